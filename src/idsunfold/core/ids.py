@@ -1,0 +1,206 @@
+"""The IDS iteration (arXiv:0907.3791, sections 5 and 6)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.normalization import Normalization, normalize
+from idsunfold.core.problem import Diagnostic, Problem, Solution
+from idsunfold.core.rebinning import Rebinning
+from idsunfold.core.regularization import Strength, significance
+
+#: A last normalization that still moves by more than this is reported.
+MAX_DRIFT = 1e-3
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The five λ, each a number or a column with one value per member of the batch."""
+
+    lambda_l: Strength
+    lambda_u: Strength
+    lambda_m: Strength
+    lambda_s: Strength
+    lambda_n: Strength
+    function: int
+
+
+class Step(NamedTuple):
+    """The state after one unfolding step, before the efficiency correction."""
+
+    unfolded: Array
+    #: The improved matrix is ``A · diag(weights)``.
+    weights: Array
+    #: The estimated background fluctuations, in truth bins and in reco bins.
+    truth_background: Array
+    reco_background: Array
+    normalization: Normalization
+    #: The data minus the background fluctuations and the improved, normalized simulation.
+    residual: Array
+
+
+class Iteration:
+    """Iterating over this gives the first step, then one step per improvement, without end."""
+
+    def __init__(self, problem: Problem, parameters: Parameters) -> None:
+        self._problem, self._parameters = problem, parameters
+        self._matched = problem.matrix.truth_sums
+        self._rebinning = Rebinning(
+            problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin
+        )
+        self.truth_sigma = self._rebinning.truth_sigma
+
+    def __iter__(self) -> Iterator[Step]:
+        ones = np.ones((1, self._matched.shape[1]))
+        step = self._unfold(ones, np.zeros_like(ones), first=True)
+        while True:
+            yield step
+            background = self._background(step.unfolded, step.truth_background)
+            step = self._unfold(self._weights(step.unfolded - background), background)
+
+    def chi2(self, step: Step) -> Array:
+        """The mean squared pull of the residual, per member."""
+        sigma = self._problem.sigma
+        squares = (quotient(step.residual, sigma) ** 2).sum(axis=1)
+        return quotient(squares, (sigma > 0).sum(axis=1))
+
+    def change(self, before: Step, after: Step) -> Array:
+        """The largest move of a bin in units of its error, per member."""
+        moves = quotient(np.abs(after.unfolded - before.unfolded), self.truth_sigma)
+        return np.asarray(moves.max(axis=1))
+
+    def _significance(self, delta: Array, sigma: Array, strength: Strength) -> Array | float:
+        return significance(delta, sigma, strength, self._parameters.function)
+
+    def _normalize_truth(self, signal: Array, resume: Normalization | None = None) -> Normalization:
+        p = self._parameters
+        return normalize(
+            signal, self.truth_sigma, self._matched, p.lambda_n, p.function, resume=resume
+        )
+
+    def _unfold(self, weights: Array, background: Array, *, first: bool = False) -> Step:
+        """One unfolding step with the matrix ``A · diag(weights)`` (section 5.1)."""
+        p, rebinning = self._parameters, self._rebinning
+        data, sigma, matrix = self._problem.data, self._problem.sigma, self._problem.matrix
+        reco = matrix.reco_sums if first else matrix.fold(weights)
+        reco_background = rebinning.to_reco(background)
+        signal = data - reco_background
+        normalization = normalize(signal, sigma, reco, p.lambda_n, p.function)
+        expected = normalization.factor * reco
+        if not first and not rebinning.is_identity:
+            # The non-linear part of R′: insignificant detail finer than the truth bins.
+            detail = rebinning.detail(signal - expected)
+            noise = (1 - self._significance(detail, sigma, p.lambda_s)) * detail
+            reco_background = reco_background + rebinning.detail(noise)
+            signal = data - reco_background
+        residual = signal - expected
+        share = self._significance(residual, sigma, p.lambda_l if first else p.lambda_u)
+        moved = share * residual * ((reco > 0) & (signal > 0))
+        simulated = normalization.factor * self._matched + matrix.back(quotient(moved, reco))
+        unfolded = weights * simulated + background + rebinning.to_truth(residual - moved)
+        return Step(unfolded, weights, background, reco_background, normalization, residual)
+
+    def _background(self, unfolded: Array, background: Array) -> Array:
+        """Estimate the fluctuations left by the background subtraction (section 5.2)."""
+        regular = self._matched > 0
+        normalization = None
+        for _ in range(2):
+            signal = unfolded - background
+            normalization = self._normalize_truth(signal, normalization)
+            regular = regular & (signal > 0)
+            delta = unfolded - normalization.factor * self._matched
+            real = self._significance(delta, self.truth_sigma, self._parameters.lambda_s)
+            background = (1 - real * regular) * delta
+        return background
+
+    def _weights(self, signal: Array) -> Array:
+        """Improve the matrix (section 5.3). The weights always apply to the original one."""
+        expected = self._normalize_truth(signal).factor * self._matched
+        delta = signal - expected
+        share = self._significance(delta, self.truth_sigma, self._parameters.lambda_m)
+        return 1 + quotient(share * delta * (signal > 0), expected)
+
+
+def solve(
+    problem: Problem,
+    parameters: Parameters,
+    iterations: int,
+    *,
+    tolerance: float | None = None,
+    target_chi2: float | None = None,
+    details: bool = False,
+) -> Solution:
+    """Iterate until `iterations` or a stopping rule ends it, for each member on its own."""
+    iteration = Iteration(problem, parameters)
+    history: list[Step] = []
+    stopped = np.zeros(1, dtype=bool)
+    previous, unfolded = None, np.zeros(1)
+    for step in islice(iteration, iterations + 1):
+        if details and not stopped[0]:
+            history.append(step)
+        unfolded = np.where(stopped[:, None], unfolded, step.unfolded)
+        if target_chi2 is not None:
+            stopped = stopped | (iteration.chi2(step) <= target_chi2)
+        if tolerance is not None and previous is not None:
+            stopped = stopped | (iteration.change(previous, step) <= tolerance)
+        if stopped.all():
+            break
+        previous = step
+    values = unfolded * problem.efficiency_correction
+    if not details:
+        return Solution(values)
+    warnings = list(_warnings(problem, history[-1]))
+    if (tolerance is not None or target_chi2 is not None) and not stopped[0]:
+        warnings.append(
+            f"The stopping rule was not met within iterations={iterations}. "
+            "Allow more iterations, or relax tolerance or target_chi2."
+        )
+    return Solution(
+        values,
+        diagnostics=_diagnostics(problem, iteration, history),
+        warnings=tuple(warnings),
+        decided={"iterations": len(history) - 1, "tolerance": None, "target_chi2": None},
+    )
+
+
+def _diagnostics(
+    problem: Problem, iteration: Iteration, history: list[Step]
+) -> dict[str, Diagnostic]:
+    last = history[-1]
+    values = np.array([step.unfolded[0] for step in history]) * problem.efficiency_correction[0]
+    series = {
+        "chi2": [iteration.chi2(step)[0] for step in history],
+        "change": [0.0, *(change[0] for change in map(iteration.change, history, history[1:]))],
+        "normalization": [step.normalization.factor[0, 0] for step in history],
+    }
+    return {
+        "history/values": Diagnostic(values, ("step", "truth")),
+        **{f"history/{name}": Diagnostic(np.array(v), ("step",)) for name, v in series.items()},
+        "weights": Diagnostic(last.weights[0], ("truth",)),
+        "background_fluctuations": Diagnostic(last.truth_background[0], ("truth",)),
+        "reco_background_fluctuations": Diagnostic(last.reco_background[0], ("reco",)),
+        "residual": Diagnostic(last.residual[0], ("reco",)),
+    }
+
+
+def _warnings(problem: Problem, last: Step) -> Iterator[str]:
+    drift = last.normalization.drift[0, 0]
+    if drift > MAX_DRIFT:
+        yield (
+            f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
+            "Raise lambda_n, or set it to 0 for the plain ratio of totals."
+        )
+    filled = (problem.matrix.reco_sums[0] > 0) & (problem.sigma[0] > 0)
+    if problem.simulation_variance is not None and filled.any():
+        errors = last.normalization.factor[0, 0] * np.sqrt(problem.simulation_variance[filled])
+        ratio = np.median(errors / problem.sigma[0, filled])
+        if ratio > 1.005:
+            yield (
+                f"The simulation's statistical error is {ratio:.2f} times the data's (median over "
+                "bins). The regularization sees only the data's, so it takes fluctuations of the "
+                "simulation for real differences. Simulate more events, or raise the λ."
+            )

@@ -1,0 +1,63 @@
+"""What every unfolding method is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.matrix import Matrix
+from idsunfold.core.rebinning import Overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A batch of unfoldings. A leading axis of length 1 is shared by all its members."""
+
+    #: (batch, reco), after background subtraction and the purity correction.
+    data: Array
+    #: (batch, reco), the errors that regularize. Toys keep the nominal ones.
+    sigma: Array
+    matrix: Matrix
+    #: (batch, truth), all generated events, the misses among them.
+    truth: Array
+    #: The truth bins along each axis; their flat index runs in C order.
+    truth_shape: tuple[int, ...]
+    #: None when the reco and truth binnings are identical.
+    overlap: Overlap | None = None
+    #: Whether one more truth bin, the last, holds the fakes.
+    fake_bin: bool = False
+    #: (reco,), the nominal variance of the matched simulation, if it is known.
+    simulation_variance: Array | None = None
+    #: (reco, reco), the nominal covariance of `data`, where `sigma` does not say it all.
+    covariance: Array | None = None
+
+    @cached_property
+    def efficiency_correction(self) -> Array:
+        """``truth / matched``: 1 where both are empty, 0 where the bin cannot be measured."""
+        matched = self.matrix.truth_sums
+        return np.where((matched == 0) & (self.truth == 0), 1.0, quotient(self.truth, matched))
+
+
+class Diagnostic(NamedTuple):
+    """A by-product of a method, for the first member of the batch."""
+
+    values: Array
+    #: What each dimension runs over: "truth", "reco", or the name of a counter such as "step".
+    dimensions: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A method's answer. All but `values` is filled only when details were asked for."""
+
+    #: (batch, truth), corrected for efficiency.
+    values: Array
+    #: (truth, reco), the derivative by `Problem.data`. It stands in for data toys.
+    jacobian: Array | None = None
+    diagnostics: Mapping[str, Diagnostic] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    #: Settings that the data decided, and that toys must not decide again.
+    decided: Mapping[str, object] = field(default_factory=dict)

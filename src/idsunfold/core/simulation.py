@@ -1,0 +1,133 @@
+"""The simulation as arrays: matched events, totals, and how they fluctuate together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, Counts, Mask, quotient
+from idsunfold.core.fluctuation import Fluctuation
+from idsunfold.core.matrix import Matrix
+
+#: How a side's totals were given, which decides how they fluctuate. "counts": the unmatched
+#: events are independent of the matrix. "fraction": the efficiency or purity is. "prior": the
+#: totals are fixed, because the matrix holds probabilities.
+TotalKind: TypeAlias = Literal["counts", "fraction", "prior"]
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """All events on one side of the matrix, matched or not."""
+
+    #: (batch, bins)
+    values: Array
+    #: (bins,). For "fraction", the part that comes from the fraction's error alone.
+    variances: Array
+    kind: TotalKind = "counts"
+
+    def redrawn(self, rng: np.random.Generator, matched: Counts, toys: Array) -> "Totals":
+        """The totals that go with `toys`, a batch of redraws of the `matched` events."""
+        total = self.values[0]
+        if self.kind == "prior":
+            return self
+        if self.kind == "counts":
+            unmatched = Counts(
+                _difference(total, matched.values),
+                np.maximum(_difference(self.variances, matched.variances), 0.0),
+            )
+            values = toys + Fluctuation.of_simulation(unmatched).draw(rng, len(toys))
+            return replace(self, values=values)
+        relative = Counts(np.ones_like(total), quotient(self.variances, total**2))
+        fraction = quotient(matched.values, total)
+        fractions = fraction * Fluctuation.gaussian(relative).draw(rng, len(toys))
+        return replace(self, values=np.where(fractions > 0, quotient(toys, fractions), total))
+
+
+def _difference(total: Array, part: Array) -> Array:
+    """``total - part``, with the rounding of the sums set to 0."""
+    difference = total - part
+    return np.where(np.abs(difference) > 1e-12 * np.abs(total), difference, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A batch of simulations. Its variances are those of the nominal one."""
+
+    matrix: Matrix
+    #: The variance of each cell, as a batch of one.
+    variances: Matrix
+    truth: Totals
+    reco: Totals
+    #: Whether the cells were given as probabilities, whose errors are Gaussian.
+    probabilities: bool = False
+
+    @property
+    def fluctuates(self) -> bool:
+        sides = (side.variances for side in (self.truth, self.reco) if side.kind != "prior")
+        return bool(self.variances.cells.any()) or any(v.any() for v in sides)
+
+    @property
+    def purity(self) -> Array:
+        """The matched share of each reco bin, and 1 where nothing was simulated."""
+        total = self.reco.values
+        return np.where(total == 0, 1.0, quotient(self.matrix.reco_sums, total))
+
+    @property
+    def fakes(self) -> Array:
+        return _difference(self.reco.values, self.matrix.reco_sums)
+
+    def fold(self, truth: Array, *, fakes: bool = True) -> Array:
+        """What the detector would see of a batch of truth spectra.
+
+        Fakes keep their share of each bin. Where a bin has nothing else, they scale with the total.
+        """
+        matched = self.matrix.fold(quotient(truth, self.truth.values))
+        if not fakes:
+            return matched
+        nominal = self.matrix.reco_sums
+        overall = quotient(matched.sum(axis=1), nominal.sum(axis=1))[:, None]
+        return matched + self.fakes * np.where(nominal > 0, quotient(matched, nominal), overall)
+
+    def redrawn(self, rng: np.random.Generator, size: int) -> "Simulation":
+        """`size` toys of a nominal simulation. Cells, misses and fakes are independent."""
+        matrix = Matrix(self.matrix.pattern, self._fluctuation.draw(rng, size))
+        matched_truth = Counts(self.matrix.truth_sums[0], self.variances.truth_sums[0])
+        matched_reco = Counts(self.matrix.reco_sums[0], self.variances.reco_sums[0])
+        truth = self.truth.redrawn(rng, matched_truth, matrix.truth_sums)
+        reco = self.reco.redrawn(rng, matched_reco, matrix.reco_sums)
+        return replace(self, matrix=matrix, truth=truth, reco=reco).stabilized()[0]
+
+    def stabilized(self) -> tuple["Simulation", Mask, Mask]:
+        """Empty the rows and columns whose negative cells leave a sum below its own error.
+
+        Dividing by such a sum would blow the result up. Also returns which reco bins and which
+        truth bins were emptied, per member.
+        """
+        matrix, variances, pattern = self.matrix, self.variances, self.matrix.pattern
+        rows = np.zeros((len(matrix.cells), pattern.shape[0]), dtype=bool)
+        columns = np.zeros((len(matrix.cells), pattern.shape[1]), dtype=bool)
+        while True:
+            weak_rows = matrix.reco_sums < np.sqrt(variances.reco_sums)
+            weak_columns = matrix.truth_sums < np.sqrt(variances.truth_sums)
+            if not (weak_rows.any() or weak_columns.any()) or matrix.cells.min(initial=0.0) >= 0:
+                break
+            negative = Matrix(pattern, np.minimum(matrix.cells, 0.0))
+            weak_rows &= negative.reco_sums < 0
+            weak_columns &= negative.truth_sums < 0
+            if not (weak_rows.any() or weak_columns.any()):
+                break
+            rows, columns = rows | weak_rows, columns | weak_columns
+            kept = ~(rows[:, pattern.rows] | columns[:, pattern.columns])
+            matrix = Matrix(pattern, matrix.cells * kept)
+            variances = Matrix(pattern, variances.cells * kept)
+        if len(variances.cells) > 1:
+            variances = self.variances
+        return replace(self, matrix=matrix, variances=variances), rows, columns
+
+    @cached_property
+    def _fluctuation(self) -> Fluctuation:
+        cells = Counts(self.matrix.cells[0], self.variances.cells[0])
+        if self.probabilities:
+            return Fluctuation.gaussian(cells)
+        return Fluctuation.of_simulation(cells)

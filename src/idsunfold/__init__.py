@@ -1,0 +1,62 @@
+"""Iterative, dynamically stabilized unfolding of histograms (arXiv:0907.3791)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from idsunfold._version import __version__ as __version__
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+
+if TYPE_CHECKING:
+    from idsunfold.analysis.unfolding import unfold
+    from idsunfold.io.example_files import write_examples
+    from idsunfold.io.reading import read_hist, read_response
+    from idsunfold.io.result_file import read_result
+    from idsunfold.io.writing import write_root
+    from idsunfold.model.methods.ids import IDS
+    from idsunfold.model.response import Response
+    from idsunfold.model.result import Result
+    from idsunfold.studies.examples import complex_example, simple_example
+
+__all__ = [
+    "IDS",
+    "Response",
+    "Result",
+    "UnfoldingError",
+    "UnfoldingWarning",
+    "complex_example",
+    "read_hist",
+    "read_response",
+    "read_result",
+    "simple_example",
+    "unfold",
+    "write_examples",
+    "write_root",
+]
+
+# Names load on first use, so that the command starts at once and nobody pays for a library
+# that they do not need.
+_MODULES = {
+    "analysis.unfolding": ["unfold"],
+    "io.example_files": ["write_examples"],
+    "io.reading": ["read_hist", "read_response"],
+    "io.result_file": ["read_result"],
+    "io.writing": ["write_root"],
+    "model.methods.ids": ["IDS"],
+    "model.response": ["Response"],
+    "model.result": ["Result"],
+    "studies.examples": ["complex_example", "simple_example"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        if name == "plot":
+            return import_module(f"{__name__}.plot")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "plot"]

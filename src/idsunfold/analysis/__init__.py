@@ -1,0 +1,1 @@
+"""From histograms to a result: corrections, the method and the uncertainties."""

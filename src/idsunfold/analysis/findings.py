@@ -1,0 +1,73 @@
+"""Warnings about bins and events that an unfolding cannot treat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from idsunfold.analysis.setup import Setup
+from idsunfold.core.arrays import Mask
+from idsunfold.model.record import Inputs
+
+
+def findings(inputs: Inputs, setup: Setup) -> Iterator[str]:
+    flow, simulation, data = inputs.options.flow, setup.simulation, setup.subtracted.values
+
+    def listing(role: str, mask: Mask) -> str:
+        binning = getattr(inputs.migration, role).binning
+        return f"{role} {binning.listing(np.flatnonzero(mask), flow)}"
+
+    def amount(events: float) -> str:
+        return f"{events:.6g} events ({events / data.sum():.2%} of the data)"
+
+    for role, emptied in (("reco", setup.emptied_reco), ("truth", setup.emptied_truth)):
+        if emptied.any():
+            yield (
+                f"The matrix was emptied in {listing(role, emptied)}: negative weights leave a sum "
+                "smaller than its own error. Merge bins there, or simulate more events."
+            )
+    unmeasured = setup.problem().efficiency_correction[0, : setup.truth_bins] == 0
+    if unmeasured.any():
+        yield (
+            f"The result is set to 0 in {listing('truth', unmeasured)}, which cannot be measured: "
+            "no simulated event from there is reconstructed. Merge bins there, or cut them off."
+        )
+    impure = (simulation.purity[0] == 0) & (data != 0)
+    if impure.any():
+        yield (
+            f"The purity is zero in {listing('reco', impure)}, so {amount(data[impure].sum())} "
+            "count as fakes and were left out. Merge bins there, or widen the truth range."
+        )
+    unsimulated = (simulation.reco.values[0] == 0) & (simulation.matrix.reco_sums[0] == 0)
+    outside = 0.0 if setup.overlap is None else setup.overlap.outside
+    stranded = data * unsimulated * outside
+    if stranded.any():
+        yield (
+            f"{amount(stranded.sum())} in {listing('reco', stranded != 0)} were left out: there is "
+            "neither a truth bin in their place nor a simulated event. Simulate that region, or "
+            "cut it off."
+        )
+    kept = data * unsimulated * (1 - outside)
+    if kept.any():
+        yield (
+            f"{amount(kept.sum())} lie in {listing('reco', kept != 0)}, where no event was "
+            "simulated, so they cannot be corrected for migration. Merge bins there, or simulate "
+            "more events."
+        )
+    if inputs.options.rebinning == "auto" and _overlap_is_accidental(setup):
+        yield (
+            "Simulated events are rarely reconstructed where they were generated. If the reco and "
+            'truth axes are different quantities or units, pass rebinning="migration".'
+        )
+
+
+def _overlap_is_accidental(setup: Setup) -> bool:
+    """Whether far fewer events stay in place than would if reco and truth were independent."""
+    matrix = setup.simulation.matrix.positive()
+    rows, columns, cells = matrix.pattern.rows, matrix.pattern.columns, matrix.cells[0]
+    reco, truth = matrix.reco_sums[0], matrix.truth_sums[0]
+    if setup.overlap is None:
+        in_place, by_chance = cells[rows == columns].sum(), reco @ truth
+    else:
+        shares = setup.overlap.shares
+        in_place, by_chance = cells @ shares[rows, columns], reco @ shares @ truth
+    return bool(in_place * cells.sum() < 0.5 * by_chance)

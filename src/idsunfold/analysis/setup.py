@@ -1,0 +1,109 @@
+"""One unfolding as arrays: the corrections that turn data and simulation into a `Problem`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, Counts, Mask, quotient
+from idsunfold.core.problem import Problem
+from idsunfold.core.rebinning import Overlap
+from idsunfold.core.simulation import Simulation
+from idsunfold.model.methods.base import Method
+from idsunfold.model.overlap import overlap
+from idsunfold.model.record import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The nominal inputs in the bins in use. Toys and studies vary them through `problem`."""
+
+    data: Counts
+    backgrounds: Mapping[str, Counts]
+    #: The data minus the backgrounds.
+    subtracted: Counts
+    #: The error of `subtracted` that the regularization sees. It is never zero.
+    sigma: Array
+    #: With its unstable rows and columns emptied, and as it was given.
+    simulation: Simulation
+    original: Simulation
+    emptied_reco: Mask
+    emptied_truth: Mask
+    overlap: Overlap | None
+    truth_shape: tuple[int, ...]
+    fake_bin: bool
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Setup":
+        migration, options = inputs.migration, inputs.options
+        flow, reco, truth = options.flow, migration.reco.binning, migration.truth.binning
+        original = migration.simulation(flow)
+        simulation, emptied_reco, emptied_truth = original.stabilized()
+        subtracted = inputs.subtracted.used(flow)
+        return cls(
+            data=inputs.data.used(flow),
+            backgrounds={name: h.used(flow) for name, h in inputs.backgrounds.items()},
+            subtracted=subtracted,
+            sigma=regularizing_errors(subtracted),
+            simulation=simulation,
+            original=original,
+            emptied_reco=emptied_reco[0],
+            emptied_truth=emptied_truth[0],
+            overlap=overlap(reco, truth, options.rebinning, flow),
+            truth_shape=truth.shape(flow),
+            fake_bin=options.fake_method == "bin",
+        )
+
+    @property
+    def truth_bins(self) -> int:
+        return self.simulation.matrix.shape[1]
+
+    @property
+    def data_factor(self) -> Array:
+        """What the nominal data are multiplied by before they are unfolded."""
+        return np.ones_like(self.sigma) if self.fake_bin else self.simulation.purity[0]
+
+    def problem(self, data: Array | None = None, simulation: Simulation | None = None) -> Problem:
+        """The problem for a batch of subtracted `data` and of simulations; nominal where None."""
+        data = self.subtracted.values[None] if data is None else data
+        simulation = self.simulation if simulation is None else simulation
+        matrix, truth = simulation.matrix, simulation.truth.values
+        if self.fake_bin:
+            fakes = simulation.fakes
+            matrix = matrix.with_column(fakes)
+            truth = np.broadcast_to(truth, (len(fakes), self.truth_bins))
+            truth = np.hstack([truth, matrix.truth_sums[:, -1:]])
+        else:
+            data = data * simulation.purity
+        nominal = self.simulation
+        return Problem(
+            data=data,
+            sigma=(self.sigma * self.data_factor)[None],
+            matrix=matrix,
+            truth=truth,
+            truth_shape=self.truth_shape,
+            overlap=self.overlap,
+            fake_bin=self.fake_bin,
+            simulation_variance=nominal.variances.reco_sums[0],
+        )
+
+    def solve(
+        self, method: Method, data: Array | None = None, simulation: Simulation | None = None
+    ) -> Array:
+        """The unfolded spectra, of shape (batch, truth bins)."""
+        return method.solve(self.problem(data, simulation)).values[:, : self.truth_bins]
+
+    def refold(self, values: Array) -> Array:
+        """Fold a batch of a method's solutions with the original response."""
+        if values.shape[1] == self.truth_bins:
+            return self.original.fold(values)
+        # The fakes' own bin says how many of them there are.
+        fakes = self.simulation.fakes
+        matched = self.simulation.fold(values[:, :-1], fakes=False)
+        return matched + fakes * quotient(values[:, -1:], fakes.sum())
+
+
+def regularizing_errors(data: Counts) -> Array:
+    """The errors of the data, with the weight of one event in each bin of zero variance."""
+    one_event = data.variances.sum() / np.abs(data.values).sum()
+    return np.where(data.variances > 0, np.sqrt(data.variances), one_event)

@@ -1,0 +1,1 @@
+"""Binnings, responses, results and method settings."""

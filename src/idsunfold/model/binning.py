@@ -1,0 +1,124 @@
+"""The axes of one spectrum, and the flat bin index over them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import hist
+import numpy as np
+
+from idsunfold.core.arrays import Array, Indices
+from idsunfold.errors import UnfoldingError
+from idsunfold.model import axes as axis_tools
+from idsunfold.model.axes import Axis
+
+Hist: TypeAlias = hist.Hist[Any]
+
+#: A covariance of this many bins just fits ROOT's limit of 1 GB for one object.
+MAX_BINS = 11_000
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    """Axes whose bins are numbered in C order. See `model.axes` for the padding."""
+
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    def of(cls, axes: Iterable[Axis]) -> "Binning":
+        """From boost-histogram or hist axes, which are copied."""
+        return cls(tuple(axis_tools.build(axis_tools.describe(axis)) for axis in axes))
+
+    def __str__(self) -> str:
+        return " × ".join(map(axis_tools.summary, self.axes))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.axes)
+
+    @property
+    def padded_shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) + 2 for axis in self.axes)
+
+    @property
+    def padded_size(self) -> int:
+        return math.prod(self.padded_shape)
+
+    def shape(self, flow: bool = False) -> tuple[int, ...]:
+        return tuple(axis.extent if flow else len(axis) for axis in self.axes)
+
+    def size(self, flow: bool = False) -> int:
+        return math.prod(self.shape(flow))
+
+    def window(self, flow: bool = False) -> tuple[slice, ...]:
+        """The bins in use within a padded array: with `flow`, the flow bins that the axes have."""
+        starts = (0 if flow and axis.traits.underflow else 1 for axis in self.axes)
+        return tuple(slice(s, s + n) for s, n in zip(starts, self.shape(flow), strict=True))
+
+    def bins(self, flow: bool = False) -> Indices:
+        """The padded flat index of each bin in use."""
+        return np.arange(self.padded_size).reshape(self.padded_shape)[self.window(flow)].ravel()
+
+    def positions(self, flow: bool = False) -> Indices:
+        """The inverse of `bins`, with -1 for a padded bin that is not in use."""
+        positions = np.full(self.padded_size, -1)
+        positions[self.bins(flow)] = np.arange(self.size(flow))
+        return positions
+
+    def padded(self, values: Array, flow: bool = False) -> Array:
+        """Values of the bins in use, as a flat padded array."""
+        padded = np.zeros(self.padded_shape)
+        padded[self.window(flow)] = np.reshape(values, self.shape(flow))
+        return padded.ravel()
+
+    def volumes(self) -> Array:
+        """The product of the widths of each in-range bin. A category has width 1."""
+        return np.ravel(reduce(np.multiply.outer, (np.diff(axis.edges) for axis in self.axes)))
+
+    def matches(self, other: "Binning") -> bool:
+        return self.ndim == other.ndim and all(map(axis_tools.same, self.axes, other.axes))
+
+    def merging(self, target: "Binning") -> Indices | None:
+        """The padded bin of `target` that takes each padded bin; None unless the edges nest."""
+        if self.ndim != target.ndim:
+            return None
+        maps = [m for m in map(axis_tools.merging, self.axes, target.axes) if m is not None]
+        if len(maps) < self.ndim:
+            return None
+        return np.ravel(np.ravel_multi_index(np.ix_(*maps), target.padded_shape))
+
+    def joined(self, other: "Binning") -> "Binning":
+        """These axes followed by the other's. Names that would clash get a numbered suffix."""
+        taken = {axis.name for axis in self.axes if axis.name}
+        renamed = []
+        for axis in other.axes:
+            description = axis_tools.describe(axis)
+            if axis.name in taken:
+                description.update(name=f"{axis.name}_2", label=axis.label)
+            renamed.append(axis_tools.build(description))
+        return Binning((*self.axes, *renamed))
+
+    def bin_names(self, indices: Iterable[int], flow: bool = False) -> list[str]:
+        """The ranges of the given bins, counted among the bins in use."""
+        places = np.unravel_index(self.bins(flow)[list(indices)], self.padded_shape)
+        return [
+            " × ".join(map(axis_tools.bin_name, self.axes, map(int, place)))
+            for place in zip(*places, strict=True)
+        ]
+
+    def listing(self, indices: Iterable[int], flow: bool = False) -> str:
+        """Some bins by number and range, for a message."""
+        numbers = list(indices)
+        names = self.bin_names(numbers[:5], flow)
+        text = ", ".join(f"{n} {name}" for n, name in zip(numbers, names, strict=False))
+        more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
+        return f"bin{'s' * (len(numbers) > 1)} {text}{more}"
+
+    def check_size(self, what: str, flow: bool = False) -> None:
+        if self.size(flow) > MAX_BINS:
+            raise UnfoldingError(
+                f"{what} has {self.size(flow):,} bins, and the limit is {MAX_BINS:,} a side. "
+                "Use wider bins or fewer axes."
+            )

@@ -1,0 +1,73 @@
+"""What went into an unfolding, kept with its result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal, TypeAlias, get_args
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.model.histogram import Histogram
+from idsunfold.model.migration import Migration
+from idsunfold.model.overlap import RebinningRule
+
+FakeMethod: TypeAlias = Literal["purity", "bin"]
+
+
+def whole_number(name: str, value: object, low: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise UnfoldingError(f"{name} must be a whole number of {low} or more, not {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        listing = ", ".join(map(repr, choices))
+        raise UnfoldingError(f"{name} must be one of {listing}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `unfold` that are plain values."""
+
+    fake_method: FakeMethod = "purity"
+    rebinning: RebinningRule = "auto"
+    flow: bool = False
+    toys: int = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("fake_method", self.fake_method, get_args(FakeMethod))
+        check_choice("rebinning", self.rebinning, get_args(RebinningRule))
+        object.__setattr__(self, "flow", bool(self.flow))
+        for name in ("toys", "seed"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 0))
+        if self.toys == 1:
+            raise UnfoldingError("One toy has no spread. Set toys to 0, or to 2 or more.")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The inputs as used: the data and backgrounds are in the response's reco bins."""
+
+    data: Histogram
+    backgrounds: Mapping[str, Histogram]
+    migration: Migration
+    options: Options
+
+    @property
+    def subtracted(self) -> Histogram:
+        """The data minus the backgrounds, with the variances of all."""
+        parts = self.backgrounds.values()
+        values = self.data.values - sum(part.values for part in parts)
+        variances = self.data.variances + sum(part.variances for part in parts)
+        return Histogram(self.data.binning, values, variances)
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """Where each input was read from, for those that came from a file."""
+        sources = {
+            "data": self.data.source,
+            **{f"background/{name}": h.source for name, h in self.backgrounds.items()},
+            **{f"response/{name}": source for name, source in self.migration.sources.items()},
+        }
+        return {name: source for name, source in sources.items() if source}

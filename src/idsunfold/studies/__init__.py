@@ -1,0 +1,1 @@
+"""Tuning, validation and the examples of arXiv:0907.3791."""

@@ -1,0 +1,28 @@
+"""The answers of other programs. See reference/README.md."""
+
+import json
+
+import pytest
+from helpers import REFERENCE, assert_close
+
+import idsunfold as ids
+from idsunfold.model.methods.base import method_from
+
+CASES = [c for c in json.loads((REFERENCE / "cases.json").read_text()) if c["method"] == "ids"]
+
+
+@pytest.mark.parametrize(
+    "case", CASES, ids=lambda c: f"{c['method']}-{c['directory']}-{c['values']}"
+)
+def test_reference_case(case):
+    def source(key):
+        return f"{REFERENCE / 'reference.root'}:{case['directory']}/{key}"
+
+    response = ids.read_response(source("matrix"), truth=source("truth"), reco=source("reco"))
+    method = method_from(case["method"], case["settings"])
+    result = ids.unfold(ids.read_hist(source("data")), response, method, toys=0, **case["options"])
+    tolerance = 1e-9 if case["source"].startswith(("RooUnfold", "TUnfold")) else 1e-6
+    assert_close(result.values, ids.read_hist(source(case["values"])).values(), tolerance)
+    if "data_covariance" in case:
+        expected = ids.read_hist(source(case["data_covariance"])).values()
+        assert_close(result.covariances["data"], expected, tolerance)

@@ -1,0 +1,6 @@
+"""`python -m idsunfold`."""
+
+from idsunfold.cli.app import main
+
+if __name__ == "__main__":
+    main()

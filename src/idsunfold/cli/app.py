@@ -1,0 +1,54 @@
+"""The `idsunfold` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from idsunfold._version import __version__
+from idsunfold.cli.commands import example, unfold
+from idsunfold.cli.options import with_option_groups
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (unfold.unfold, example.example):
+    app.command()(with_option_groups(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"idsunfold {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Unfold histograms in ROOT files with the IDS method (arXiv:0907.3791)."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input gives one message and exit status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        # A batch node's locale may lack χ and λ.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            # Each command prints the warnings of its result, after the table.
+            warnings.simplefilter("ignore", UnfoldingWarning)
+            app(arguments, prog_name="idsunfold")
+    except UnfoldingError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

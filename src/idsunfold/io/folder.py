@@ -1,0 +1,165 @@
+"""A ROOT directory of plain objects, with a `metadata` entry that says what ROOT cannot."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import hist
+import numpy as np
+
+from idsunfold._version import __version__
+from idsunfold.core.arrays import Array
+from idsunfold.errors import UnfoldingError
+from idsunfold.io.root_histogram import to_root
+from idsunfold.io.sources import entries, reading
+from idsunfold.model import axes as axis_tools
+from idsunfold.model.binning import Binning
+from idsunfold.model.histogram import Histogram
+
+#: Raise this with any change to what is written, keep reading the older versions, and add a
+#: file of the new one to tests/formats.
+FORMAT_VERSION = 1
+
+
+def described(binning: Binning) -> list[dict[str, Any]]:
+    return [axis_tools.describe(axis) for axis in binning.axes]
+
+
+def binning_from(description: list[dict[str, Any]]) -> Binning:
+    return Binning(tuple(map(axis_tools.build, description)))
+
+
+def bin_numbers(count: int, label: str = "bin") -> Binning:
+    return Binning((hist.axis.Regular(count, 0, count, label=label),))
+
+
+def safe_name(name: str) -> str:
+    """Without the characters that have a meaning in a ROOT path."""
+    return re.sub(r"[/:;\x00-\x1f]|^\s+|\s+$|^\.+$", "_", name)
+
+
+class FolderWriter:
+    def __init__(self, file: Any, prefix: str = "") -> None:
+        self._file, self._prefix = file, prefix
+        self._histograms: dict[str, Any] = {}
+        self._taken: set[str] = set()
+
+    def folder(self, key: str) -> "FolderWriter":
+        return FolderWriter(self._file, f"{self._prefix}{key}/")
+
+    def free_key(self, directory: str, name: str) -> str:
+        """A key for a name that a user chose."""
+        key = f"{directory}/{safe_name(name)}"
+        while key in self._taken:
+            key += "_"
+        self._taken.add(key)
+        return key
+
+    def histogram(self, key: str, histogram: Histogram, *, flow: bool = False) -> str:
+        """Write a histogram. One of more than three axes is flattened, in C order."""
+        binning, (values, variances) = histogram.binning, histogram.counts
+        description: dict[str, Any] = {"axes": described(binning), "source": histogram.source}
+        if binning.ndim > 3:
+            filled = (values != 0) | (variances != 0)
+            padded = bool(filled[binning.positions(flow) < 0].any())
+            description["flattened"] = "padded" if padded else "flow" if flow else "bins"
+            bins = _flattened_bins(binning, description["flattened"])
+            binning = bin_numbers(len(bins))
+            values, variances = binning.padded(values[bins]), binning.padded(variances[bins])
+        self._file[self._prefix + key] = to_root(binning, values, variances, histogram.title)
+        self._histograms[key] = description
+        return key
+
+    def matrix(
+        self, key: str, values: Array, sides: tuple[Binning, Binning], flow: bool, title: str
+    ) -> str:
+        """Write a TH2D without Sumw2. A side of several axes becomes one of bin numbers."""
+        flat = [side if side.ndim == 1 else bin_numbers(side.size(flow)) for side in sides]
+        binning = Binning((*flat[0].axes, *flat[1].axes))
+        padded = np.zeros(binning.padded_shape)
+        padded[_matrix_window(sides, flow)] = values
+        self._file[self._prefix + key] = to_root(binning, padded.ravel(), None, title)
+        return key
+
+    def table(self, key: str, columns: Mapping[str, Any], title: str) -> None:
+        types = {name: column.dtype for name, column in columns.items()}
+        self._file.mktree(self._prefix + key, types, title=title).extend(dict(columns))
+
+    def finish(self, content: str, metadata: Mapping[str, Any]) -> None:
+        head = {
+            "content": content,
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+        }
+        whole = {**head, **metadata, "histograms": self._histograms}
+        self._file[self._prefix + "metadata"] = json.dumps(whole, indent=1, allow_nan=False)
+
+
+def _flattened_bins(binning: Binning, layout: str) -> Any:
+    return np.arange(binning.padded_size) if layout == "padded" else binning.bins(layout == "flow")
+
+
+def _matrix_window(sides: tuple[Binning, Binning], flow: bool) -> tuple[slice, ...]:
+    return tuple(s.window(flow)[0] if s.ndim == 1 else slice(1, -1) for s in sides)
+
+
+def metadata_of(directory: Any) -> dict[str, Any]:
+    """The metadata of a directory that this package wrote, and else an empty dict."""
+    for entry in entries(directory):
+        if (entry.name, entry.classname) == ("metadata", "TObjString"):
+            try:
+                metadata = json.loads(str(entry.load()))
+            except json.JSONDecodeError:
+                return {}
+            return metadata if isinstance(metadata, dict) and "format_version" in metadata else {}
+    return {}
+
+
+class FolderReader:
+    def __init__(self, directory: Any, where: str) -> None:
+        self._directory, self._where = directory, where
+        self.metadata = metadata_of(directory)
+        if self.metadata["format_version"] > FORMAT_VERSION:
+            raise UnfoldingError(
+                f"{where} has format version {self.metadata['format_version']}, written by "
+                f"idsunfold {self.metadata.get('package_version')}. This is {__version__}, which "
+                f"reads up to version {FORMAT_VERSION}: upgrade idsunfold."
+            )
+
+    def folder(self, key: str) -> "FolderReader":
+        return FolderReader(self._directory[key], self._where)
+
+    def histogram(self, key: str) -> Histogram:
+        description, stored = self.metadata["histograms"][key], self._directory[key]
+        binning = binning_from(description["axes"])
+        counts = [
+            np.array(a(flow=True), dtype=float).ravel() for a in (stored.values, stored.variances)
+        ]
+        if "flattened" in description:
+            bins = _flattened_bins(binning, description["flattened"])
+            counts = [np.bincount(bins, a[1:-1], binning.padded_size).astype(float) for a in counts]
+        histogram = Histogram(binning, counts[0], counts[1], str(stored.title))
+        return replace(histogram, source=description["source"])
+
+    def matrix(self, key: str, sides: tuple[Binning, Binning], flow: bool) -> Array:
+        values = self._directory[key].values(flow=True)[_matrix_window(sides, flow)]
+        return np.ascontiguousarray(values, dtype=float)
+
+    def table(self, key: str) -> dict[str, Any]:
+        return dict(self._directory[key].arrays(library="np"))
+
+
+@contextmanager
+def read_folder(directory: Any, where: str) -> Iterator[FolderReader]:
+    with reading(where):
+        try:
+            yield FolderReader(directory, where)
+        except KeyError as error:
+            missing = getattr(error, "key", error.args[0])
+            raise UnfoldingError(
+                f"{where} is incomplete: {missing!r} is missing. It was changed after idsunfold "
+                "wrote it; use the original file."
+            ) from error

@@ -1,0 +1,63 @@
+"""A response in a ROOT directory."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from idsunfold.core.arrays import Counts
+from idsunfold.io.folder import FolderReader, FolderWriter
+from idsunfold.model.histogram import Cells
+from idsunfold.model.migration import Migration, Orientation, Side
+
+#: A larger matrix is written as a list of its filled cells.
+MAX_DENSE_CELLS = 1_100_000
+
+
+def write_migration(folder: FolderWriter, migration: Migration) -> None:
+    reco, truth = migration.reco, migration.truth
+    folder.histogram("reco", replace(reco.total, title="All reconstructed events"))
+    folder.histogram("truth", replace(truth.total, title="All generated events"))
+    cells = migration.as_cells()
+    dense = cells.binning.ndim == 2 and cells.binning.padded_size <= MAX_DENSE_CELLS
+    if dense:
+        folder.histogram("matrix", replace(cells.to_dense(), title="Matched events"))
+    else:
+        columns = {"reco_bin": reco.index, "truth_bin": truth.index, **migration.cells._asdict()}
+        folder.table("cells", columns, "Matched events; bins in C order, flow bins counted")
+    folder.finish(
+        "response",
+        {
+            "matrix": "matrix" if dense else "cells",
+            "totals": {"reco": reco.kind, "truth": truth.kind},
+            "probabilities": migration.probabilities,
+            "orientation": asdict(migration.orientation),
+            "sources": dict(migration.sources),
+            "warnings": migration.warnings,
+            "notes": migration.notes,
+        },
+    )
+
+
+def read_migration(folder: FolderReader) -> Migration:
+    metadata = folder.metadata
+    if metadata["matrix"] == "matrix":
+        cells = Cells.of(folder.histogram("matrix"))
+        indices, counts = list(cells.places), cells.counts
+    else:
+        table = folder.table("cells")
+        indices = [np.asarray(table[name], dtype=np.intp) for name in ("reco_bin", "truth_bin")]
+        counts = Counts(*(np.asarray(table[name], dtype=float) for name in Counts._fields))
+    reco, truth = (
+        Side(replace(folder.histogram(role), title=""), index, metadata["totals"][role])
+        for role, index in zip(("reco", "truth"), indices, strict=True)
+    )
+    return Migration(
+        reco,
+        truth,
+        counts,
+        Orientation(**metadata["orientation"]),
+        probabilities=metadata["probabilities"],
+        sources=metadata["sources"],
+        warnings=tuple(metadata["warnings"]),
+        notes=tuple(metadata["notes"]),
+    )

@@ -1,0 +1,133 @@
+"""A result in a ROOT directory. docs/output.md describes the layout."""
+
+import os
+from dataclasses import asdict, replace
+from typing import Any
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_folder
+from idsunfold.io.response_file import read_migration, write_migration
+from idsunfold.io.sources import Location, find, locate, opened, reading, walk
+from idsunfold.model.binning import Binning
+from idsunfold.model.methods.base import method_from
+from idsunfold.model.record import Inputs, Options
+from idsunfold.model.result import Result
+from idsunfold.model.uncertainty import Uncertainty
+
+
+def write_result(folder: FolderWriter, result: Result) -> None:
+    inputs = result.inputs
+    flow, square = inputs.options.flow, (result.binning, result.binning)
+    folder.histogram("unfolded", result.as_histogram(), flow=flow)
+    folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
+    folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
+    folder.histogram("refolded", replace(result.folded, title="Refolded"), flow=flow)
+    folder.histogram("inputs/data", inputs.data, flow=flow)
+    write_migration(folder.folder("inputs/response"), inputs.migration)
+    folder.finish(
+        "result",
+        {
+            "method": result.method.name,
+            "settings": result.method.settings(),
+            **asdict(inputs.options),
+            "sources": inputs.sources,
+            "warnings": result.warnings,
+            "notes": result.notes,
+            "refolding": {"chi2": result.refolding_chi2, "bins": result.refolding_bins},
+            "uncertainties": {
+                source: _write_uncertainty(folder, source, uncertainty, result.binning, flow)
+                for source, uncertainty in result.uncertainties.items()
+            },
+            "backgrounds": {
+                name: folder.histogram(folder.free_key("inputs/backgrounds", name), h, flow=flow)
+                for name, h in inputs.backgrounds.items()
+            },
+            "diagnostics": {
+                name: folder.histogram(f"diagnostics/{name}", h, flow=flow)
+                for name, h in result.by_products.items()
+            },
+        },
+    )
+
+
+def _write_uncertainty(
+    folder: FolderWriter, source: str, uncertainty: Uncertainty, binning: Binning, flow: bool
+) -> dict[str, Any]:
+    group, _, name = source.partition("/")
+    key = folder.free_key(f"covariances/{group}", name) if name else f"covariances/{group}"
+    folder.matrix(key, uncertainty.covariance, (binning, binning), flow, f"Covariance: {source}")
+    return {"covariance": key, "kind": uncertainty.kind, "toys": uncertainty.toys}
+
+
+def _read_uncertainty(
+    folder: FolderReader, entry: dict[str, Any], binning: Binning, flow: bool
+) -> Uncertainty:
+    matrix = folder.matrix(entry["covariance"], (binning, binning), flow)
+    return Uncertainty(entry["kind"], matrix, entry["toys"])
+
+
+def _read(folder: FolderReader) -> Result:
+    metadata = folder.metadata
+    options = Options(**{name: metadata[name] for name in asdict(Options())})
+    unfolded = folder.histogram("unfolded")
+    return Result(
+        values=unfolded.used(options.flow).values,
+        method=method_from(metadata["method"], metadata["settings"]),
+        warnings=tuple(metadata["warnings"]),
+        notes=tuple(metadata["notes"]),
+        refolding_chi2=metadata["refolding"]["chi2"],
+        refolding_bins=metadata["refolding"]["bins"],
+        binning=unfolded.binning,
+        uncertainties={
+            source: _read_uncertainty(folder, entry, unfolded.binning, options.flow)
+            for source, entry in metadata["uncertainties"].items()
+        },
+        inputs=Inputs(
+            folder.histogram("inputs/data"),
+            {name: folder.histogram(key) for name, key in metadata["backgrounds"].items()},
+            read_migration(folder.folder("inputs/response")),
+            options,
+        ),
+        folded=replace(folder.histogram("refolded"), title=""),
+        by_products={name: folder.histogram(key) for name, key in metadata["diagnostics"].items()},
+    )
+
+
+def result_directories(path: "str | os.PathLike[str]") -> list[str]:
+    """The directories of a file that hold a result. The top one is ""."""
+    location = locate(path)
+    with opened(location.path) as file, reading(location.path):
+        top = find(file, location)[0]
+        folders = [(location.key, top)]
+        if top.is_container:
+            folders += walk(top.load(), location.key + "/" if location.key else "")
+        return [
+            key
+            for key, entry in folders
+            if entry.classname.startswith("TDirectory")
+            and metadata_of(entry.load()).get("content") == "result"
+        ]
+
+
+def read_result(path: "str | os.PathLike[str]", *, directory: str | None = None) -> Result:
+    """Read back, whole, a result that `write_root` wrote.
+
+    `directory` chooses among several results in one file; ``"file.root:directory"`` does too.
+    """
+    location = locate(path)
+    if directory is not None:
+        location = Location(location.path, directory.strip("/"))
+    found = result_directories(str(location))
+    if location.key not in found and len(found) != 1:
+        remedy = (
+            f"Its results are in the directories {', '.join(map(repr, found))}: name one."
+            if found
+            else "Name a file that write_root, `idsunfold unfold` or `idsunfold run` wrote."
+        )
+        raise UnfoldingError(f"{location} is not an idsunfold result. {remedy}")
+    location = location if location.key in found else Location(location.path, found[0])
+    with (
+        opened(location.path) as file,
+        read_folder(find(file, location)[0].load(), str(location)) as folder,
+    ):
+        return _read(folder)

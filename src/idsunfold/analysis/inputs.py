@@ -1,7 +1,10 @@
 """Checking the inputs of an unfolding and bringing them to the response's bins."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
+from idsunfold.analysis.data_covariance import conformed_covariance
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.adapter import as_histogram, capitalized
 from idsunfold.model.binning import Binning
@@ -12,29 +15,40 @@ from idsunfold.model.response import migration_of
 
 
 def gather(
-    data: object, response: object, backgrounds: Mapping[str, object] | None, options: Options
+    data: object,
+    response: object,
+    *,
+    backgrounds: Mapping[str, object] | None = None,
+    covariance: object = None,
+    flow: bool | None = None,
+    **choices: Any,
 ) -> tuple[Inputs, list[str]]:
-    """The inputs as they will be used, and warnings about them."""
-    measured = as_histogram(data, "the data")
-    migration = migration_of(response).oriented(measured.binning, "reco", "the data")
-    reco = migration.reco.binning
+    """The inputs as they will be used, and warnings about them. `choices` are `Options`."""
+    given = as_histogram(data, "the data")
+    migration = migration_of(response).oriented(given.binning, "reco", "the data")
+    options = Options(flow=migration.flow if flow is None else flow, **choices)
+    reco, flow = migration.reco.binning, options.flow
     for role, binning in (("reco", reco), ("truth", migration.truth.binning)):
-        binning.check_size(f"The {role} side of the response", options.flow)
+        binning.check_size(f"The {role} side of the response", flow)
     warnings = list(migration.warnings)
-    inputs = Inputs(
-        conformed(measured, "the data", reco, options.flow, warnings),
-        {
-            name: conformed(histogram, f"the background {name!r}", reco, options.flow, warnings)
-            for name, histogram in named(backgrounds, "backgrounds").items()
-        },
-        migration,
-        options,
-    )
+    if covariance is not None:
+        given = replace(given, variances_known=True)
+    measured, matrix = conformed(given, "the data", reco, flow, warnings), None
+    if covariance is not None:
+        matrix = conformed_covariance(covariance, given, reco, flow)
+        variances = measured.variances.copy()
+        variances[reco.bins(flow)] = matrix.diagonal()
+        measured = replace(measured, variances=variances)
+    subtracted = {
+        name: conformed(histogram, f"the background {name!r}", reco, flow, warnings)
+        for name, histogram in named(backgrounds, "backgrounds").items()
+    }
+    inputs = Inputs(measured, subtracted, migration, options, matrix)
     check_data(inputs)
     return inputs, warnings
 
 
-def named(items: Mapping[str, object] | None, what: str) -> Mapping[str, object]:
+def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
     """Refuse anything but a mapping from names."""
     if items is None:
         return {}

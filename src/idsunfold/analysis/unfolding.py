@@ -19,7 +19,7 @@ from idsunfold.model.histogram import Histogram
 from idsunfold.model.methods.base import Method
 from idsunfold.model.methods.ids import IDS
 from idsunfold.model.overlap import RebinningRule
-from idsunfold.model.record import FakeMethod, Inputs, Options
+from idsunfold.model.record import FakeMethod, Inputs
 from idsunfold.model.response import Response
 from idsunfold.model.result import Result
 
@@ -32,9 +32,10 @@ def unfold(
     method: Method = DEFAULT_METHOD,
     *,
     backgrounds: Mapping[str, object] | None = None,
+    covariance: object = None,
     fake_method: FakeMethod = "purity",
     rebinning: RebinningRule = "auto",
-    flow: bool = False,
+    flow: bool | None = None,
     toys: int = 1000,
     seed: int = 0,
 ) -> Result:
@@ -73,8 +74,18 @@ def unfold(
     (['data', 'response'], (200, 200))
     """
     check_method(method)
-    options = Options(fake_method, rebinning, flow, toys, seed)
-    inputs, remarks = gather(data, response, backgrounds, options)
+    inputs, remarks = gather(
+        data,
+        response,
+        backgrounds=backgrounds,
+        covariance=covariance,
+        fake_method=fake_method,
+        rebinning=rebinning,
+        flow=flow,
+        toys=toys,
+        seed=seed,
+    )
+    options = inputs.options
     setup = Setup.of(inputs)
     solution = method.solve(setup.problem(), details=True)
     values = solution.values[0, : setup.truth_bins]

@@ -30,3 +30,11 @@ def frozen(values: ArrayLike) -> Array:
     view = np.asarray(values, dtype=float).view()
     view.flags.writeable = False
     return view
+
+
+def fraction(part: Counts, total: Counts) -> Counts:
+    """The share of `total` that its subset `part` makes up, with the binomial variance."""
+    share = quotient(part.values, total.values)
+    rest = np.maximum(total.variances - part.variances, 0.0)
+    spread = (1 - share) ** 2 * part.variances + share**2 * rest
+    return Counts(share, quotient(spread, total.values**2))

@@ -46,3 +46,45 @@ def correlation(covariance: Array) -> Array:
     matrix *= scale[:, None]
     np.fill_diagonal(matrix, 1.0)
     return np.clip(matrix, -1.0, 1.0, out=matrix)
+
+
+def _rounding(size: int) -> float:
+    """How far float32 storage can move an eigenvalue of a correlation matrix."""
+    return 3e-7 * float(np.sqrt(size)) + 1e-6
+
+
+def is_semidefinite(covariance: Array) -> bool:
+    shifted = correlation(covariance)
+    shifted[np.diag_indices_from(shifted)] += _rounding(len(shifted))
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def principal_axes(covariance: Array, cutoff: float = 1e-10) -> tuple[Array, Array, Array]:
+    """The errors, and the eigenvalues and eigenvectors of the correlation matrix.
+
+    Directions without variance are left out: those below `cutoff` times the largest eigenvalue,
+    or no larger than a negative one, which shows how much is rounding. Going through the
+    correlation keeps bins of very different size apart.
+    """
+    errors = np.sqrt(covariance.diagonal())
+    matrix = correlation(covariance)
+    np.fill_diagonal(matrix, errors > 0)
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > max(cutoff * values[-1], -3 * values[0])
+    return errors, values[kept], vectors[:, kept]
+
+
+def square_root(covariance: Array) -> Array:
+    """``L`` with ``L Lᵀ = covariance``, and as many columns as its rank."""
+    errors, values, vectors = principal_axes(covariance)
+    return errors[:, None] * vectors * np.sqrt(values)
+
+
+def whitening(covariance: Array) -> Array:
+    """``W`` such that ``|W r|²`` is the χ² of residuals r, with as many rows as the rank."""
+    errors, values, vectors = principal_axes(covariance)
+    return (quotient(1.0, errors)[:, None] * vectors / np.sqrt(values)).T

@@ -1,17 +1,18 @@
 """The one adapter from other libraries' histograms to arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import boost_histogram as bh
 import hist
 import numpy as np
 
-from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.model import axes as axis_tools
-from idsunfold.model.axes import Axis
+from idsunfold.model import root_classes
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Cells, Histogram
+from idsunfold.model.replicas import AttachedReplicas
 
 
 def as_histogram(source: object, what: str) -> Histogram:
@@ -19,20 +20,17 @@ def as_histogram(source: object, what: str) -> Histogram:
 
     `what` names it in errors, as in "the data".
     """
-    if isinstance(source, Cells):
-        source.binning.check_size(capitalized(what))
-        source = source.to_dense()
-    histogram = source if isinstance(source, Histogram) else convert(source, what)
-    _check_contents(histogram, what)
-    return histogram
+    histogram = _checked(source, what)
+    return histogram.to_dense(what) if isinstance(histogram, Cells) else histogram
 
 
 def as_cells(source: object, what: str) -> Cells:
     """The filled cells of any supported histogram."""
-    if not isinstance(source, Cells):
-        return Cells.of(as_histogram(source, what))
-    _check_contents(source, what)
-    return source
+    if isinstance(source, bh.Histogram) and source.ndim == 2:
+        for axis in source.axes:
+            Binning((axis,)).check_size(f"An axis of {what}")
+    histogram = _checked(source, what)
+    return histogram if isinstance(histogram, Cells) else Cells.of(histogram)
 
 
 def capitalized(text: str) -> str:
@@ -40,30 +38,42 @@ def capitalized(text: str) -> str:
 
 
 def convert(source: Any, what: str) -> Histogram:
-    """Copy any supported histogram, whatever it holds."""
-    if getattr(source, "kind", "COUNT") == "MEAN" or _inherits(source, "TProfile"):
+    """Copy any supported dense histogram, whatever it holds."""
+    classname = root_classes.root_class(source)
+    if root_classes.HISTOGRAM.fullmatch(classname):
+        uproots = hasattr(source, "member")
+        return root_classes.from_uproot(source) if uproots else root_classes.from_pyroot(source)
+    if classname.startswith("TProfile") or (
+        not classname and getattr(source, "kind", "") == "MEAN"
+    ):
         raise UnfoldingError(
             f"{capitalized(what)} is a profile, which holds means. Unfolding needs event counts: "
             "fill a plain histogram."
         )
     if isinstance(source, bh.Histogram):
-        return _from_boost(source)
-    if hasattr(source, "member") and hasattr(source, "axes"):
-        return _from_uproot(source)
-    if all(hasattr(source, name) for name in ("values", "variances", "axes")):
+        return _from_boost(source, what)
+    if isinstance(source, tuple) and len(source) > 1:
+        return _from_numpy(source, what)
+    if not classname and all(hasattr(source, name) for name in ("values", "variances", "axes")):
         return _from_protocol(source)
-    hint = " Read it with read_hist first." if isinstance(source, str) else ""
-    raise UnfoldingError(
-        f"{capitalized(what)} is a {type(source).__name__}, not a histogram.{hint} Pass a hist, "
-        "boost-histogram or uproot histogram."
-    )
+    if isinstance(source, str) or hasattr(source, "member"):
+        remedy = "Read it with read_hist or read_response first."
+    elif isinstance(source, np.ndarray | list):
+        remedy = "Give its edges too, as (values, edges) or (values, x_edges, y_edges)."
+    else:
+        remedy = "Pass a histogram from hist, boost-histogram, uproot, PyROOT or NumPy."
+    kind = classname or type(source).__name__
+    raise UnfoldingError(f"{capitalized(what)} is a {kind}, not a histogram. {remedy}")
 
 
-def _inherits(source: Any, root_class: str) -> bool:
-    return hasattr(source, "ClassName") and str(source.ClassName()).startswith(root_class)
-
-
-def _check_contents(histogram: Histogram | Cells, what: str) -> None:
+def _checked(source: Any, what: str) -> Histogram | Cells:
+    histogram: Histogram | Cells
+    if isinstance(source, Histogram | Cells):
+        histogram = source
+    elif hasattr(source, "GetNdimensions") and hasattr(source, "GetBinError2"):
+        histogram = root_classes.cells_from_pyroot(source)
+    else:
+        histogram = convert(source, what)
     for name, array, bad in (
         ("content", histogram.values, ~np.isfinite(histogram.values)),
         ("variance", histogram.variances, ~np.isfinite(histogram.variances)),
@@ -83,24 +93,49 @@ def _check_contents(histogram: Histogram | Cells, what: str) -> None:
             f"{capitalized(what)}{origin} has a {name} of {value} in bin {where}. "
             "Find the weight or the division that put it there, and fill the histogram again."
         )
+    return histogram
 
 
-def _from_bins(
-    binning: Binning, values: Any, variances: Any, *, flow: bool, title: str = "", source: str = ""
-) -> Histogram:
+def _from_bins(binning: Binning, values: Any, variances: Any, *, flow: bool = False) -> Histogram:
     padded = binning.padded(np.asarray(values, dtype=float), flow)
     if variances is None:
-        return Histogram(binning, padded, np.abs(padded), title, source, variances_known=False)
-    return Histogram(binning, padded, binning.padded(np.asarray(variances), flow), title, source)
+        whole = np.array_equal(padded, np.round(padded))
+        return Histogram(binning, padded, np.abs(padded), variances_known=whole)
+    return Histogram(binning, padded, binning.padded(np.asarray(variances), flow))
 
 
-def _from_boost(source: "bh.Histogram[Any]") -> Histogram:
+def _from_boost(source: "bh.Histogram[Any]", what: str) -> Histogram:
     values, variances = source.values(flow=True), source.variances(flow=True)
     if variances is not None and source.storage_type is not bh.storage.Weight:
         variances = np.abs(variances)
-    title, origin = (str(getattr(source, key, None) or "") for key in ("label", "source"))
-    binning = Binning.of(source.axes)
-    return _from_bins(binning, values, variances, flow=True, title=title, source=origin)
+    histogram = _from_bins(Binning.of(source.axes), values, variances, flow=True)
+    attached = getattr(source, "replicas", None)
+    if isinstance(attached, AttachedReplicas):
+        histogram = replace(histogram, replicas=attached.for_contents(histogram.values, what))
+    return replace(
+        histogram,
+        title=str(getattr(source, "label", None) or ""),
+        source=str(getattr(source, "source", "")),
+        variances_known=variances is not None,
+    )
+
+
+def _from_numpy(source: tuple[Any, ...], what: str) -> Histogram:
+    """What `numpy.histogram`, `histogram2d` and `histogramdd` return."""
+    try:
+        values = np.asarray(source[0], dtype=float)
+        edges = source[1] if len(source) == 2 and np.ndim(source[1][0]) else source[1:]
+    except (TypeError, ValueError, IndexError) as error:
+        raise UnfoldingError(
+            f"{capitalized(what)} is a tuple, but not of values and edges ({error})."
+        ) from error
+    binning = Binning(tuple(map(axis_tools.from_edges, edges)))
+    if values.shape != binning.shape():
+        raise UnfoldingError(
+            f"{capitalized(what)} has values of shape {values.shape}, and edges for "
+            f"{binning.shape()} bins. Each axis needs one more edge than it has bins."
+        )
+    return _from_bins(binning, values, None)
 
 
 def _from_protocol(source: Any) -> Histogram:
@@ -111,46 +146,4 @@ def _from_protocol(source: Any) -> Histogram:
         else axis_tools.from_edges([axis[0][0], *(high for _, high in axis)])
         for axis in source.axes
     ]
-    return _from_bins(Binning(tuple(axes)), source.values(), source.variances(), flow=False)
-
-
-def root_axis(title: str, bins: int, limits: tuple[float, float], edges: Any, labels: Any) -> Axis:
-    """A ROOT axis from its members. `labels` maps bin numbers, from 1, to their labels."""
-    names = [labels.get(number, "") for number in range(1, bins + 1)] if labels else []
-    uniform = len(edges) != bins + 1
-    if uniform and names and all(names) and len(set(names)) == bins:
-        if all(name.removeprefix("-").isdecimal() and str(int(name)) == name for name in names):
-            return hist.axis.IntCategory(list(map(int, names)), label=title)
-        return hist.axis.StrCategory(names, label=title)
-    if uniform and limits[0] < limits[1]:
-        return hist.axis.Regular(bins, *limits, label=title)
-    return axis_tools.from_edges(limits if uniform else edges, label=title)
-
-
-def uproot_axis(axis: Any) -> Axis:
-    """The hist axis for a TAxis that uproot read."""
-    labels = {
-        int(label.member("@fUniqueID", none_if_missing=True) or position): str(label)
-        for position, label in enumerate(axis.member("fLabels", none_if_missing=True) or (), 1)
-    }
-    limits = (axis.member("fXmin"), axis.member("fXmax"))
-    title, edges = str(axis.member("fTitle")), np.asarray(axis.member("fXbins"))
-    return root_axis(title, int(axis.member("fNbins")), limits, edges, labels)
-
-
-def from_root_arrays(axes: list[Axis], values: Array, sumw2: Array, title: str) -> Histogram:
-    """From ROOT's own arrays, which hold every flow bin and run fastest along x."""
-    binning = Binning(tuple(axes))
-    values, variances = (
-        np.array(a, dtype=float).reshape(binning.padded_shape, order="F").ravel()
-        for a in (values, sumw2 if len(sumw2) == len(values) else np.abs(values.astype(float)))
-    )
-    return Histogram(binning, values, variances, title)
-
-
-def _from_uproot(source: Any) -> Histogram:
-    # uproot's own variances() would turn a NaN or a negative Sumw2 into 0.
-    sumw2 = np.asarray(source.member("fSumw2"))
-    axes = [uproot_axis(axis) for axis in source.axes]
-    values = source.values(flow=True).ravel(order="F")
-    return from_root_arrays(axes, values, sumw2, str(source.member("fTitle")))
+    return _from_bins(Binning(tuple(axes)), source.values(), source.variances())

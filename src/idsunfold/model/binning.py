@@ -31,6 +31,11 @@ class Binning:
         """From boost-histogram or hist axes, which are copied."""
         return cls(tuple(axis_tools.build(axis_tools.describe(axis)) for axis in axes))
 
+    @classmethod
+    def numbered(cls, **counts: int) -> "Binning":
+        """Axes of bin numbers from 0, labelled by the keywords."""
+        return cls(tuple(hist.axis.Regular(n, 0, n, label=label) for label, n in counts.items()))
+
     def __str__(self) -> str:
         return " × ".join(map(axis_tools.summary, self.axes))
 

@@ -14,6 +14,7 @@ from idsunfold.model.histogram import Cells, Histogram, errors_were_given
 from idsunfold.model.migration import Migration, Side
 from idsunfold.model.orientation import (
     ROLES,
+    WORDS,
     Projection,
     Split,
     TruthAxis,
@@ -23,8 +24,6 @@ from idsunfold.model.orientation import (
     project,
 )
 
-#: For each side, the names of its unmatched events and of its matched fraction.
-WORDS = {"truth": ("misses", "efficiency"), "reco": ("fakes", "purity")}
 #: An efficiency or purity above these is refused: overall, and in a well-filled bin.
 MAX_OVERALL_FRACTION = 1.05
 MAX_FRACTION = 1.25

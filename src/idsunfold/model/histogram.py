@@ -1,13 +1,15 @@
 """Histograms as plain arrays, dense or sparse."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import hist
 import numpy as np
 
-from idsunfold.core.arrays import Array, Counts, Indices
+from idsunfold.core.arrays import Array, Counts, Indices, Mask
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.binning import Binning, Hist
+from idsunfold.model.binning import MAX_BINS, Binning, Hist
+from idsunfold.model.replicas import AttachedReplicas, Replicas
 
 
 def summed(index: Indices, counts: Counts, size: int) -> Counts:
@@ -36,6 +38,7 @@ class Histogram:
     source: str = ""
     #: False when the contents stand in for variances that the histogram did not keep.
     variances_known: bool = True
+    replicas: Replicas | None = None
 
     @classmethod
     def of_bins(
@@ -64,7 +67,13 @@ class Histogram:
                 "Fill it with the same edges, or with finer ones that include them all."
             )
         values, variances = summed(mapping, self.counts, target.padded_size)
-        return replace(self, binning=target, values=values, variances=variances)
+        replicas = self.replicas and self.replicas.summed(mapping, target.padded_size)
+        return replace(self, binning=target, values=values, variances=variances, replicas=replicas)
+
+    def scaled(self, factor: Array | float) -> "Histogram":
+        values, variances = self.values * factor, self.variances * factor**2
+        replicas = self.replicas and self.replicas.scaled(factor)
+        return replace(self, values=values, variances=variances, replicas=replicas)
 
     def to_hist(self) -> Hist:
         """A new `hist.Hist` with `Weight` storage."""
@@ -76,6 +85,9 @@ class Histogram:
         view["variance"] = self.variances.reshape(binning.padded_shape)[window]
         if self.source:
             out.__dict__["source"] = self.source
+        if self.replicas:
+            kept = binning.padded(view["value"], flow=True)
+            out.__dict__["replicas"] = AttachedReplicas(self.replicas, kept)
         return out
 
 
@@ -113,7 +125,19 @@ class Cells:
         index = np.ravel_multi_index(tuple(self.places[list(numbers)]), binning.padded_shape)
         return binning, np.asarray(index)
 
-    def to_dense(self) -> Histogram:
+    def in_range(self, numbers: Iterable[int]) -> Mask:
+        """Which cells lie in no flow bin of these axes."""
+        inside = np.ones(len(self.values), dtype=bool)
+        for number in numbers:
+            inside &= self.places[number] % (len(self.binning.axes[number]) + 1) > 0
+        return inside
+
+    def to_dense(self, what: str = "the matrix") -> Histogram:
+        if self.binning.padded_size > (MAX_BINS + 2) ** 2:
+            raise UnfoldingError(
+                f"As a dense histogram, {what} would have {self.binning.padded_size:,} cells. If "
+                "it is a response, read_response and unfold take it without making it dense."
+            )
         binning, index = self.side(tuple(range(self.binning.ndim)))
         values, variances = summed(index, self.counts, binning.padded_size)
         return Histogram(binning, values, variances, "", self.source, self.variances_known)

@@ -1,6 +1,6 @@
 """A response in its one internal form, whatever convention it came in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from idsunfold.core.simulation import Simulation, TotalKind, Totals
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Cells, Histogram, summed
+from idsunfold.model.replicas import Replicas
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,10 @@ class Migration:
     cells: Counts
     orientation: Orientation
     probabilities: bool = False
+    #: Whether `unfold` uses the flow bins unless it is told otherwise.
+    flow: bool = False
+    #: Of the cells. The totals then have replicas too.
+    replicas: Replicas | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     #: What a result made with this response has to say about it.
     warnings: tuple[str, ...] = ()
@@ -58,14 +63,29 @@ class Migration:
 
     def simulation(self, flow: bool) -> Simulation:
         """The bins in use, as arrays. Cells outside them count as misses and fakes."""
-        rows, columns = (s.binning.positions(flow)[s.index] for s in (self.reco, self.truth))
-        (used,) = np.nonzero((rows >= 0) & (columns >= 0))
-        used = used[np.lexsort((columns[used], rows[used]))]
+        rows, columns, used = self._places(flow)
         shape = (self.reco.binning.size(flow), self.truth.binning.size(flow))
         pattern = Pattern(rows[used], columns[used], shape)
         matrix, variances = (Matrix(pattern, a[None, used]) for a in self.cells)
         truth, reco = (_totals(side, flow) for side in (self.truth, self.reco))
         return Simulation(matrix, variances, truth, reco, self.probabilities)
+
+    def replica_arrays(self, flow: bool) -> tuple[Array, Array, Array] | None:
+        """The cells, truth totals and reco totals of `simulation`, once for each replica."""
+        truth, reco = self.truth.total.replicas, self.reco.total.replicas
+        if not (self.replicas and truth and reco):
+            return None
+        return (
+            self.replicas.values[:, self._places(flow)[2]],
+            truth.values[:, self.truth.binning.bins(flow)],
+            reco.values[:, self.reco.binning.bins(flow)],
+        )
+
+    def _places(self, flow: bool) -> tuple[Indices, Indices, Indices]:
+        """The row and column of each cell, and the cells in use in sorted order."""
+        rows, columns = (s.binning.positions(flow)[s.index] for s in (self.reco, self.truth))
+        (used,) = np.nonzero((rows >= 0) & (columns >= 0))
+        return rows, columns, used[np.lexsort((columns[used], rows[used]))]
 
     def matched(self, side: Side) -> Counts:
         """Per padded bin of one side, the events that are in range on the other."""
@@ -104,7 +124,7 @@ class Migration:
         weights = np.broadcast_to(weights, self.truth.binning.padded_size)
         per_cell = weights[self.truth.index]
         cells = _scaled(self.cells, per_cell)
-        reweighted = replace(self, cells=cells)
+        reweighted = replace(self, cells=cells, replicas=None)
         before, after = self.matched(self.reco), reweighted.matched(self.reco)
         growth = np.divide(
             after.values, before.values, out=np.ones_like(after.values), where=before.values != 0
@@ -117,8 +137,12 @@ class Migration:
         return replace(reweighted, reco=_with(self.reco, reco), truth=_with(self.truth, truth))
 
     def scaled(self, factor: float) -> "Migration":
-        reco, truth = (_with(s, _scaled(s.total.counts, factor)) for s in (self.reco, self.truth))
-        return replace(self, reco=reco, truth=truth, cells=_scaled(self.cells, factor))
+        reco, truth = (replace(s, total=s.total.scaled(factor)) for s in (self.reco, self.truth))
+        cells, replicas = (
+            _scaled(self.cells, factor),
+            self.replicas and self.replicas.scaled(factor),
+        )
+        return replace(self, reco=reco, truth=truth, cells=cells, replicas=replicas)
 
     def plus(self, other: "Migration") -> "Migration":
         """The sum of two independent simulations."""
@@ -138,7 +162,10 @@ class Migration:
                     "forms (events, a fraction or a prior). Give both in the same form."
                 )
             total = Counts(*map(np.add, mine.total.counts, theirs.total.counts))
-            sides.append(replace(_with(mine, total), index=np.append(mine.index, theirs.index)))
+            replicas = _combined(np.add, mine.total.replicas, theirs.total.replicas)
+            sides.append(
+                replace(_with(mine, total, replicas), index=np.append(mine.index, theirs.index))
+            )
         sources = {
             key: " + ".join(filter(None, (self.sources.get(key), other.sources.get(key))))
             for key in {**self.sources, **other.sources}
@@ -149,6 +176,7 @@ class Migration:
             truth=sides[1],
             cells=Counts(*map(np.append, self.cells, other.cells)),
             orientation=other.orientation if self.orientation.state == "open" else self.orientation,
+            replicas=_combined(lambda a, b: np.hstack([a, b]), self.replicas, other.replicas),
             sources=sources,
             warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
             notes=tuple(dict.fromkeys(self.notes + other.notes)),
@@ -178,6 +206,7 @@ class Migration:
             reco=replace(self.reco, index=keys // width),
             truth=replace(self.truth, index=keys % width),
             cells=summed(inverse, self.cells, len(keys)),
+            replicas=self.replicas and self.replicas.summed(inverse, len(keys)),
         )
 
 
@@ -195,5 +224,14 @@ def _scaled(counts: Counts, factor: Array | float) -> Counts:
     return Counts(counts.values * factor, counts.variances * factor**2)
 
 
-def _with(side: Side, total: Counts) -> Side:
-    return replace(side, total=replace(side.total, values=total.values, variances=total.variances))
+def _with(side: Side, total: Counts, replicas: Replicas | None = None) -> Side:
+    return replace(side, total=Histogram(side.binning, *total, replicas=replicas))
+
+
+def _combined(
+    combine: Callable[[Array, Array], Array], first: Replicas | None, second: Replicas | None
+) -> Replicas | None:
+    if first is None:
+        return second and second.check_partner(first, "the responses")
+    second = first.check_partner(second, "the responses")
+    return replace(first, values=combine(first.values, second.values))

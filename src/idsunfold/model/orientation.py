@@ -15,15 +15,14 @@ from idsunfold.model.migration import Orientation, fit
 
 TruthAxis: TypeAlias = str | int | Sequence[int]
 
+#: For each side, the names of its unmatched events and of its matched fraction.
+WORDS = {"truth": ("misses", "efficiency"), "reco": ("fakes", "purity")}
 #: The side that each spectrum of a response belongs to.
-ROLES = {
-    **dict.fromkeys(("truth", "misses", "efficiency"), "truth"),
-    **dict.fromkeys(("reco", "fakes", "purity"), "reco"),
-}
+ROLES = {name: role for role, words in WORDS.items() for name in (role, *words)}
 #: Sums that went through float32 agree to about this.
 ROUNDING = 2e-5
 
-_WORDS = {
+_TITLES = {
     "truth": r"\b(true|\w*truth|gen|generated|generator|(particle|parton|hadron) level)\b",
     "reco": r"\b(rec|\w?reco|reconstructed|det|detector|measured|smeared|observed)\b",
 }
@@ -57,9 +56,7 @@ class Projection(NamedTuple):
 
 def project(cells: Cells, own: tuple[int, ...], other: tuple[int, ...]) -> Projection:
     binning, index = cells.side(own)
-    inside = np.ones(len(index), dtype=bool)
-    for number in other:
-        inside &= cells.places[number] % (len(cells.binning.axes[number]) + 1) > 0
+    inside = cells.in_range(other)
     matched = Counts(cells.values[inside], cells.variances[inside])
     size = binning.padded_size
     return Projection(
@@ -188,7 +185,7 @@ def _from_titles(axes: Sequence[Axis]) -> Split | None:
     roles = []
     for axis in axes:
         words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", f"{axis.name} {axis.label}")
-        found = [role for role, p in _WORDS.items() if re.search(p, " ".join(words).lower())]
+        found = [role for role, p in _TITLES.items() if re.search(p, " ".join(words).lower())]
         roles.append(found[0] if len(found) == 1 else None)
     reco, truth = (tuple(n for n, r in enumerate(roles) if r == role) for role in ("reco", "truth"))
     rest = tuple(n for n, role in enumerate(roles) if role is None)
@@ -228,24 +225,35 @@ def _evidence(
     for role in ("truth", "reco"):
         if role not in spectra or (normalized and role == "reco"):
             continue
-        verdicts = [_compare(view[role], spectra[role], normalized) for view in views]
-        name = "a total probability of 1" if normalized else f"the {role} spectrum"
+        verdicts = [_compare(view[role], spectra, role, normalized) for view in views]
+        name = "the total probability" if normalized else f"the {role} spectrum"
         for option, (equal, over), (other_equal, other_over) in zip(
             options, verdicts, verdicts[::-1], strict=True
         ):
             if equal and not other_equal:
-                yield option, f"that projection of the matrix equals {name}"
+                yield option, f"that projection of the matrix fits {name} exactly"
             elif not other_equal and other_over > 1e-4 and other_over > 10 * over:
                 yield option, f"the other way, the matrix would exceed {name}"
 
 
-def _compare(view: Projection, spectrum: Histogram, normalized: bool) -> tuple[bool, float]:
-    """Whether a projection equals the spectrum, and the share of it that exceeds the spectrum."""
+def _compare(
+    view: Projection, spectra: Mapping[str, Histogram], role: str, normalized: bool
+) -> tuple[bool, float]:
+    """Whether a projection is what the spectra imply, and the share of it that exceeds them."""
+    unmatched, fraction = WORDS[role]
+    given = {
+        name: spectra[name].merged(view.binning, name, "the matrix").used()
+        for name in (role, unmatched, fraction)
+        if name in spectra
+    }
     bins = view.binning.bins()
     matched = Counts(view.matched.values[bins], view.matched.variances[bins])
     if normalized:
         total = Counts(1.0 * (view.everything.values[bins] != 0), np.zeros(len(bins)))
     else:
-        total = spectrum.merged(view.binning, "the spectrum", "the matrix").used()
-    equal = agree(matched.values, total.values) or agree(view.everything.values[bins], total.values)
+        total = given[role]
+    implied = [total.values]
+    implied += [total.values - given[unmatched].values] if unmatched in given else []
+    implied += [total.values * given[fraction].values] if fraction in given else []
+    equal = any(agree(part.values[bins], values) for part in view[1:] for values in implied)
     return equal, float(excess(matched, total).sum() / (np.abs(matched.values).sum() or 1.0))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal, TypeAlias, get_args
 
+from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.histogram import Histogram
 from idsunfold.model.migration import Migration
@@ -53,6 +54,8 @@ class Inputs:
     backgrounds: Mapping[str, Histogram]
     migration: Migration
     options: Options
+    #: The data's covariance over the bins in use, if one was given. `data` has its diagonal.
+    covariance: Array | None = None
 
     @property
     def subtracted(self) -> Histogram:

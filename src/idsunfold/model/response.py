@@ -1,13 +1,12 @@
 """The detector response."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 
-from idsunfold.core.arrays import quotient
+from idsunfold.core.arrays import fraction, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.model import axes as axis_tools
 from idsunfold.model.adapter import as_cells, as_histogram
@@ -194,18 +193,15 @@ class Response:
         variances = total.variances
         if side.kind == "counts":
             variances = np.maximum(variances - matched.variances, 0.0)
-        return replace(total, values=total.values - matched.values, variances=variances).to_hist()
+        return Histogram(total.binning, total.values - matched.values, variances).to_hist()
 
     def _fraction(self, side: Side) -> Hist:
         matched, total = self._migration.matched(side), side.total
-        share = quotient(matched.values, total.values)
-        spread = {
-            "counts": (1 - share) ** 2 * matched.variances
-            + share**2 * np.maximum(total.variances - matched.variances, 0.0),
-            "fraction": share**2 * total.variances,
-            "prior": matched.variances,
-        }[side.kind]
-        return replace(total, values=share, variances=quotient(spread, total.values**2)).to_hist()
+        share, variances = fraction(matched, total.counts)
+        if side.kind != "counts":
+            spread = matched.variances if side.kind == "prior" else share**2 * total.variances
+            variances = quotient(spread, total.values**2)
+        return Histogram(total.binning, share, variances).to_hist()
 
 
 def rebinned(binning: Binning, edges: Any) -> Binning:

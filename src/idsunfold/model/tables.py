@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from html import escape
 from textwrap import fill
 
-#: A longer table is shown with its middle left out.
-MAX_ROWS = 60
-
 
 def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
@@ -30,6 +27,8 @@ class Summary:
     warnings: Sequence[str] = ()
     #: The columns that hold words. The others hold numbers and are aligned right.
     text_columns: Sequence[int] = (0,)
+    #: A longer table is shown with its middle left out.
+    max_rows: int = 60
 
     def text(self) -> str:
         lines = [_printable(self.title)]
@@ -73,7 +72,7 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _shown(self) -> Sequence[Sequence[str]]:
-        if len(self.rows) <= MAX_ROWS:
+        if len(self.rows) <= self.max_rows:
             return self.rows
         return [*self.rows[:15], ["..."] * len(self.header), *self.rows[-15:]]
 

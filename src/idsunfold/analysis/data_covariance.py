@@ -1,0 +1,105 @@
+"""Checking a covariance of the data, and bringing it to the response's bins."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from idsunfold.core.arrays import Array
+from idsunfold.core.covariance import is_semidefinite
+from idsunfold.errors import UnfoldingError
+from idsunfold.model import axes as axis_tools
+from idsunfold.model.adapter import as_histogram
+from idsunfold.model.binning import Binning
+from idsunfold.model.histogram import Histogram
+
+
+def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool) -> Array:
+    """The covariance of the reco bins in use. It may be given in the data's finer bins."""
+    matrix, binning = _square(source, (data.binning, reco), flow)
+    _check(matrix, binning, flow)
+    if binning is reco:
+        return matrix
+    _check_diagonal(matrix.diagonal(), data, flow)
+    mapping = binning.merging(reco)
+    assert mapping is not None
+    targets = reco.positions(flow)[mapping[binning.bins(flow)]]
+    (kept,) = np.nonzero(targets >= 0)
+    shape = (reco.size(flow), len(targets))
+    merge = sparse.csr_array((np.ones(len(kept)), (targets[kept], kept)), shape=shape)
+    return np.ascontiguousarray(merge @ (merge @ matrix).T)
+
+
+def _square(source: Any, options: tuple[Binning, ...], flow: bool) -> tuple[Array, Binning]:
+    """The matrix, and which of the binnings it has."""
+    axes: tuple[Any, ...] = ()
+    if isinstance(source, np.ndarray | list):
+        try:
+            shapes = [np.array(source, dtype=float)]
+        except (TypeError, ValueError) as error:
+            raise UnfoldingError(f"The covariance is not a matrix of numbers: {error}.") from error
+    else:
+        histogram = as_histogram(source, "the covariance")
+        axes = histogram.binning.axes
+        shapes = [
+            histogram.used(f).values.reshape(histogram.binning.shape(f)) for f in (False, flow)
+        ]
+    for binning in options:
+        size = binning.size(flow)
+        for matrix in shapes:
+            if matrix.shape in ((size, size), binning.shape(flow) * 2):
+                _check_edges(axes, binning)
+                return matrix.reshape(size, size), binning
+    size = options[0].size(flow)
+    raise UnfoldingError(
+        f"The covariance has shape {shapes[0].shape}, and the data have {size} bins"
+        f"{' with their flow bins' * flow}. It must be {size} × {size}, in the data's bins."
+    )
+
+
+def _check_edges(axes: tuple[Any, ...], binning: Binning) -> None:
+    if len(axes) == 2 * binning.ndim:
+        for axis, expected in zip(axes, binning.axes * 2, strict=True):
+            if not (axis_tools.is_bin_numbers(axis) or axis_tools.same(axis, expected)):
+                raise UnfoldingError(
+                    "The edges of the covariance do not match those of the data.\n"
+                    f"  the covariance: {axis_tools.summary(axis)}\n  the data: {binning}\n"
+                    "If it does belong to these bins, pass its values as an array."
+                )
+
+
+def _check(matrix: Array, binning: Binning, flow: bool) -> None:
+    if not np.isfinite(matrix).all():
+        raise UnfoldingError("The covariance holds NaN or infinity. Check how it was computed.")
+    variances = matrix.diagonal()
+    if (variances < 0).any():
+        raise UnfoldingError(
+            "The covariance is not positive semi-definite: it has a negative variance in "
+            f"{binning.listing(np.flatnonzero(variances < 0), flow)}. Check how it was computed."
+        )
+    scale = np.sqrt(np.outer(variances, variances))
+    if (np.abs(matrix - matrix.T) > 1e-5 * scale).any():
+        raise UnfoldingError("The covariance is not symmetric. Fill both of its triangles.")
+    if (np.abs(matrix) > (1 + 1e-5) * scale).any() or not is_semidefinite(matrix):
+        raise UnfoldingError(
+            "The covariance is not positive semi-definite: some combination of bins has a negative "
+            "variance. Check how it was computed, and that it was stored with all its digits."
+        )
+
+
+def _check_diagonal(diagonal: Array, data: Histogram, flow: bool) -> None:
+    """Two mistakes give a valid matrix and a wrong result. The data's own errors reveal them."""
+    variances = data.used(flow).variances
+    if not variances.any() or np.allclose(diagonal, variances, rtol=1e-3, atol=0):
+        return
+    if np.allclose(diagonal[diagonal > 0], 1) and diagonal.any():
+        raise UnfoldingError(
+            "The covariance has ones on its diagonal and the data have other variances, so it "
+            "looks like a correlation matrix. Multiply it by the errors of both bins."
+        )
+    x_fastest = variances.reshape(data.binning.shape(flow)).ravel(order="F")
+    if np.allclose(diagonal, x_fastest, rtol=1e-3, atol=0):
+        raise UnfoldingError(
+            "The covariance numbers the bins with the first axis running fastest. Reorder it so "
+            "that the last axis does, as in data.values().ravel()."
+        )

@@ -1,0 +1,126 @@
+"""Running independent tasks on this machine's cores, an executor or a Dask cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from idsunfold.errors import UnfoldingError
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+
+class Executor(Protocol):
+    """A `concurrent.futures` executor or a Dask `Client`."""
+
+    @property
+    def submit(self) -> Callable[..., Any]: ...
+
+
+def cores() -> int:
+    """The cores that this process may use. Batch systems grant them through OMP_NUM_THREADS."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    granted = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(available or 1, int(granted) if granted.isdecimal() else 2**31), 1)
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise UnfoldingError(
+            f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r}."
+        )
+
+
+class _OneBlasThread:
+    """While any task runs, BLAS uses one thread: the tasks themselves fill the cores.
+
+    It also makes the rounding, and so the result, the same for any number of workers. The limit
+    holds for the whole process, so the last user to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._stack = Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._stack.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._stack.close()
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def _call(function: Callable[[Item], Output], item: Item) -> Output:
+    with one_blas_thread():
+        return function(item)
+
+
+def _unpack(box: tuple[Any]) -> Any:
+    return box[0]
+
+
+@contextmanager
+def mapped(
+    function: Callable[[Item], Output], items: Sequence[Item], executor: Executor | None
+) -> Iterator[Iterator[Output]]:
+    """The outputs in the order of `items`. Few wait at a time, so memory stays bounded.
+
+    Leaving the block, as by Ctrl-C, cancels what has not started.
+    """
+    check_executor(executor)
+    with ExitStack() as stack:
+        if executor is None and min(cores(), len(items)) <= 1:
+            yield (_call(function, item) for item in items)
+            return
+        shared: Any = function
+        options, window = {}, 4 * cores()
+        if executor is None:
+            executor = stack.enter_context(ThreadPoolExecutor(cores()))
+        elif hasattr(executor, "nthreads"):
+            # Dask sends the function's arrays once. Being a task, they outlive a lost worker.
+            options, window = {"pure": False}, max(4 * sum(executor.nthreads().values()), 64)
+            shared = executor.submit(_unpack, (function,), **options)
+        else:
+            window = 4 * int(getattr(executor, "_max_workers", cores()))
+        submit: Callable[..., Any] = executor.submit
+        waiting: deque[Any] = deque()
+
+        def outputs() -> Iterator[Output]:
+            try:
+                for item in items:
+                    waiting.append(submit(_call, shared, item, **options))
+                    if len(waiting) >= window:
+                        yield waiting.popleft().result()
+                while waiting:
+                    yield waiting.popleft().result()
+            except BrokenExecutor as error:
+                raise UnfoldingError(
+                    f"A worker of the executor died ({error}). Check its memory, and run again."
+                ) from error
+
+        try:
+            yield outputs()
+        finally:
+            for future in waiting:
+                future.cancel()

@@ -4,10 +4,8 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
-import hist
 import numpy as np
 
 from idsunfold._version import __version__
@@ -18,10 +16,13 @@ from idsunfold.io.sources import entries, reading
 from idsunfold.model import axes as axis_tools
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Histogram
+from idsunfold.model.replicas import Replicas
 
 #: Raise this with any change to what is written, keep reading the older versions, and add a
 #: file of the new one to tests/formats.
 FORMAT_VERSION = 1
+#: The replicas of a histogram stand beside it, in a directory with this after its name.
+REPLICAS = "_replicas"
 
 
 def described(binning: Binning) -> list[dict[str, Any]]:
@@ -30,10 +31,6 @@ def described(binning: Binning) -> list[dict[str, Any]]:
 
 def binning_from(description: list[dict[str, Any]]) -> Binning:
     return Binning(tuple(map(axis_tools.build, description)))
-
-
-def bin_numbers(count: int, label: str = "bin") -> Binning:
-    return Binning((hist.axis.Regular(count, 0, count, label=label),))
 
 
 def safe_name(name: str) -> str:
@@ -53,7 +50,7 @@ class FolderWriter:
     def free_key(self, directory: str, name: str) -> str:
         """A key for a name that a user chose."""
         key = f"{directory}/{safe_name(name)}"
-        while key in self._taken:
+        while key in self._taken or key.endswith(REPLICAS):
             key += "_"
         self._taken.add(key)
         return key
@@ -62,22 +59,34 @@ class FolderWriter:
         """Write a histogram. One of more than three axes is flattened, in C order."""
         binning, (values, variances) = histogram.binning, histogram.counts
         description: dict[str, Any] = {"axes": described(binning), "source": histogram.source}
+        description["replicas"] = histogram.replicas is not None
         if binning.ndim > 3:
             filled = (values != 0) | (variances != 0)
             padded = bool(filled[binning.positions(flow) < 0].any())
             description["flattened"] = "padded" if padded else "flow" if flow else "bins"
             bins = _flattened_bins(binning, description["flattened"])
-            binning = bin_numbers(len(bins))
+            binning = Binning.numbered(bin=len(bins))
             values, variances = binning.padded(values[bins]), binning.padded(variances[bins])
         self._file[self._prefix + key] = to_root(binning, values, variances, histogram.title)
         self._histograms[key] = description
+        if histogram.replicas:
+            folder = self.folder(key + REPLICAS)
+            folder.rows(
+                "values", histogram.replicas.values, "Bootstrap replicas; flow bins counted"
+            )
+            folder.finish("replicas", {"seed": histogram.replicas.seed})
         return key
+
+    def rows(self, key: str, values: Array, title: str) -> str:
+        """Write several spectra as a TH2D of row numbers and flat bin numbers."""
+        sides = Binning.numbered(row=len(values)), Binning.numbered(bin=values.shape[1])
+        return self.matrix(key, values, sides, False, title)
 
     def matrix(
         self, key: str, values: Array, sides: tuple[Binning, Binning], flow: bool, title: str
     ) -> str:
         """Write a TH2D without Sumw2. A side of several axes becomes one of bin numbers."""
-        flat = [side if side.ndim == 1 else bin_numbers(side.size(flow)) for side in sides]
+        flat = [side if side.ndim == 1 else Binning.numbered(bin=side.size(flow)) for side in sides]
         binning = Binning((*flat[0].axes, *flat[1].axes))
         padded = np.zeros(binning.padded_shape)
         padded[_matrix_window(sides, flow)] = values
@@ -85,7 +94,7 @@ class FolderWriter:
         return key
 
     def table(self, key: str, columns: Mapping[str, Any], title: str) -> None:
-        types = {name: column.dtype for name, column in columns.items()}
+        types = {name: np.dtype((c.dtype, c.shape[1:])) for name, c in columns.items()}
         self._file.mktree(self._prefix + key, types, title=title).extend(dict(columns))
 
     def finish(self, content: str, metadata: Mapping[str, Any]) -> None:
@@ -141,8 +150,15 @@ class FolderReader:
         if "flattened" in description:
             bins = _flattened_bins(binning, description["flattened"])
             counts = [np.bincount(bins, a[1:-1], binning.padded_size).astype(float) for a in counts]
-        histogram = Histogram(binning, counts[0], counts[1], str(stored.title))
-        return replace(histogram, source=description["source"])
+        replicas = self.folder(key + REPLICAS).replicas() if description["replicas"] else None
+        title, source = str(stored.title), description["source"]
+        return Histogram(binning, counts[0], counts[1], title, source, replicas=replicas)
+
+    def rows(self, key: str) -> Array:
+        return np.ascontiguousarray(self._directory[key].values(), dtype=float)
+
+    def replicas(self) -> Replicas:
+        return Replicas(self.rows("values"), self.metadata["seed"])
 
     def matrix(self, key: str, sides: tuple[Binning, Binning], flow: bool) -> Array:
         values = self._directory[key].values(flow=True)[_matrix_window(sides, flow)]

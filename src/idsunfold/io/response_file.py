@@ -19,10 +19,13 @@ def write_migration(folder: FolderWriter, migration: Migration) -> None:
     folder.histogram("truth", replace(truth.total, title="All generated events"))
     cells = migration.as_cells()
     dense = cells.binning.ndim == 2 and cells.binning.padded_size <= MAX_DENSE_CELLS
+    dense = dense and not migration.replicas
     if dense:
         folder.histogram("matrix", replace(cells.to_dense(), title="Matched events"))
     else:
         columns = {"reco_bin": reco.index, "truth_bin": truth.index, **migration.cells._asdict()}
+        if migration.replicas:
+            columns["replicas"] = migration.replicas.values.T
         folder.table("cells", columns, "Matched events; bins in C order, flow bins counted")
     folder.finish(
         "response",
@@ -30,6 +33,7 @@ def write_migration(folder: FolderWriter, migration: Migration) -> None:
             "matrix": "matrix" if dense else "cells",
             "totals": {"reco": reco.kind, "truth": truth.kind},
             "probabilities": migration.probabilities,
+            "flow": migration.flow,
             "orientation": asdict(migration.orientation),
             "sources": dict(migration.sources),
             "warnings": migration.warnings,
@@ -42,7 +46,7 @@ def read_migration(folder: FolderReader) -> Migration:
     metadata = folder.metadata
     if metadata["matrix"] == "matrix":
         cells = Cells.of(folder.histogram("matrix"))
-        indices, counts = list(cells.places), cells.counts
+        indices, counts, table = list(cells.places), cells.counts, {}
     else:
         table = folder.table("cells")
         indices = [np.asarray(table[name], dtype=np.intp) for name in ("reco_bin", "truth_bin")]
@@ -51,13 +55,18 @@ def read_migration(folder: FolderReader) -> Migration:
         Side(replace(folder.histogram(role), title=""), index, metadata["totals"][role])
         for role, index in zip(("reco", "truth"), indices, strict=True)
     )
+    replicas = None
+    if truth.total.replicas:
+        replicas = replace(truth.total.replicas, values=np.asarray(table["replicas"], float).T)
     return Migration(
         reco,
         truth,
         counts,
         Orientation(**metadata["orientation"]),
         probabilities=metadata["probabilities"],
+        replicas=replicas,
+        flow=metadata["flow"],
         sources=metadata["sources"],
         warnings=tuple(metadata["warnings"]),
         notes=tuple(metadata["notes"]),
-    )
+    ).compacted()

@@ -1,0 +1,97 @@
+"""`idsunfold fill`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from idsunfold.cli.options import Force, Output, Scheduler, Seed, check_outputs, cluster, option
+from idsunfold.errors import UnfoldingError
+
+BINS = "N:LOW:HIGH or a list of edges such as 0,10,30. Once per axis."
+
+
+def fill(
+    trees: Annotated[list[str], typer.Argument(help="FILE:TREE, with wildcards if wanted.")],
+    *,
+    reco: Annotated[
+        list[str], option("The reconstructed quantity. Once per axis.", metavar="EXPR")
+    ],
+    reco_bins: Annotated[list[str], option(BINS, metavar="BINS")],
+    truth: Annotated[
+        list[str] | None,
+        option("The true quantity. With it, a response is filled.", metavar="EXPR"),
+    ] = None,
+    truth_bins: Annotated[list[str] | None, option("Default: --reco-bins.", metavar="BINS")] = None,
+    cut: Annotated[str | None, option("A cut on both sides.", metavar="EXPR")] = None,
+    reco_cut: Annotated[str | None, option("What fails it is a miss.", metavar="EXPR")] = None,
+    truth_cut: Annotated[str | None, option("What fails it is a fake.", metavar="EXPR")] = None,
+    weight: Annotated[str | None, option("The weight on both sides.", metavar="EXPR")] = None,
+    reco_weight: Annotated[str | None, option("The reco side's own.", metavar="EXPR")] = None,
+    truth_weight: Annotated[str | None, option("The truth side's own.", metavar="EXPR")] = None,
+    truth_source: Annotated[
+        list[str] | None, option("The truth side's trees. Repeatable.", metavar="FILE:TREE")
+    ] = None,
+    join: Annotated[str | None, option("Pair the trees by these.", metavar="RUN,EVENT")] = None,
+    event_id: Annotated[str | None, option("Identifies an event.", metavar="RUN,EVENT")] = None,
+    replicas: Annotated[int, option("The number of bootstrap replicas.")] = 0,
+    seed: Seed = 0,
+    name: Annotated[str | None, option("The key in the file. Default: data, or response.")] = None,
+    scheduler: Scheduler = None,
+    output: Output,
+    force: Force = False,
+) -> None:
+    """Fill a histogram or a response from TTrees or RNTuples."""
+    import idsunfold as ids
+    from idsunfold.cli.printing import show
+    from idsunfold.io.events.trees import expanded
+    from idsunfold.io.writing import check_key
+
+    if not truth and (truth_bins or truth_cut or truth_weight or truth_source or join):
+        raise UnfoldingError("The options of the truth side need --truth.")
+    name = name or ("response" if truth else "data")
+    check_key(name)
+    files = [*expanded(trees), *(expanded(truth_source) if truth_source else ())]
+    check_outputs([output], map(str, files), force)
+    common: dict[str, Any] = {"event_id": event_id and event_id.split(","), "replicas": replicas}
+    filled: object
+    with cluster(scheduler) as executor:
+        common |= {"seed": seed, "executor": executor}
+        if truth:
+            filled = ids.fill_response(
+                trees,
+                reco,
+                truth,
+                reco_bins=list(map(_axis, reco_bins)),
+                truth_bins=truth_bins and list(map(_axis, truth_bins)),
+                cut=cut,
+                reco_cut=reco_cut,
+                truth_cut=truth_cut,
+                weight=weight,
+                reco_weight=reco_weight,
+                truth_weight=truth_weight,
+                truth_source=truth_source,
+                join=join and join.split(","),
+                **common,
+            )
+        else:
+            cuts = " and ".join(f"({text})" for text in (cut, reco_cut) if text) or None
+            bins = list(map(_axis, reco_bins))
+            filled = ids.fill_hist(
+                trees, reco, bins=bins, cut=cuts, weight=reco_weight or weight, **common
+            )
+    ids.write_root(output, {name: filled}, overwrite=force)
+    show(ids.list_objects(output))
+
+
+def _axis(text: str) -> Any:
+    import hist
+
+    try:
+        if ":" not in text:
+            return [float(edge) for edge in text.split(",")]
+        bins, low, high = text.split(":")
+        if int(bins) > 0 and float(low) < float(high):
+            return hist.axis.Regular(int(bins), float(low), float(high))
+    except ValueError:
+        pass
+    raise UnfoldingError(f"{text!r} is no binning. Write {BINS}")

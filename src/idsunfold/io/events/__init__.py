@@ -1,0 +1,1 @@
+"""Filling histograms and responses from events: expressions → columns → tallies."""

@@ -37,7 +37,7 @@ def root(session):
     session.install("-e", ".[test]")
     # A lower bound that is a pre-release admits ROOT's alpha wheels, and no other package's.
     session.install("root>=0.1a1")
-    session.run("pytest", "-m", "root", "tests/root", *session.posargs)
+    session.run("pytest", "-m", "root", "tests/root", "tests/io", *session.posargs)
 
 
 @nox.session

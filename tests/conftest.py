@@ -5,6 +5,8 @@ from matplotlib import pyplot
 
 from idsunfold.cli.app import main
 
+collect_ignore = ["root/write_containers.py"]
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

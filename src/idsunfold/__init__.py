@@ -8,7 +8,10 @@ from idsunfold.errors import UnfoldingError, UnfoldingWarning
 
 if TYPE_CHECKING:
     from idsunfold.analysis.unfolding import unfold
+    from idsunfold.io.events.arrays import hist_from_arrays, response_from_arrays
+    from idsunfold.io.events.filling import fill_hist, fill_response
     from idsunfold.io.example_files import write_examples
+    from idsunfold.io.listing import list_objects
     from idsunfold.io.reading import read_hist, read_response
     from idsunfold.io.result_file import read_result
     from idsunfold.io.writing import write_root
@@ -24,9 +27,14 @@ __all__ = [
     "UnfoldingError",
     "UnfoldingWarning",
     "complex_example",
+    "fill_hist",
+    "fill_response",
+    "hist_from_arrays",
+    "list_objects",
     "read_hist",
     "read_response",
     "read_result",
+    "response_from_arrays",
     "simple_example",
     "unfold",
     "write_examples",
@@ -37,7 +45,10 @@ __all__ = [
 # that they do not need.
 _MODULES = {
     "analysis.unfolding": ["unfold"],
+    "io.events.arrays": ["hist_from_arrays", "response_from_arrays"],
+    "io.events.filling": ["fill_hist", "fill_response"],
     "io.example_files": ["write_examples"],
+    "io.listing": ["list_objects"],
     "io.reading": ["read_hist", "read_response"],
     "io.result_file": ["read_result"],
     "io.writing": ["write_root"],

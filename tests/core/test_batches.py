@@ -11,7 +11,6 @@ from idsunfold.analysis.inputs import gather
 from idsunfold.analysis.setup import Setup
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.matrix import Matrix
-from idsunfold.model.record import Options
 
 
 @pytest.mark.parametrize("fill", [0.0, 0.03, 0.6])
@@ -39,7 +38,7 @@ def test_toys_do_not_depend_on_their_batch(method, bins, fake_method):
     cells = rng.poisson(3000 * smearing(reco, truth, 6 / bins[0]))
     response = ids.Response(histogram(cells, reco, truth), fakes=histogram([99] * bins[0], reco))
     data = histogram(rng.poisson(cells.sum(1) * np.linspace(0.2, 0.4, bins[0])), reco)
-    setup = Setup.of(gather(data, response, None, Options(fake_method))[0])
+    setup = Setup.of(gather(data, response, fake_method=fake_method)[0])
     spectra, toys = rng.poisson(data.values(), (5, bins[0])) * 1.0, setup.simulation.redrawn(rng, 5)
     together = setup.solve(method, spectra, toys)
     for n in range(5):

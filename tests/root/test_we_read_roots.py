@@ -1,3 +1,6 @@
+from array import array
+
+import hist
 import numpy as np
 import pytest
 
@@ -25,3 +28,37 @@ def test_every_storage_type(root, tmp_path, ndim, storage, weighted):
     for place, value in np.ndenumerate(read.values(flow=True)):
         assert value == made.GetBinContent(*place)
         assert read.variances(flow=True)[place] == pytest.approx(made.GetBinError(*place) ** 2)
+
+
+def test_pyroot_objects_in_memory(root):
+    limits = array("i", [3, 2]), array("d", [0, 0]), array("d", [3, 2])
+    edges = array("d", [0, 1, 2, 3])
+    made = [
+        root.TH2D("a", "", 3, edges, 2, 0, 2),
+        *(k("b", "", 2, *limits) for k in (root.THnSparseD, root.THnD)),
+    ]
+    right = hist.Hist.new.Reg(3, 0, 3).Reg(2, 0, 2).Weight()
+    points = np.random.default_rng(0).uniform(-0.5, 3.5, (200, 3))
+    right.fill(points[:, 0], points[:, 1], weight=points[:, 2] + 1)
+    for histogram in made:
+        histogram.Sumw2()
+        for x, y, w in points:
+            histogram.Fill(*([x, y] if histogram is made[0] else [array("d", [x, y])]), w + 1)
+        matrix = ids.Response(histogram).matrix
+        np.testing.assert_allclose(matrix.values(flow=True), right.values(flow=True))
+        np.testing.assert_allclose(matrix.variances(flow=True), right.variances(flow=True))
+    with pytest.raises(ids.UnfoldingError, match="is a profile"):
+        ids.read_hist(root.TProfile("p", "", 3, 0, 1))
+
+
+def test_trees_and_rntuples_that_root_wrote(root, tmp_path):
+    frame = root.RDataFrame(3000).Define("x", "float(rdfentry_ % 10)")
+    frame = frame.Define("jets", "ROOT::RVecD(rdfentry_ % 3, x)")
+    options = root.RDF.RSnapshotOptions()
+    for kind in ("kTTree", "kRNTuple"):
+        options.fOutputFormat = getattr(root.RDF.ESnapshotOutputFormat, kind)
+        frame.Snapshot("events", str(tmp_path / f"{kind}.root"), ["x", "jets"], options)
+        filled = ids.fill_hist(
+            tmp_path / f"{kind}.root", "jets", bins=[0, 4, 10], cut="x > 0", chunk_size=700
+        )
+        assert filled.values().tolist() == [900, 1800]

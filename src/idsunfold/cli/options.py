@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -29,6 +30,32 @@ Force = Annotated[bool, option("Replace existing output.", "--force")]
 Plot = Annotated[Path | None, option("Also draw a figure into this .png, .pdf or .svg file.")]
 Toys = Annotated[int, option("Toys per source of uncertainty.")]
 Seed = Annotated[int, option("The seed of the random numbers.")]
+Scheduler = Annotated[
+    str | None, option("Run on the Dask cluster with this scheduler.", metavar="ADDRESS")
+]
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client, or None without an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise UnfoldingError(
+            '--scheduler needs Dask. Install idsunfold with its extra "dask", or `pip install '
+            "distributed`."
+        ) from error
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UnfoldingError(
+            f"No Dask scheduler answers at {address} ({error}). Check that it runs."
+        ) from error
+    with client:
+        yield client
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -72,9 +99,12 @@ class InputOptions:
     background: Annotated[
         list[str] | None, option("A background to subtract. Repeatable.", metavar="[NAME=]FILE:KEY")
     ] = None
+    covariance: Annotated[str | None, source("The covariance of the data.")] = None
     fake_method: Annotated[str, option("purity, or bin for RooUnfold's way.")] = "purity"
     rebinning: Annotated[str, option("auto, overlap or migration.")] = "auto"
-    flow: Annotated[bool, option("Treat the flow bins like any other.", "--flow")] = False
+    flow: Annotated[
+        bool | None, option("Treat the flow bins like any other.", "--flow/--no-flow")
+    ] = None
 
     def load(self) -> dict[str, Any]:
         """The arguments that `unfold` and the studies share."""
@@ -91,13 +121,15 @@ class InputOptions:
                 normalized=self.normalized,
             ),
             "backgrounds": {name: read_hist(text) for name, text in self._backgrounds().items()},
+            "covariance": self.covariance and read_hist(self.covariance),
             "fake_method": self.fake_method,
             "rebinning": self.rebinning,
             "flow": self.flow,
         }
 
     def sources(self) -> list[str]:
-        return [self.data, self.response, *self._spectra().values(), *self._backgrounds().values()]
+        named = [*self._spectra().values(), *self._backgrounds().values()]
+        return [self.data, self.response, *named, *filter(None, [self.covariance])]
 
     def _spectra(self) -> dict[str, str]:
         names = ("truth", "reco", "misses", "fakes", "efficiency", "purity")

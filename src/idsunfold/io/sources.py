@@ -15,6 +15,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.suggestions import did_you_mean
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://[^/]*")
+TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _LISTS = ("TList", "THashList", "TObjArray")
 
 
@@ -174,14 +175,20 @@ def walk(container: Any, prefix: str = "") -> Iterator[tuple[str, Entry]]:
 
 def find(file: Any, location: Location) -> list[Entry]:
     """The entry that the key names, followed by the other cycles of that name."""
+    matches = lookup(file, location)
+    if not matches:
+        raise _missing(file, location)
+    return matches
+
+
+def lookup(file: Any, location: Location) -> list[Entry]:
+    """As `find`, but empty if there is no such entry."""
     matches = [Entry("", None, "TDirectory", lambda: file)]
     rest = location.key.strip("/")
-    while rest:
+    while rest and matches:
         with reading(str(location)):
             available = entries(matches[0].load()) if matches[0].is_container else []
         matches, rest = _step(available, rest)
-        if not matches:
-            raise _missing(file, location)
     return matches
 
 

@@ -1,0 +1,18 @@
+"""`idsunfold ls`."""
+
+from typing import Annotated
+
+import typer
+
+
+def ls(
+    file: Annotated[str, typer.Argument(help="A ROOT file, or FILE:DIRECTORY.")],
+    pattern: Annotated[
+        str, typer.Argument(help="Keep keys or classes that contain this, or match its * and ?.")
+    ] = "",
+) -> None:
+    """List the usable objects of a file, with class, binning and total."""
+    import idsunfold as ids
+    from idsunfold.cli.printing import show
+
+    show(ids.list_objects(file, pattern))

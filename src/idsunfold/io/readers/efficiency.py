@@ -1,0 +1,20 @@
+"""TEfficiency."""
+
+from dataclasses import replace
+from typing import Any
+
+from idsunfold.core.arrays import fraction
+from idsunfold.model.adapter import convert
+from idsunfold.model.histogram import Histogram
+
+
+def read(efficiency: Any) -> Histogram:
+    """The passed share of each bin, with its binomial variance. Bayesian priors are ignored."""
+    passed, total = (
+        convert(efficiency.member(name), "the efficiency")
+        for name in ("fPassedHistogram", "fTotalHistogram")
+    )
+    values, variances = fraction(passed.counts, total.counts)
+    return replace(
+        total, values=values, variances=variances, title=str(efficiency.member("fTitle"))
+    )

@@ -1,0 +1,54 @@
+"""THnSparse and THn. Only their filled cells are kept."""
+
+from typing import Any
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, Indices
+from idsunfold.model.binning import Binning
+from idsunfold.model.histogram import Cells
+from idsunfold.model.root_classes import uproot_axis
+
+
+def read_sparse(histogram: Any) -> Cells:
+    binning = _binning(histogram)
+    places, values, variances = [np.zeros((binning.ndim, 0), np.intp)], [np.zeros(0)], [np.zeros(0)]
+    for chunk in histogram.member("fBinContent"):
+        packed = np.asarray(chunk.member("fCoordinates")).view(np.uint8)
+        packed = packed[: chunk.member("fCoordinatesSize")]
+        packed = packed.reshape(-1, chunk.member("fSingleCoordinateSize"))
+        places.append(_unpacked(packed, binning))
+        # A chunk is allocated whole, and only its start is in use.
+        values.append(_floats(chunk.member("fContent"))[: len(packed)])
+        squares = _floats(chunk.member("fSumw2"))
+        variances.append(squares[: len(packed)] if len(squares) else np.abs(values[-1]))
+    return Cells(binning, np.hstack(places), np.concatenate(values), np.concatenate(variances))
+
+
+def read_dense(histogram: Any) -> Cells:
+    binning = _binning(histogram)
+    # The arrays run fastest along the last axis, and are empty until they are first needed.
+    values, squares = (_floats(histogram.member(n).member("fData")) for n in ("fArray", "fSumw2"))
+    variances = squares if len(squares) == len(values) else np.abs(values)
+    (filled,) = np.nonzero((values != 0) | (variances != 0))
+    places = np.array(np.unravel_index(filled, binning.padded_shape))
+    return Cells(binning, places, values[filled], variances[filled])
+
+
+def _binning(histogram: Any) -> Binning:
+    return Binning(tuple(map(uproot_axis, histogram.member("fAxes"))))
+
+
+def _floats(array: Any) -> Array:
+    return np.asarray([] if array is None else array, dtype=float)
+
+
+def _unpacked(packed: Any, binning: Binning) -> Indices:
+    """A cell's bin numbers follow each other from the lowest bit up, each as wide as it must be."""
+    bits = np.unpackbits(packed, axis=1, bitorder="little")
+    places, start = [], 0
+    for size in binning.padded_shape:
+        width = size.bit_length()
+        places.append(bits[:, start : start + width] @ (1 << np.arange(width)))
+        start += width
+    return np.array(places, dtype=np.intp)

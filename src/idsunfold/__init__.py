@@ -15,18 +15,30 @@ if TYPE_CHECKING:
     from idsunfold.io.reading import read_hist, read_response
     from idsunfold.io.result_file import read_result
     from idsunfold.io.writing import write_root
+    from idsunfold.model.comparison import cross_covariance
     from idsunfold.model.methods.ids import IDS
     from idsunfold.model.response import Response
     from idsunfold.model.result import Result
+    from idsunfold.model.systematics import (
+        BackgroundNormalization,
+        Luminosity,
+        Variation,
+        VariationSet,
+    )
     from idsunfold.studies.examples import complex_example, simple_example
 
 __all__ = [
     "IDS",
+    "BackgroundNormalization",
+    "Luminosity",
     "Response",
     "Result",
     "UnfoldingError",
     "UnfoldingWarning",
+    "Variation",
+    "VariationSet",
     "complex_example",
+    "cross_covariance",
     "fill_hist",
     "fill_response",
     "hist_from_arrays",
@@ -52,9 +64,11 @@ _MODULES = {
     "io.reading": ["read_hist", "read_response"],
     "io.result_file": ["read_result"],
     "io.writing": ["write_root"],
+    "model.comparison": ["cross_covariance"],
     "model.methods.ids": ["IDS"],
     "model.response": ["Response"],
     "model.result": ["Result"],
+    "model.systematics": ["BackgroundNormalization", "Luminosity", "Variation", "VariationSet"],
     "studies.examples": ["complex_example", "simple_example"],
 }
 

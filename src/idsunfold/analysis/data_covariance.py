@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from idsunfold.core.arrays import Array
 from idsunfold.core.covariance import is_semidefinite
@@ -18,15 +17,11 @@ def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool
     """The covariance of the reco bins in use. It may be given in the data's finer bins."""
     matrix, binning = _square(source, (data.binning, reco), flow)
     _check(matrix, binning, flow)
-    if binning is reco:
-        return matrix
-    _check_diagonal(matrix.diagonal(), data, flow)
+    if binning is data.binning:
+        _check_diagonal(matrix.diagonal(), data, flow)
     mapping = binning.merging(reco)
     assert mapping is not None
-    targets = reco.positions(flow)[mapping[binning.bins(flow)]]
-    (kept,) = np.nonzero(targets >= 0)
-    shape = (reco.size(flow), len(targets))
-    merge = sparse.csr_array((np.ones(len(kept)), (targets[kept], kept)), shape=shape)
+    merge = binning.merge_matrix(reco, mapping, flow)
     return np.ascontiguousarray(merge @ (merge @ matrix).T)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.progress import progress
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -82,45 +83,56 @@ def _unpack(box: tuple[Any]) -> Any:
 
 @contextmanager
 def mapped(
-    function: Callable[[Item], Output], items: Sequence[Item], executor: Executor | None
+    function: Callable[[Item], Output],
+    items: Sequence[Item],
+    executor: Executor | None,
+    description: str,
 ) -> Iterator[Iterator[Output]]:
-    """The outputs in the order of `items`. Few wait at a time, so memory stays bounded.
+    """The outputs in the order of `items`, with a progress bar.
 
-    Leaving the block, as by Ctrl-C, cancels what has not started.
+    Few outputs wait at a time, so memory stays bounded. Leaving the block, as by Ctrl-C, cancels
+    what has not started.
     """
     check_executor(executor)
     with ExitStack() as stack:
+        advance = stack.enter_context(progress(description, len(items)))
+        stack.enter_context(one_blas_thread())
         if executor is None and min(cores(), len(items)) <= 1:
-            yield (_call(function, item) for item in items)
-            return
-        shared: Any = function
-        options, window = {}, 4 * cores()
-        if executor is None:
-            executor = stack.enter_context(ThreadPoolExecutor(cores()))
-        elif hasattr(executor, "nthreads"):
-            # Dask sends the function's arrays once. Being a task, they outlive a lost worker.
-            options, window = {"pure": False}, max(4 * sum(executor.nthreads().values()), 64)
-            shared = executor.submit(_unpack, (function,), **options)
+            outputs = (function(item) for item in items)
         else:
-            window = 4 * int(getattr(executor, "_max_workers", cores()))
-        submit: Callable[..., Any] = executor.submit
-        waiting: deque[Any] = deque()
+            executor = executor or stack.enter_context(ThreadPoolExecutor(cores()))
+            outputs = _submitted(function, items, executor)
+        stack.callback(outputs.close)
 
-        def outputs() -> Iterator[Output]:
-            try:
-                for item in items:
-                    waiting.append(submit(_call, shared, item, **options))
-                    if len(waiting) >= window:
-                        yield waiting.popleft().result()
-                while waiting:
-                    yield waiting.popleft().result()
-            except BrokenExecutor as error:
-                raise UnfoldingError(
-                    f"A worker of the executor died ({error}). Check its memory, and run again."
-                ) from error
+        def counted() -> Iterator[Output]:
+            for output in outputs:
+                advance(1)
+                yield output
 
-        try:
-            yield outputs()
-        finally:
-            for future in waiting:
-                future.cancel()
+        yield counted()
+
+
+def _submitted(
+    function: Callable[[Item], Output], items: Sequence[Item], executor: Any
+) -> Generator[Output, None, None]:
+    shared: Any = function
+    options, window = {}, 4 * int(getattr(executor, "_max_workers", cores()))
+    if hasattr(executor, "nthreads"):
+        # Dask gets the function's arrays once. Being a task, they outlive a lost worker.
+        options, window = {"pure": False}, max(4 * sum(executor.nthreads().values()), 64)
+        shared = executor.submit(_unpack, (function,), **options)
+    waiting: deque[Any] = deque()
+    try:
+        for item in items:
+            waiting.append(executor.submit(_call, shared, item, **options))
+            if len(waiting) >= window:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    except BrokenExecutor as error:
+        raise UnfoldingError(
+            f"A worker of the executor died ({error}). Check its memory, and run again."
+        ) from error
+    finally:
+        for future in waiting:
+            future.cancel()

@@ -1,5 +1,6 @@
 """Warnings about bins and events that an unfolding cannot treat."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,13 @@ from idsunfold.core.arrays import Mask
 from idsunfold.model.record import Inputs
 
 
-def findings(inputs: Inputs, setup: Setup) -> Iterator[str]:
+def findings(inputs: Inputs, setup: Setup) -> dict[object, str]:
+    """The messages, by a key that stays the same when only the amounts in them change."""
+    messages = _messages(inputs, setup)
+    return {re.sub(r"\S+ events \(.*?\)", "", message): message for message in messages}
+
+
+def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
     flow, simulation, data = inputs.options.flow, setup.simulation, setup.subtracted.values
 
     def listing(role: str, mask: Mask) -> str:

@@ -1,11 +1,12 @@
 """One unfolding as arrays: the corrections that turn data and simulation into a `Problem`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
+from idsunfold.core.covariance import whitening
 from idsunfold.core.problem import Problem
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
@@ -18,8 +19,6 @@ from idsunfold.model.record import Inputs
 class Setup:
     """The nominal inputs in the bins in use. Toys and studies vary them through `problem`."""
 
-    data: Counts
-    backgrounds: Mapping[str, Counts]
     #: The data minus the backgrounds.
     subtracted: Counts
     #: The error of `subtracted` that the regularization sees. It is never zero.
@@ -32,6 +31,8 @@ class Setup:
     overlap: Overlap | None
     truth_shape: tuple[int, ...]
     fake_bin: bool
+    #: The covariance of `subtracted`, if that is not diagonal.
+    covariance: Array | None = None
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Setup":
@@ -40,11 +41,17 @@ class Setup:
         original = migration.simulation(flow)
         simulation, emptied_reco, emptied_truth = original.stabilized()
         subtracted = inputs.subtracted.used(flow)
+        errors = inputs.normalization_errors.items()
+        normalization = sum(
+            (e * inputs.backgrounds[name].used(flow).values) ** 2 for name, e in errors
+        )
+        covariance = inputs.covariance
+        if covariance is not None:
+            covariance = covariance.copy()
+            np.fill_diagonal(covariance, subtracted.variances)
         return cls(
-            data=inputs.data.used(flow),
-            backgrounds={name: h.used(flow) for name, h in inputs.backgrounds.items()},
             subtracted=subtracted,
-            sigma=regularizing_errors(subtracted),
+            sigma=filled_errors(subtracted, normalization),
             simulation=simulation,
             original=original,
             emptied_reco=emptied_reco[0],
@@ -52,13 +59,14 @@ class Setup:
             overlap=overlap(reco, truth, options.rebinning, flow),
             truth_shape=truth.shape(flow),
             fake_bin=options.fake_method == "bin",
+            covariance=covariance,
         )
 
     @property
     def truth_bins(self) -> int:
         return self.simulation.matrix.shape[1]
 
-    @property
+    @cached_property
     def data_factor(self) -> Array:
         """What the nominal data are multiplied by before they are unfolded."""
         return np.ones_like(self.sigma) if self.fake_bin else self.simulation.purity[0]
@@ -75,7 +83,6 @@ class Setup:
             truth = np.hstack([truth, matrix.truth_sums[:, -1:]])
         else:
             data = data * simulation.purity
-        nominal = self.simulation
         return Problem(
             data=data,
             sigma=(self.sigma * self.data_factor)[None],
@@ -84,8 +91,31 @@ class Setup:
             truth_shape=self.truth_shape,
             overlap=self.overlap,
             fake_bin=self.fake_bin,
-            simulation_variance=nominal.variances.reco_sums[0],
+            simulation_variance=self.simulation.variances.reco_sums[0],
+            covariance=self._problem_covariance,
         )
+
+    def pulls(self, residuals: Array) -> Array:
+        """Residuals of the subtracted data, as independent ones of unit variance."""
+        if self.covariance is not None:
+            return residuals @ self._whitening.T
+        measured = self.subtracted.variances > 0
+        return np.asarray(residuals[..., measured] / np.sqrt(self.subtracted.variances[measured]))
+
+    @cached_property
+    def _whitening(self) -> Array:
+        assert self.covariance is not None
+        return whitening(self.covariance)
+
+    @cached_property
+    def _problem_covariance(self) -> Array:
+        factor = self.data_factor
+        variances = (filled_errors(self.subtracted) * factor) ** 2
+        if self.covariance is None:
+            return variances
+        covariance = self.covariance * np.outer(factor, factor)
+        np.fill_diagonal(covariance, variances)
+        return covariance
 
     def solve(
         self, method: Method, data: Array | None = None, simulation: Simulation | None = None
@@ -103,7 +133,8 @@ class Setup:
         return matched + fakes * quotient(values[:, -1:], fakes.sum())
 
 
-def regularizing_errors(data: Counts) -> Array:
+def filled_errors(data: Counts, extra_variances: Array | float = 0.0) -> Array:
     """The errors of the data, with the weight of one event in each bin of zero variance."""
     one_event = data.variances.sum() / np.abs(data.values).sum()
-    return np.where(data.variances > 0, np.sqrt(data.variances), one_event)
+    variances = data.variances + extra_variances
+    return np.where(variances > 0, np.sqrt(variances), one_event)

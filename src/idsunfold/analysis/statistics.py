@@ -1,29 +1,42 @@
 """The statistical uncertainties from the data, each background and the simulation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from idsunfold.analysis import toys
+from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.setup import Setup
-from idsunfold.analysis.toys import toy_covariance
 from idsunfold.core.arrays import Array
-from idsunfold.core.fluctuation import Fluctuation
+from idsunfold.core.covariance import sample_covariance
+from idsunfold.core.fluctuation import CorrelatedFluctuation, DataFluctuation
+from idsunfold.model.histogram import Histogram
 from idsunfold.model.methods.base import Method
-from idsunfold.model.record import Options
+from idsunfold.model.record import Inputs
 from idsunfold.model.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
 class SpectrumToys:
-    """Toys of the data (`sign` 1) or of a background (`sign` -1)."""
+    """Redraws of the data (`sign` 1) or of a background (`sign` -1)."""
 
     setup: Setup
     method: Method
-    fluctuation: Fluctuation
+    count: int
     sign: int
+    #: How to draw the shifts from the nominal spectrum, or the shifts of the replicas.
+    origin: DataFluctuation | CorrelatedFluctuation | Array
 
-    def __call__(self, rng: np.random.Generator, size: int) -> Array:
-        shifts = self.fluctuation.draw(rng, size) - self.fluctuation.counts.values
+    @property
+    def batch_size(self) -> int:
+        return toys.batch_size(max(self.setup.simulation.matrix.shape))
+
+    def __call__(self, rng: np.random.Generator, members: range) -> Array:
+        origin = self.origin
+        shifts = (
+            origin[members] if isinstance(origin, np.ndarray) else origin.shifts(rng, len(members))
+        )
         return self.setup.solve(self.method, self.setup.subtracted.values + self.sign * shifts)
 
 
@@ -31,30 +44,78 @@ class SpectrumToys:
 class SimulationToys:
     setup: Setup
     method: Method
+    count: int
+    #: The cells, truth totals and reco totals of the replicas, if there are any.
+    replicas: tuple[Array, Array, Array] | None = None
 
-    def __call__(self, rng: np.random.Generator, size: int) -> Array:
-        return self.setup.solve(self.method, simulation=self.setup.simulation.redrawn(rng, size))
+    @property
+    def batch_size(self) -> int:
+        matrix = self.setup.simulation.matrix
+        return toys.batch_size(max(matrix.shape), matrix.cells.size)
+
+    def __call__(self, rng: np.random.Generator, members: range) -> Array:
+        nominal = self.setup.simulation
+        if self.replicas is None:
+            return self.setup.solve(self.method, simulation=nominal.redrawn(rng, len(members)))
+        cells, truth, reco = (array[members] for array in self.replicas)
+        return self.setup.solve(self.method, simulation=nominal.replaced(cells, truth, reco))
 
 
 def statistical_uncertainties(
-    setup: Setup, method: Method, nominal: Array, options: Options
-) -> dict[str, Uncertainty]:
-    """Fluctuate one source at a time."""
-    if not options.toys:
-        return {}
-    bins, cells = sum(setup.simulation.matrix.shape), setup.simulation.matrix.cells.size
-    runs: dict[str, tuple[SpectrumToys | SimulationToys, int]] = {
-        "data": (SpectrumToys(setup, method, Fluctuation.of_data(setup.data), 1), 8 * bins),
-        "response": (SimulationToys(setup, method), cells + bins),
-    }
-    for name, counts in setup.backgrounds.items():
-        toys = SpectrumToys(setup, method, Fluctuation.of_data(counts), -1)
-        runs[f"background/{name}"] = (toys, 8 * bins)
-    return {
-        source: Uncertainty(
-            "toys",
-            toy_covariance(source, run, numbers, nominal, options.toys, options.seed),
-            options.toys,
-        )
-        for source, (run, numbers) in runs.items()
-    }
+    inputs: Inputs,
+    setup: Setup,
+    method: Method,
+    nominal: Array,
+    jacobian: Array | None,
+    executor: Executor | None,
+) -> tuple[dict[str, Uncertainty], list[str]]:
+    """Vary one source at a time: by its replicas, else exactly, else by toys.
+
+    Also returns the sources that were left out for want of toys.
+    """
+    options, migration = inputs.options, inputs.migration
+    spectra: dict[str, Histogram] = {f"background/{n}": h for n, h in inputs.backgrounds.items()}
+    found: dict[str, Uncertainty] = {}
+    sources: dict[str, toys.Source] = {}
+    seeds: dict[str, int] = {}
+    for name, histogram in ({"data": inputs.data} | spectra).items():
+        counts, sign = histogram.used(options.flow), 1 if name == "data" else -1
+        covariance = inputs.covariance if name == "data" else None
+        if histogram.replicas and covariance is None:
+            shifts = (
+                histogram.replicas.values[:, histogram.binning.bins(options.flow)] - counts.values
+            )
+            sources[name] = SpectrumToys(setup, method, len(shifts), sign, shifts)
+            seeds[name] = histogram.replicas.seed
+        elif jacobian is not None:
+            slope = jacobian[: setup.truth_bins] * setup.data_factor
+            weighted = slope * counts.variances if covariance is None else slope @ covariance
+            matrix = weighted @ slope.T
+            found[name] = Uncertainty("exact", (matrix + matrix.T) / 2)
+        elif options.toys:
+            origin = (
+                DataFluctuation(counts) if covariance is None else CorrelatedFluctuation(covariance)
+            )
+            sources[name] = SpectrumToys(setup, method, options.toys, sign, origin)
+    if migration.replicas:
+        arrays = migration.replica_arrays(options.flow)
+        sources["response"] = SimulationToys(setup, method, len(migration.replicas.values), arrays)
+        seeds["response"] = migration.replicas.seed
+    elif not setup.simulation.fluctuates:
+        found["response"] = Uncertainty("exact", np.zeros((len(nominal), len(nominal))))
+    elif options.toys:
+        sources["response"] = SimulationToys(setup, method, options.toys)
+
+    def combine(name: str, blocks: Iterator[Array]) -> Uncertainty:
+        count = sources[name].count
+        if name in seeds:
+            return Uncertainty(
+                "bootstrap", np.concatenate(list(blocks)) - nominal, count, seeds[name]
+            )
+        return Uncertainty("toys", sample_covariance(blocks, nominal), count)
+
+    found |= toys.run(sources, combine, options.seed, executor)
+    names = ["data", "response", *spectra]
+    return {name: found[name] for name in names if name in found}, [
+        n for n in names if n not in found
+    ]

@@ -1,36 +1,83 @@
-"""Running toys: seeded batches, and the covariance of their results."""
+"""Running toys and replicas in seeded batches, on any number of workers.
 
-from collections.abc import Callable
+The batches depend on the problem alone, and their results are combined in order. So a seed gives
+the same result whoever runs them.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple, Protocol
 from zlib import crc32
 
 import numpy as np
 
+from idsunfold.analysis.execution import Executor, Output, mapped
 from idsunfold.core.arrays import Array
-from idsunfold.core.covariance import sample_covariance
 
-#: The numbers in one batch of toys. More would fall out of the processor's cache.
-BATCH_NUMBERS = 200_000
+#: The spectrum bins, and the matrix cells, in one batch. More would fall out of the processor's
+#: caches, and fewer would leave the time to Python.
+BATCH_BINS = 50_000
+BATCH_CELLS = 500_000
+#: A task has this many batches, which makes it worth sending to another machine.
+TASK_BATCHES = 2
 
 
-def generator(seed: int, source: str, batch: int) -> np.random.Generator:
+class Source(Protocol):
+    """Something that can be drawn and unfolded in batches."""
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def batch_size(self) -> int: ...
+
+    def __call__(self, rng: np.random.Generator, members: range, /) -> Array: ...
+
+
+def batch_size(bins: int, cells: int = 0) -> int:
+    return max(min(BATCH_BINS // bins, BATCH_CELLS // max(cells, 1), 500), 1)
+
+
+def generator(seed: int, name: str, batch: int = 0) -> np.random.Generator:
     """Independent streams, so that adding a source changes no other source's toys."""
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(crc32(source.encode()), batch))
-    )
+    sequence = np.random.SeedSequence(seed, spawn_key=(crc32(name.encode()), batch))
+    return np.random.default_rng(sequence)
 
 
-def toy_covariance(
-    source: str,
-    run: Callable[[np.random.Generator, int], Array],
-    numbers_per_toy: int,
-    nominal: Array,
-    toys: int,
+class _Task(NamedTuple):
+    name: str
+    members: range
+
+
+@dataclass(frozen=True, eq=False)
+class _Runner:
+    sources: Mapping[str, Source]
+    seed: int
+
+    def __call__(self, task: _Task) -> Array:
+        source = self.sources[task.name]
+        batches = _split(task.members, source.batch_size)
+        return np.concatenate([source(generator(self.seed, task.name, b[0]), b) for b in batches])
+
+
+def _split(members: range, size: int) -> list[range]:
+    return [members[start : start + size] for start in range(0, len(members), size)]
+
+
+def run(
+    sources: Mapping[str, Source],
+    combine: Callable[[str, Iterator[Array]], Output],
     seed: int,
-) -> Array:
-    """The covariance of `toys` results of `run`, which draws and unfolds one batch."""
-    size = max(BATCH_NUMBERS // numbers_per_toy, 1)
-    batches = (
-        run(generator(seed, source, number), min(size, toys - start))
-        for number, start in enumerate(range(0, toys, size))
-    )
-    return sample_covariance(batches, nominal)
+    executor: Executor | None,
+    description: str = "Toys",
+) -> dict[str, Output]:
+    """Run all sources. `combine` gets each one's name, and its spectra block by block."""
+    tasks = [
+        _Task(name, members)
+        for name, source in sources.items()
+        for members in _split(range(source.count), TASK_BATCHES * source.batch_size)
+    ]
+    with mapped(_Runner(sources, seed), tasks, executor, description) as outputs:
+        groups = groupby(zip(tasks, outputs, strict=True), lambda pair: pair[0].name)
+        return {name: combine(name, (block for _, block in group)) for name, group in groups}

@@ -2,11 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import hist
 import numpy as np
 
+from idsunfold.analysis import systematics as variations
+from idsunfold.analysis.execution import Executor, check_executor, one_blas_thread
 from idsunfold.analysis.findings import findings
 from idsunfold.analysis.inputs import gather
 from idsunfold.analysis.setup import Setup
@@ -33,11 +36,13 @@ def unfold(
     *,
     backgrounds: Mapping[str, object] | None = None,
     covariance: object = None,
+    systematics: Mapping[str, object] | None = None,
     fake_method: FakeMethod = "purity",
     rebinning: RebinningRule = "auto",
     flow: bool | None = None,
     toys: int = 1000,
     seed: int = 0,
+    executor: Executor | None = None,
 ) -> Result:
     """Correct a measured spectrum for the detector's effects.
 
@@ -51,6 +56,12 @@ def unfold(
         The method with its settings.
     backgrounds
         Histograms to subtract, by name. Each gets a covariance of its own.
+    covariance
+        The full covariance of `data`, as an array or a histogram, in place of its variances. It
+        may be singular. Several axes are flattened in C order.
+    systematics
+        By name: a `Response` or a `Variation`, an ``(up, down)`` pair of those, a `VariationSet`,
+        a `BackgroundNormalization` or a `Luminosity`.
     fake_method
         ``"purity"`` scales each data bin by its matched share. ``"bin"`` makes the fakes one more
         truth bin, as RooUnfold does.
@@ -59,11 +70,15 @@ def unfold(
         same place (``"overlap"``) or along the matrix (``"migration"``, for axes of different
         quantities). ``"auto"`` takes the latter for bin-number axes of different lengths.
     flow
-        Treat underflow and overflow as bins like any other.
+        Treat underflow and overflow as bins like any other. Off by default, except for a stored
+        RooUnfoldResponse that uses its overflow.
     toys
-        The number of toys per source. With 0, the sources that need toys are left out.
+        The number of toys per source. With 0, the sources that need toys are left out. An input
+        that was filled with bootstrap replicas uses those instead.
     seed
-        Fixes the toys.
+        Fixes the toys, for any number of workers.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`. By default, this machine's cores.
 
     Examples
     --------
@@ -74,9 +89,11 @@ def unfold(
     (['data', 'response'], (200, 200))
     """
     check_method(method)
-    inputs, remarks = gather(
+    check_executor(executor)
+    job = Job.of(
         data,
         response,
+        systematics,
         backgrounds=backgrounds,
         covariance=covariance,
         fake_method=fake_method,
@@ -85,38 +102,69 @@ def unfold(
         toys=toys,
         seed=seed,
     )
-    options = inputs.options
-    setup = Setup.of(inputs)
-    solution = method.solve(setup.problem(), details=True)
-    values = solution.values[0, : setup.truth_bins]
-    remarks += [*findings(inputs, setup), *solution.warnings]
-    for remark in remarks:
-        warnings.warn(remark, UnfoldingWarning, stacklevel=2)
-    if not options.toys:
-        remarks.append("With toys=0, the errors leave out all statistical uncertainties.")
-
-    refolded = setup.refold(solution.values)[0]
-    measured, variances = setup.subtracted
-    return Result(
-        values=values,
-        method=method,
-        warnings=tuple(remarks),
-        refolding_chi2=float(quotient((measured - refolded) ** 2, variances).sum()),
-        refolding_bins=int(np.count_nonzero(variances)),
-        binning=inputs.migration.truth.binning,
-        uncertainties=statistical_uncertainties(
-            setup, replace(method, **solution.decided), values, options
-        ),
-        inputs=inputs,
-        folded=Histogram.of_bins(inputs.data.binning, refolded, flow=options.flow),
-        by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
-        notes=inputs.migration.notes,
-    )
+    return job.run(method, executor)
 
 
 def check_method(method: object) -> None:
     if not isinstance(method, Method):
         raise UnfoldingError(f"method must be a method's settings, such as IDS(), not {method!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """An unfolding whose inputs have all been checked."""
+
+    inputs: Inputs
+    setup: Setup
+    systematics: Mapping[str, variations.Planned]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        data: object,
+        response: object,
+        systematics: Mapping[str, object] | None = None,
+        **options: Any,
+    ) -> "Job":
+        inputs, remarks = gather(data, response, **options)
+        inputs = variations.with_normalization_errors(inputs, systematics)
+        return cls(inputs, Setup.of(inputs), variations.plan(inputs, systematics), tuple(remarks))
+
+    def run(self, method: Method, executor: Executor | None = None) -> Result:
+        inputs, setup = self.inputs, self.setup
+        with one_blas_thread():
+            solution = method.solve(setup.problem(), details=True)
+        values, found = solution.values[0, : setup.truth_bins], findings(inputs, setup)
+        systematic, systematic_warnings = variations.systematic_uncertainties(
+            self.systematics, method, values, found, executor
+        )
+        remarks = [*self.warnings, *found.values(), *solution.warnings, *systematic_warnings]
+        for remark in remarks:
+            warnings.warn(remark, UnfoldingWarning, stacklevel=3)
+        statistical, left_out = statistical_uncertainties(
+            inputs, setup, replace(method, **solution.decided), values, solution.jacobian, executor
+        )
+        if left_out:
+            # The caller asked for this, so it is recorded without being raised.
+            remarks.append(f"With toys=0, the errors leave out: {', '.join(left_out)}.")
+
+        refolded, truth = setup.refold(solution.values)[0], setup.original.truth.values[0]
+        pulls = setup.pulls(setup.subtracted.values - refolded)
+        return Result(
+            values=values,
+            method=method,
+            warnings=tuple(remarks),
+            refolding_chi2=float(pulls @ pulls),
+            refolding_bins=len(pulls),
+            binning=inputs.migration.truth.binning,
+            uncertainties=statistical | systematic,
+            simulated=truth * quotient(np.abs(values.sum()), truth.sum()),
+            inputs=inputs,
+            folded=Histogram.of_bins(inputs.data.binning, refolded, flow=inputs.options.flow),
+            by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
+            notes=inputs.migration.notes + solution.notes,
+        )
 
 
 def _on_axes(diagnostic: Diagnostic, inputs: Inputs) -> Histogram:
@@ -128,7 +176,7 @@ def _on_axes(diagnostic: Diagnostic, inputs: Inputs) -> Histogram:
         else:
             length = values.shape[position]
             part = Binning((hist.axis.Integer(0, length, label=name, flow=False),))
-        # The slice drops the fakes' own bin.
+        # This drops the fakes' own bin.
         values = values.take(np.arange(part.size(flow)), axis=position)
         binning = binning.joined(part)
     return Histogram.of_bins(binning, values, flow=flow)

@@ -1,11 +1,12 @@
 """Poisson weights that depend only on a seed and on which event it is."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from idsunfold.core.fluctuation import poisson_quantiles
 
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -33,17 +34,8 @@ def event_keys(seed: int, identifiers: Sequence[NDArray[Any]]) -> Keys:
     return keys
 
 
-@cache
-def _poisson_table() -> NDArray[np.uint8]:
-    """The quantiles of a Poisson distribution of mean 1, for 16 random bits."""
-    probabilities = np.exp(-1) / np.cumprod(np.append(1.0, np.arange(1.0, 12)))
-    return np.searchsorted(probabilities.cumsum(), (np.arange(2**16) + 0.5) / 2**16).astype(
-        np.uint8
-    )
-
-
-def poisson_weights(keys: Keys, replicas: int) -> NDArray[np.uint8]:
+def poisson_weights(keys: Keys, replicas: int) -> NDArray[np.int16]:
     """Shape (events, replicas). Asking for more replicas leaves the earlier ones as they are."""
     counters = np.arange(1, -(-replicas // 4) + 1, dtype=np.uint64) * _GOLDEN
     bits = _mixed(keys[:, None] + counters).astype("<u8", copy=False).view("<u2")
-    return _poisson_table().take(bits[:, :replicas])
+    return poisson_quantiles(1).take(bits[:, :replicas])

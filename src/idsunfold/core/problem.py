@@ -31,7 +31,7 @@ class Problem:
     fake_bin: bool = False
     #: (reco,), the nominal variance of the matched simulation, if it is known.
     simulation_variance: Array | None = None
-    #: (reco, reco), the nominal covariance of `data`, where `sigma` does not say it all.
+    #: The nominal statistical covariance of `data`: (reco, reco), or (reco,) if it is diagonal.
     covariance: Array | None = None
 
     @cached_property
@@ -59,5 +59,6 @@ class Solution:
     jacobian: Array | None = None
     diagnostics: Mapping[str, Diagnostic] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     #: Settings that the data decided, and that toys must not decide again.
     decided: Mapping[str, object] = field(default_factory=dict)

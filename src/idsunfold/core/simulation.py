@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
-from idsunfold.core.fluctuation import Fluctuation
+from idsunfold.core.fluctuation import SimulationFluctuation
 from idsunfold.core.matrix import Matrix
 
 #: How a side's totals were given, which decides how they fluctuate. "counts": the unmatched
@@ -26,22 +26,33 @@ class Totals:
     variances: Array
     kind: TotalKind = "counts"
 
-    def redrawn(self, rng: np.random.Generator, matched: Counts, toys: Array) -> "Totals":
-        """The totals that go with `toys`, a batch of redraws of the `matched` events."""
-        total = self.values[0]
-        if self.kind == "prior":
-            return self
-        if self.kind == "counts":
-            unmatched = Counts(
-                _difference(total, matched.values),
-                np.maximum(_difference(self.variances, matched.variances), 0.0),
-            )
-            values = toys + Fluctuation.of_simulation(unmatched).draw(rng, len(toys))
-            return replace(self, values=values)
-        relative = Counts(np.ones_like(total), quotient(self.variances, total**2))
-        fraction = quotient(matched.values, total)
-        fractions = fraction * Fluctuation.gaussian(relative).draw(rng, len(toys))
-        return replace(self, values=np.where(fractions > 0, quotient(toys, fractions), total))
+
+@dataclass(frozen=True, eq=False)
+class _TotalsFluctuation:
+    """Gives the totals that go with redrawn matched events."""
+
+    nominal: Totals
+    #: Of the unmatched events, or of the matched fraction.
+    fluctuation: SimulationFluctuation
+
+    @classmethod
+    def of(cls, totals: Totals, matched: Counts) -> "_TotalsFluctuation":
+        total = totals.values[0]
+        if totals.kind == "counts":
+            variances = np.maximum(_difference(totals.variances, matched.variances), 0.0)
+            unmatched = Counts(_difference(total, matched.values), variances)
+            return cls(totals, SimulationFluctuation.of(unmatched))
+        share = quotient(matched.values, total)
+        fraction = Counts(share, share**2 * quotient(totals.variances, total**2))
+        return cls(totals, SimulationFluctuation.of(fraction, gaussian=True))
+
+    def draw(self, rng: np.random.Generator, matched: Array) -> Array:
+        if self.nominal.kind == "prior":
+            return self.nominal.values
+        drawn = self.fluctuation.draw(rng, len(matched))
+        if self.nominal.kind == "counts":
+            return matched + drawn
+        return np.where(drawn > 0, quotient(matched, drawn), self.nominal.values)
 
 
 def _difference(total: Array, part: Array) -> Array:
@@ -91,12 +102,20 @@ class Simulation:
 
     def redrawn(self, rng: np.random.Generator, size: int) -> "Simulation":
         """`size` toys of a nominal simulation. Cells, misses and fakes are independent."""
-        matrix = Matrix(self.matrix.pattern, self._fluctuation.draw(rng, size))
-        matched_truth = Counts(self.matrix.truth_sums[0], self.variances.truth_sums[0])
-        matched_reco = Counts(self.matrix.reco_sums[0], self.variances.reco_sums[0])
-        truth = self.truth.redrawn(rng, matched_truth, matrix.truth_sums)
-        reco = self.reco.redrawn(rng, matched_reco, matrix.reco_sums)
-        return replace(self, matrix=matrix, truth=truth, reco=reco).stabilized()[0]
+        cells, truth, reco = self._fluctuations
+        matrix = Matrix(self.matrix.pattern, cells.draw(rng, size))
+        return self._with(
+            matrix, truth.draw(rng, matrix.truth_sums), reco.draw(rng, matrix.reco_sums)
+        )
+
+    def replaced(self, cells: Array, truth: Array, reco: Array) -> "Simulation":
+        """A batch with other contents. Cells that were emptied stay empty."""
+        kept = (self.matrix.cells != 0) | (self.variances.cells != 0)
+        return self._with(Matrix(self.matrix.pattern, cells * kept), truth, reco)
+
+    def _with(self, matrix: Matrix, truth: Array, reco: Array) -> "Simulation":
+        totals = replace(self.truth, values=truth), replace(self.reco, values=reco)
+        return Simulation(matrix, self.variances, *totals, self.probabilities).stabilized()[0]
 
     def stabilized(self) -> tuple["Simulation", Mask, Mask]:
         """Empty the rows and columns whose negative cells leave a sum below its own error.
@@ -126,8 +145,13 @@ class Simulation:
         return replace(self, matrix=matrix, variances=variances), rows, columns
 
     @cached_property
-    def _fluctuation(self) -> Fluctuation:
-        cells = Counts(self.matrix.cells[0], self.variances.cells[0])
-        if self.probabilities:
-            return Fluctuation.gaussian(cells)
-        return Fluctuation.of_simulation(cells)
+    def _fluctuations(self) -> tuple[SimulationFluctuation, _TotalsFluctuation, _TotalsFluctuation]:
+        matrix, variances = self.matrix, self.variances
+        cells = Counts(matrix.cells[0], variances.cells[0])
+        return (
+            SimulationFluctuation.of(cells, gaussian=self.probabilities),
+            _TotalsFluctuation.of(
+                self.truth, Counts(matrix.truth_sums[0], variances.truth_sums[0])
+            ),
+            _TotalsFluctuation.of(self.reco, Counts(matrix.reco_sums[0], variances.reco_sums[0])),
+        )

@@ -9,6 +9,8 @@ from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_fo
 from idsunfold.io.response_file import read_migration, write_migration
 from idsunfold.io.sources import Location, find, locate, opened, reading, walk
 from idsunfold.model.binning import Binning
+from idsunfold.model.derived import Quantity
+from idsunfold.model.histogram import Histogram
 from idsunfold.model.methods.base import method_from
 from idsunfold.model.record import Inputs, Options
 from idsunfold.model.result import Result
@@ -22,7 +24,12 @@ def write_result(folder: FolderWriter, result: Result) -> None:
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
     folder.histogram("refolded", replace(result.folded, title="Refolded"), flow=flow)
+    simulated = Histogram.of_bins(result.binning, result.simulated, flow=flow)
+    folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)
     folder.histogram("inputs/data", inputs.data, flow=flow)
+    if inputs.covariance is not None:
+        sides = (inputs.data.binning, inputs.data.binning)
+        folder.matrix("inputs/covariance", inputs.covariance, sides, flow, "Covariance of the data")
     write_migration(folder.folder("inputs/response"), inputs.migration)
     folder.finish(
         "result",
@@ -30,6 +37,9 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             "method": result.method.name,
             "settings": result.method.settings(),
             **asdict(inputs.options),
+            "quantity": asdict(result.quantity),
+            "data_covariance": inputs.covariance is not None,
+            "normalization_errors": dict(inputs.normalization_errors),
             "sources": inputs.sources,
             "warnings": result.warnings,
             "notes": result.notes,
@@ -56,20 +66,32 @@ def _write_uncertainty(
     group, _, name = source.partition("/")
     key = folder.free_key(f"covariances/{group}", name) if name else f"covariances/{group}"
     folder.matrix(key, uncertainty.covariance, (binning, binning), flow, f"Covariance: {source}")
-    return {"covariance": key, "kind": uncertainty.kind, "toys": uncertainty.toys}
+    entry = {"covariance": key, "kind": uncertainty.kind}
+    if uncertainty.has_shifts:
+        title = f"Varied minus nominal: {source}"
+        entry["shifts"] = folder.rows(
+            key.replace("covariances", "shifts", 1), uncertainty.array, title
+        )
+    return {**entry, "samples": uncertainty.samples, "seed": uncertainty.seed}
 
 
 def _read_uncertainty(
     folder: FolderReader, entry: dict[str, Any], binning: Binning, flow: bool
 ) -> Uncertainty:
-    matrix = folder.matrix(entry["covariance"], (binning, binning), flow)
-    return Uncertainty(entry["kind"], matrix, entry["toys"])
+    if "shifts" in entry:
+        array = folder.rows(entry["shifts"])
+    else:
+        array = folder.matrix(entry["covariance"], (binning, binning), flow)
+    return Uncertainty(entry["kind"], array, entry["samples"], entry["seed"])
 
 
 def _read(folder: FolderReader) -> Result:
     metadata = folder.metadata
     options = Options(**{name: metadata[name] for name in asdict(Options())})
-    unfolded = folder.histogram("unfolded")
+    unfolded, data = folder.histogram("unfolded"), folder.histogram("inputs/data")
+    covariance = None
+    if metadata["data_covariance"]:
+        covariance = folder.matrix("inputs/covariance", (data.binning, data.binning), options.flow)
     return Result(
         values=unfolded.used(options.flow).values,
         method=method_from(metadata["method"], metadata["settings"]),
@@ -83,10 +105,16 @@ def _read(folder: FolderReader) -> Result:
             for source, entry in metadata["uncertainties"].items()
         },
         inputs=Inputs(
-            folder.histogram("inputs/data"),
+            data,
             {name: folder.histogram(key) for name, key in metadata["backgrounds"].items()},
             read_migration(folder.folder("inputs/response")),
             options,
+            covariance,
+            metadata["normalization_errors"],
+        ),
+        simulated=folder.histogram("simulated").used(options.flow).values,
+        quantity=Quantity(
+            **{**metadata["quantity"], "steps": tuple(metadata["quantity"]["steps"])}
         ),
         folded=replace(folder.histogram("refolded"), title=""),
         by_products={name: folder.histogram(key) for name, key in metadata["diagnostics"].items()},

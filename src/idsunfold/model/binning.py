@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import hist
 import numpy as np
+from scipy import sparse
 
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
@@ -78,9 +79,10 @@ class Binning:
         padded[self.window(flow)] = np.reshape(values, self.shape(flow))
         return padded.ravel()
 
-    def volumes(self) -> Array:
-        """The product of the widths of each in-range bin. A category has width 1."""
-        return np.ravel(reduce(np.multiply.outer, (np.diff(axis.edges) for axis in self.axes)))
+    def volumes(self, flow: bool = False) -> Array:
+        """The product of the widths of each bin in use. Categories and flow bins are 1 wide."""
+        widths = (np.pad(np.diff(axis.edges), 1, constant_values=1) for axis in self.axes)
+        return np.ravel(reduce(np.multiply.outer, widths)[self.window(flow)])
 
     def matches(self, other: "Binning") -> bool:
         return self.ndim == other.ndim and all(map(axis_tools.same, self.axes, other.axes))
@@ -93,6 +95,15 @@ class Binning:
         if len(maps) < self.ndim:
             return None
         return np.ravel(np.ravel_multi_index(np.ix_(*maps), target.padded_shape))
+
+    def merge_matrix(
+        self, target: "Binning", mapping: Indices, flow: bool
+    ) -> "sparse.csr_array[np.float64]":
+        """`mapping` of padded bins as a matrix of ones: (target's bins in use, own bins in use)."""
+        rows = target.positions(flow)[mapping[self.bins(flow)]]
+        (kept,) = np.nonzero(rows >= 0)
+        shape = (target.size(flow), len(rows))
+        return sparse.csr_array((np.ones(len(kept)), (rows[kept], kept)), shape=shape)
 
     def joined(self, other: "Binning") -> "Binning":
         """These axes followed by the other's. Names that would clash get a numbered suffix."""

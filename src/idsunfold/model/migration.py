@@ -13,6 +13,8 @@ from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Cells, Histogram, summed
 from idsunfold.model.replicas import Replicas
 
+NO_EVIDENCE = "the default: nothing in the inputs tells the axes apart"
+
 
 @dataclass(frozen=True, eq=False)
 class Side:
@@ -38,6 +40,10 @@ class Orientation:
     #: "open": nothing spoke for either choice, so the data's binning may decide.
     #: "titles": the data's binning may contradict it. "fixed": neither.
     state: str = "fixed"
+
+    @property
+    def is_guess(self) -> bool:
+        return self.reason == NO_EVIDENCE
 
     def __str__(self) -> str:
         return f"truth on {self.truth_axis} ({self.reason})"

@@ -11,7 +11,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.model.axes import Axis
 from idsunfold.model.binning import MAX_BINS, Binning
 from idsunfold.model.histogram import Cells, Histogram, summed
-from idsunfold.model.migration import Orientation, fit
+from idsunfold.model.migration import NO_EVIDENCE, Orientation, fit
 
 TruthAxis: TypeAlias = str | int | Sequence[int]
 
@@ -112,8 +112,7 @@ def orient(
     _check_sizes(cells, split)
     if evidence:
         return split, Orientation(str(split), evidence[0][1], state)
-    reason = "the default: nothing in the inputs tells the axes apart"
-    return split, Orientation(str(split), reason, "fixed" if spectra else "open")
+    return split, Orientation(str(split), NO_EVIDENCE, "fixed" if spectra else "open")
 
 
 def _interleaved(split: Split) -> bool:

@@ -1,7 +1,7 @@
 """What went into an unfolding, kept with its result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Literal, TypeAlias, get_args
 
@@ -56,6 +56,8 @@ class Inputs:
     options: Options
     #: The data's covariance over the bins in use, if one was given. `data` has its diagonal.
     covariance: Array | None = None
+    #: The relative normalization error of those backgrounds that have one.
+    normalization_errors: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def subtracted(self) -> Histogram:

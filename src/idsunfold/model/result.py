@@ -1,7 +1,7 @@
 """The result of an unfolding."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,14 +10,16 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.core.covariance import correlation
+from idsunfold.model import comparison, derived
 from idsunfold.model.binning import Binning, Hist
+from idsunfold.model.derived import Quantity
 from idsunfold.model.histogram import Histogram
 from idsunfold.model.methods.base import Method
 from idsunfold.model.record import Inputs
 from idsunfold.model.response import Response, response_from
 from idsunfold.model.result_summary import summarize
 from idsunfold.model.tables import Printable, Summary
-from idsunfold.model.uncertainty import Covariances, Uncertainty
+from idsunfold.model.uncertainty import SYSTEMATIC, Covariances, Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,10 +73,13 @@ class Result(Printable):
     # The rest is internal. The properties below give it in public form.
     binning: Binning
     uncertainties: Mapping[str, Uncertainty]
+    #: The simulation's truth, scaled to the result and taken through the same steps.
+    simulated: Array
     inputs: Inputs
     folded: Histogram
     by_products: Mapping[str, Histogram]
     notes: tuple[str, ...] = ()
+    quantity: Quantity = field(default_factory=Quantity)
 
     def __post_init__(self) -> None:
         shape = self.binning.shape(self.inputs.options.flow)
@@ -92,8 +97,19 @@ class Result(Printable):
 
     @property
     def covariances(self) -> Mapping[str, Array]:
-        """The covariance by source: "data", "response" and "background/<name>"."""
+        """By source: "data", "response", "background/<name>" and "systematic/<name>"."""
         return Covariances(self.uncertainties)
+
+    @property
+    def shifts(self) -> Mapping[str, Array]:
+        """For each systematic, its varied results minus this one: up then down, or each member."""
+        return MappingProxyType(
+            {
+                source.removeprefix(SYSTEMATIC): frozen(u.array).reshape(-1, *self.values.shape)
+                for source, u in self.uncertainties.items()
+                if source.startswith(SYSTEMATIC)
+            }
+        )
 
     @cached_property
     def covariance(self) -> Array:
@@ -171,6 +187,42 @@ class Result(Printable):
         used = weights.binning.positions(self.inputs.options.flow) >= 0
         return response_from(self.inputs.migration.reweighted(np.where(used, weights.values, 1.0)))
 
+    def per_bin_width(self) -> "Result":
+        """Divided by the bin widths, or by their product for several axes."""
+        return derived.per_bin_width(self)
+
+    def cross_section(self, luminosity: float, *, unit: str = "pb") -> "Result":
+        """Divided by the integrated `luminosity`, which is given in inverse `unit`."""
+        factor = 1 / derived.positive("luminosity", luminosity)
+        quantity = replace(self.quantity, name="σ", unit=unit)
+        return derived.scaled(self, factor, quantity, f"divided by {luminosity:g} /{unit}")
+
+    def scaled(self, factor: float) -> "Result":
+        """Multiplied by an exact factor, such as one over a branching fraction."""
+        factor = derived.positive("factor", factor)
+        return derived.scaled(self, factor, self.quantity, f"scaled by {factor:g}")
+
+    def normalized(self) -> "Result":
+        """Scaled to unit area. Whatever changes only the total drops out of the errors."""
+        return derived.normalized(self)
+
+    def rebin(self, edges: object) -> "Result":
+        """In wider or fewer bins. For several axes, one list of edges each, or None to keep it."""
+        return derived.rebin(self, edges)
+
+    def project(self, *axes: int | str) -> "Result":
+        """Summed over all axes but these, given by name or number."""
+        return derived.project(self, axes)
+
+    def chi2(self, prediction: object, *, covariance: object = None) -> comparison.Chi2:
+        """The `chi2`, `ndf` and `p_value` against a prediction, with the full covariance.
+
+        The prediction is a histogram or an array in the units of this result. Its own errors count
+        only if they are given as `covariance`. A singular covariance lowers `ndf`, and the noise of
+        a covariance from toys is corrected for.
+        """
+        return comparison.chi2(self, prediction, covariance)
+
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "SpectrumArtists":
         """Draw the result beside the simulation. See `idsunfold.plot.spectrum` for the options."""
         from idsunfold.plot.spectra import spectrum
@@ -180,7 +232,10 @@ class Result(Printable):
     def as_histogram(self) -> Histogram:
         flow = self.inputs.options.flow
         histogram = Histogram.of_bins(self.binning, self.values, self._variances, flow=flow)
-        return replace(histogram, title="Unfolded")
+        return replace(
+            histogram,
+            title=f"Unfolded: {self.quantity.label()}" if self.quantity.steps else "Unfolded",
+        )
 
     @property
     def _variances(self) -> Array:

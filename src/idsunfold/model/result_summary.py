@@ -37,7 +37,10 @@ def facts(result: "Result") -> list[tuple[str, str]]:
     binning = f"{reco.size(options.flow)} reco, {truth.size(options.flow)} truth"
     if not reco.matches(truth) or options.rebinning == "migration":
         binning += f"; rebinning by {chosen_rule(reco, truth, options.rebinning)}"
-    errors = ", ".join(f"{name} ({u.kind})" for name, u in result.uncertainties.items()) or "none"
+    by_kind: dict[str, list[str]] = {}
+    for source, uncertainty in result.uncertainties.items():
+        by_kind.setdefault(uncertainty.kind, []).append(source)
+    errors = "; ".join(f"{', '.join(names)} ({kind})" for kind, names in by_kind.items()) or "none"
     if any(u.kind == "toys" for u in result.uncertainties.values()):
         errors += f"; {options.toys} toys per source, seed {options.seed}"
     lines = [
@@ -51,6 +54,8 @@ def facts(result: "Result") -> list[tuple[str, str]]:
             f"{result.history.iterations}; normalization {number(result.history.normalization[-1])}"
         )
         lines.append(("Iterations", steps))
+    if result.quantity.steps:
+        lines.append(("Derived", ", ".join(result.quantity.steps)))
     return [*lines, ("Errors", errors), *(("Note", note) for note in result.notes)]
 
 

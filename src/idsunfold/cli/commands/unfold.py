@@ -6,9 +6,11 @@ from idsunfold.cli.options import (
     MethodOptions,
     Output,
     Plot,
+    Scheduler,
     Seed,
     Toys,
     check_outputs,
+    cluster,
 )
 
 
@@ -18,6 +20,7 @@ def unfold(
     settings: MethodOptions,
     toys: Toys = 1000,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
     plot: Plot = None,
     output: Output,
     force: Force = False,
@@ -32,7 +35,9 @@ def unfold(
         from idsunfold.plot import saving
 
         saving.check_figure_target(plot, force)
-    result = ids.unfold(method=method, toys=toys, seed=seed, **inputs.load())
+    arguments = inputs.load()
+    with cluster(scheduler) as executor:
+        result = ids.unfold(method=method, toys=toys, seed=seed, executor=executor, **arguments)
     ids.write_root(output, result, overwrite=force)
     if plot:
         saving.save(saving.spectrum_figure(result), plot, force)

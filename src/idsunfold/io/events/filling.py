@@ -1,6 +1,6 @@
 """`fill_hist` and `fill_response`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -165,14 +165,8 @@ def _run(plan: Plan, tasks: list[Task], executor: Executor | None) -> Filling:
     if executor is None:
         with progress("Filling", sum(sum(task.entries()) for task in tasks)) as advance:
             return reduce(add, (plan(task, advance) for task in tasks))
-    with progress("Filling", len(tasks)) as advance, mapped(plan, tasks, executor) as fillings:
-
-        def counted() -> Iterator[Filling]:
-            for filling in fillings:
-                advance(1)
-                yield filling
-
-        return reduce(add, counted())
+    with mapped(plan, tasks, executor, "Filling") as fillings:
+        return reduce(add, fillings)
 
 
 def _described(locations: list[Location], side: Selection) -> str:

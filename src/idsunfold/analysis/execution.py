@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import Lock
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
 
@@ -15,6 +15,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.progress import progress
 
 Item = TypeVar("Item")
+Items = TypeVar("Items", bound=Sequence[Any])
 Output = TypeVar("Output")
 
 
@@ -72,9 +73,13 @@ def _controller() -> Any:
 one_blas_thread = _OneBlasThread()
 
 
-def _call(function: Callable[[Item], Output], item: Item) -> Output:
+def split(items: Items, size: int) -> list[Items]:
+    return [cast(Items, items[start : start + size]) for start in range(0, len(items), size)]
+
+
+def _call(function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
     with one_blas_thread():
-        return function(item)
+        return [function(item) for item in items]
 
 
 def _unpack(box: tuple[Any]) -> Any:
@@ -116,19 +121,21 @@ def _submitted(
     function: Callable[[Item], Output], items: Sequence[Item], executor: Any
 ) -> Generator[Output, None, None]:
     shared: Any = function
-    options, window = {}, 4 * int(getattr(executor, "_max_workers", cores()))
+    options, workers = {}, int(getattr(executor, "_max_workers", cores()))
     if hasattr(executor, "nthreads"):
         # Dask gets the function's arrays once. Being a task, they outlive a lost worker.
-        options, window = {"pure": False}, max(4 * sum(executor.nthreads().values()), 64)
+        options, workers = {"pure": False}, max(sum(executor.nthreads().values()), 8)
         shared = executor.submit(_unpack, (function,), **options)
+    # Sending a task to another process has a price, so several items share one.
+    together = 1 if isinstance(executor, ThreadPoolExecutor) else len(items) // (4 * workers)
     waiting: deque[Any] = deque()
     try:
-        for item in items:
-            waiting.append(executor.submit(_call, shared, item, **options))
-            if len(waiting) >= window:
-                yield waiting.popleft().result()
+        for part in split(items, min(max(together, 1), 16)):
+            waiting.append(executor.submit(_call, shared, part, **options))
+            if len(waiting) >= 4 * workers:
+                yield from waiting.popleft().result()
         while waiting:
-            yield waiting.popleft().result()
+            yield from waiting.popleft().result()
     except BrokenExecutor as error:
         raise UnfoldingError(
             f"A worker of the executor died ({error}). Check its memory, and run again."

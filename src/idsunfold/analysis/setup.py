@@ -1,11 +1,11 @@
 """One unfolding as arrays: the corrections that turn data and simulation into a `Problem`."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
+from idsunfold.core.caching import cached
 from idsunfold.core.covariance import whitening
 from idsunfold.core.problem import Problem
 from idsunfold.core.rebinning import Overlap
@@ -66,7 +66,7 @@ class Setup:
     def truth_bins(self) -> int:
         return self.simulation.matrix.shape[1]
 
-    @cached_property
+    @cached
     def data_factor(self) -> Array:
         """What the nominal data are multiplied by before they are unfolded."""
         return np.ones_like(self.sigma) if self.fake_bin else self.simulation.purity[0]
@@ -102,12 +102,12 @@ class Setup:
         measured = self.subtracted.variances > 0
         return np.asarray(residuals[..., measured] / np.sqrt(self.subtracted.variances[measured]))
 
-    @cached_property
+    @cached
     def _whitening(self) -> Array:
         assert self.covariance is not None
         return whitening(self.covariance)
 
-    @cached_property
+    @cached
     def _problem_covariance(self) -> Array:
         factor = self.data_factor
         variances = (filled_errors(self.subtracted) * factor) ** 2

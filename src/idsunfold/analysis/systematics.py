@@ -105,7 +105,7 @@ def _varied(variation: object, inputs: Inputs) -> Inputs:
     if not isinstance(variation, Variation):
         raise UnfoldingError(
             f"A {type(variation).__name__} does not say what varies. Pass a Response, a Variation, "
-            "an (up, down) pair of those, a VariationSet, a BackgroundNormalization or a Luminosity."
+            "an (up, down) pair of those, a VariationSet, BackgroundNormalization or Luminosity."
         )
     reco, flow = inputs.data.binning, inputs.options.flow
     if variation.response is not None:

@@ -12,15 +12,13 @@ from zlib import crc32
 
 import numpy as np
 
-from idsunfold.analysis.execution import Executor, Output, mapped
+from idsunfold.analysis.execution import Executor, Output, mapped, split
 from idsunfold.core.arrays import Array
 
 #: The spectrum bins, and the matrix cells, in one batch. More would fall out of the processor's
 #: caches, and fewer would leave the time to Python.
 BATCH_BINS = 50_000
-BATCH_CELLS = 500_000
-#: A task has this many batches, which makes it worth sending to another machine.
-TASK_BATCHES = 2
+BATCH_CELLS = 350_000
 
 
 class Source(Protocol):
@@ -56,13 +54,8 @@ class _Runner:
     seed: int
 
     def __call__(self, task: _Task) -> Array:
-        source = self.sources[task.name]
-        batches = _split(task.members, source.batch_size)
-        return np.concatenate([source(generator(self.seed, task.name, b[0]), b) for b in batches])
-
-
-def _split(members: range, size: int) -> list[range]:
-    return [members[start : start + size] for start in range(0, len(members), size)]
+        rng = generator(self.seed, task.name, task.members[0])
+        return self.sources[task.name](rng, task.members)
 
 
 def run(
@@ -73,10 +66,13 @@ def run(
     description: str = "Toys",
 ) -> dict[str, Output]:
     """Run all sources. `combine` gets each one's name, and its spectra block by block."""
+    # Freeing one large block raises glibc's thresholds for returning memory to the system. Without
+    # it, every batch pays page faults for the memory that the one before gave back.
+    np.empty(4_000_000)
     tasks = [
         _Task(name, members)
         for name, source in sources.items()
-        for members in _split(range(source.count), TASK_BATCHES * source.batch_size)
+        for members in split(range(source.count), source.batch_size)
     ]
     with mapped(_Runner(sources, seed), tasks, executor, description) as outputs:
         groups = groupby(zip(tasks, outputs, strict=True), lambda pair: pair[0].name)

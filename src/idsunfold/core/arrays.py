@@ -20,6 +20,11 @@ class Counts(NamedTuple):
 def quotient(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:
     """Divide, giving `otherwise` where the denominator is not positive."""
     top, bottom = np.asarray(numerator), np.asarray(denominator)
+    if bottom.size and bottom.min() > 0:
+        return np.asarray(top / bottom)
+    if otherwise == 0:
+        # Dividing by infinity gives the zeros, and is quicker than a masked division.
+        return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
     out: Array = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
     np.divide(top, bottom, out=out, where=bottom > 0)
     return out

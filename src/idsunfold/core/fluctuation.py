@@ -100,7 +100,7 @@ class SimulationFluctuation:
         """Shape (size, cells). A cell of zero variance keeps its value."""
         count = size * len(self.base)
         bits = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count]
-        quantiles = _quantile_table().take(bits.reshape(size, -1) + self.rows, mode="wrap")
+        quantiles = _quantile_table().take(bits.reshape(size, -1) + self.rows, mode="clip")
         if len(self.untabled):
             quantiles[:, self.untabled] = rng.poisson(
                 self.untabled_means, (size, len(self.untabled))

@@ -109,12 +109,15 @@ class Iteration:
         regular = self._matched > 0
         normalization = None
         for _ in range(2):
-            signal = unfolded - background
-            normalization = self._normalize_truth(signal, normalization)
+            signal, earlier = unfolded - background, normalization
+            normalization = self._normalize_truth(signal, earlier)
             regular = regular & (signal > 0)
-            delta = unfolded - normalization.factor * self._matched
-            real = self._significance(delta, self.truth_sigma, self._parameters.lambda_s)
-            background = (1 - real * regular) * delta
+            if normalization is not earlier:
+                delta = unfolded - normalization.factor * self._matched
+                real = self._significance(delta, self.truth_sigma, self._parameters.lambda_s)
+            background = delta * (
+                ~regular if isinstance(real, float) and real else 1 - real * regular
+            )
         return background
 
     def _weights(self, signal: Array) -> Array:
@@ -142,7 +145,9 @@ def solve(
     for step in islice(iteration, iterations + 1):
         if details and not stopped[0]:
             history.append(step)
-        unfolded = np.where(stopped[:, None], unfolded, step.unfolded)
+        unfolded = (
+            np.where(stopped[:, None], unfolded, step.unfolded) if stopped.any() else step.unfolded
+        )
         if target_chi2 is not None:
             stopped = stopped | (iteration.chi2(step) <= target_chi2)
         if tolerance is not None and previous is not None:

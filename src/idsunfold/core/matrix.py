@@ -1,41 +1,13 @@
 """A batch of migration matrices, and the two products that unfolding needs of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from idsunfold.core.arrays import Array, Indices
-
-#: Above this share of filled cells, dense products are faster than sparse ones.
-DENSE_FILL = 0.15
-
-
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """The filled cells of a matrix, sorted by row (reco bin) and then column (truth bin)."""
-
-    rows: Indices
-    columns: Indices
-    shape: tuple[int, int]
-
-    @property
-    def is_dense(self) -> bool:
-        return len(self.rows) > DENSE_FILL * self.shape[0] * self.shape[1]
-
-    @cached_property
-    def row_starts(self) -> Indices:
-        return np.searchsorted(self.rows, np.arange(self.shape[0]))
-
-    @cached_property
-    def with_last_column(self) -> tuple["Pattern", Indices]:
-        """The pattern with one more, full column, and the order that sorts old and new cells."""
-        n_reco, n_truth = self.shape
-        rows = np.concatenate([self.rows, np.arange(n_reco)])
-        columns = np.concatenate([self.columns, np.full(n_reco, n_truth)])
-        order = np.argsort(rows, kind="stable")
-        return Pattern(rows[order], columns[order], (n_reco, n_truth + 1)), order
+from idsunfold.core.arrays import Array
+from idsunfold.core.caching import cached
+from idsunfold.core.pattern import Pattern, Tiling
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +39,22 @@ class Matrix:
         """``Aᵀ · weights``, from (batch, reco) to (batch, truth)."""
         return self._product(weights, transpose=True)
 
-    @cached_property
+    @cached
     def truth_sums(self) -> Array:
         """Matched events per truth bin."""
         return self.back(np.ones((1, self.shape[0])))
 
-    @cached_property
+    @cached
     def reco_sums(self) -> Array:
         """Matched events per reco bin."""
         return self.fold(np.ones((1, self.shape[1])))
 
-    @cached_property
+    @cached
     def dense(self) -> Array:
         """Shape (batch, reco, truth)."""
-        flat = np.zeros((len(self.cells), self.shape[0] * self.shape[1]))
-        flat[:, self.pattern.rows * self.shape[1] + self.pattern.columns] = self.cells
-        return flat.reshape(-1, *self.shape)
+        dense = np.zeros((len(self.cells), *self.shape))
+        dense[:, self.pattern.rows, self.pattern.columns] = self.cells
+        return dense
 
     def positive(self) -> "Matrix":
         """With negative cells set to 0."""
@@ -96,7 +68,7 @@ class Matrix:
         cells = np.broadcast_to(self.cells, (len(column), self.cells.shape[1]))
         return Matrix(pattern, np.concatenate([cells, column], axis=1)[:, order])
 
-    @cached_property
+    @cached
     def _blocks(self) -> "sparse.csr_array[np.float64]":
         """The whole batch as one block-diagonal matrix, so that a product is one call."""
         size, filled = self.cells.shape
@@ -106,13 +78,38 @@ class Matrix:
         shape = (size * self.shape[0], size * self.shape[1])
         return sparse.csr_array((self.cells.ravel(), columns.ravel(), starts), shape=shape)
 
+    @cached
+    def _tiles(self) -> Array:
+        """Shape (batch, tiles, height, width)."""
+        tiling = self.pattern.tiling
+        assert tiling is not None
+        # Gathering is several times quicker than scattering. The empty places take the added 0.
+        cells = np.hstack([self.cells, np.zeros((len(self.cells), 1))])
+        return cells.take(tiling.cells, axis=1, mode="clip")
+
     def _product(self, vectors: Array, *, transpose: bool) -> Array:
         size = len(self.cells)
-        if self.pattern.is_dense:
-            stack = self.dense if transpose else self.dense.transpose(0, 2, 1)
-            return vectors @ stack[0] if size == 1 else (vectors[:, None, :] @ stack)[:, 0]
+        if size == 1 and self.pattern.is_dense:
+            return np.asarray(vectors @ (self.dense[0] if transpose else self.dense[0].T))
+        if size > 1 and self.pattern.tiling is not None:
+            return (self._tiled_back if transpose else self._tiled_fold)(
+                self.pattern.tiling, vectors
+            )
         blocks = self._blocks.T if transpose else self._blocks
         if size == 1:
             return np.ascontiguousarray((blocks @ vectors.T).T)
         stacked = np.broadcast_to(vectors, (size, vectors.shape[1])).ravel()
         return np.asarray(blocks @ stacked).reshape(size, -1)
+
+    def _tiled_fold(self, tiling: Tiling, vectors: Array) -> Array:
+        products: Array = self._tiles @ vectors.take(tiling.columns, axis=1)[..., None]
+        return products.reshape(len(products), -1)[:, : self.shape[0]]
+
+    def _tiled_back(self, tiling: Tiling, vectors: Array) -> Array:
+        count = len(tiling.columns)
+        padded = np.zeros((len(vectors), count * tiling.height))
+        padded[:, : self.shape[0]] = vectors
+        products = (padded.reshape(-1, count, 1, tiling.height) @ self._tiles).reshape(
+            len(self.cells), -1
+        )
+        return products if count == 1 else np.ascontiguousarray((tiling.collect @ products.T).T)

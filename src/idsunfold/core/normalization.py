@@ -36,23 +36,26 @@ def normalize(
     `spectrum` has its background fluctuations already subtracted. `resume` goes on refining
     an earlier estimate. Each member of the batch stops on its own.
     """
-    used = (spectrum >= 0) & (simulation > 0)
-    spectrum, simulation = spectrum * used, simulation * used
+    refining = isinstance(strength, np.ndarray) or strength > 0
+    if resume is not None and not refining:
+        return resume
+    used = ((spectrum >= 0) & (simulation > 0)).astype(float)
     if resume is None:
-        simulated = simulation.sum(axis=1, keepdims=True)
-        factor = quotient(spectrum.sum(axis=1, keepdims=True), simulated)
+        simulated = np.vecdot(used, simulation)[:, None]
+        factor = quotient(np.vecdot(used, spectrum)[:, None], simulated)
     else:
         factor, simulated = resume.factor, resume.simulated
-    if not np.any(strength):
-        return Normalization(factor, simulated, np.zeros_like(factor))
+    if not refining:
+        return Normalization(factor, simulated, np.zeros((1, 1)))
 
+    spectrum, simulation = spectrum * used, simulation * used
     size = max(len(spectrum), len(sigma), np.size(strength))
     factor, drift = np.broadcast_to(factor, (size, 1)).copy(), np.zeros((size, 1))
     active, weight = np.arange(size), quotient(1.0, simulated)
     for _ in range(max_steps):
         delta = spectrum - factor[active] * simulation
-        known = (1 - significance(delta, sigma, strength, function)) * delta
-        step = known.sum(axis=1, keepdims=True) * weight
+        known = np.broadcast_to(1 - significance(delta, sigma, strength, function), delta.shape)
+        step = np.vecdot(known, delta)[:, None] * weight
         factor[active] += step
         drift[active] = quotient(np.abs(step), np.abs(factor[active]))
         moving = drift[active, 0] >= PRECISION

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.caching import cached
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.rebinning import Overlap
 
@@ -34,7 +34,7 @@ class Problem:
     #: The nominal statistical covariance of `data`: (reco, reco), or (reco,) if it is diagonal.
     covariance: Array | None = None
 
-    @cached_property
+    @cached
     def efficiency_correction(self) -> Array:
         """``truth / matched``: 1 where both are empty, 0 where the bin cannot be measured."""
         matched = self.matrix.truth_sums

@@ -22,17 +22,27 @@ def significance(delta: Array, sigma: Array, strength: Strength, function: int) 
     if not isinstance(strength, np.ndarray) and strength in (0, np.inf):
         return float(strength == 0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        # fmax turns the NaN of 0/0 into 0: no deviation is never significant.
-        share = _shape(np.fmax(np.abs(delta) / (strength * sigma), 0.0), function)
+        share = _shape(delta / (strength * sigma), function)
     if isinstance(strength, np.ndarray):
         return np.where(strength == 0, 1.0, share)
     return share
 
 
 def _shape(x: Array, function: int) -> Array:
+    """Overwrites `x`: this runs several times per iteration and toy."""
+    power = 1 if function == 1 else function - 1 if function <= 5 else function - 5
+    if power % 2:
+        np.abs(x, out=x)
+    if power > 1:
+        x **= power
+    # fmax turns the NaN of 0/0 into 0: no deviation is never significant.
+    np.fmax(x, 0.0, out=x)
     if function == 1:
         return erf(x / 2**0.5)
-    if function <= 5:
-        # The result is exactly 1 from here on, and exp is slow where it underflows.
-        return 1 - np.exp(-np.minimum(x ** (function - 1), 50.0))
-    return 1 - 1 / (1 + x ** (function - 5))
+    if function > 5:
+        return 1 - 1 / (1 + x)
+    # The result is exactly 1 from 50 on, and exp is slow where it underflows.
+    np.minimum(x, 50.0, out=x)
+    np.exp(np.negative(x, out=x), out=x)
+    np.subtract(1.0, x, out=x)
+    return x

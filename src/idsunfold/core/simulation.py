@@ -1,12 +1,12 @@
 """The simulation as arrays: matched events, totals, and how they fluctuate together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
+from idsunfold.core.caching import cached
 from idsunfold.core.fluctuation import SimulationFluctuation
 from idsunfold.core.matrix import Matrix
 
@@ -144,7 +144,7 @@ class Simulation:
             variances = self.variances
         return replace(self, matrix=matrix, variances=variances), rows, columns
 
-    @cached_property
+    @cached
     def _fluctuations(self) -> tuple[SimulationFluctuation, _TotalsFluctuation, _TotalsFluctuation]:
         matrix, variances = self.matrix, self.variances
         cells = Counts(matrix.cells[0], variances.cells[0])

@@ -69,8 +69,8 @@ def chi2(result: "Result", prediction: object, covariance: object) -> Chi2:
     found = distance(residual, total, ((u.covariance, u.samples) for u in sampled))
     if found.inflation > NOTABLE_INFLATION:
         message = (
-            f"{min(u.samples for u in sampled)} toys or replicas are few for a χ² of {len(residual)} "
-            f"bins. Use {10 * len(residual)} or more."
+            f"{min(u.samples for u in sampled)} toys or replicas are few for a χ² of "
+            f"{len(residual)} bins. Use {10 * len(residual)} or more."
         )
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
@@ -111,7 +111,7 @@ def cross_covariance(first: "Result", second: "Result", *, source: str | None = 
         )
     if independent:
         warnings.warn(
-            f"Without bootstrap replicas, these are taken as independent: {', '.join(independent)}.",
+            f"Without replicas, these are taken as independent: {', '.join(independent)}.",
             UnfoldingWarning,
             stacklevel=2,
         )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts, Indices
-from idsunfold.core.matrix import Matrix, Pattern
+from idsunfold.core.matrix import Matrix
+from idsunfold.core.pattern import Pattern
 from idsunfold.core.simulation import Simulation, TotalKind, Totals
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.binning import Binning

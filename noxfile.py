@@ -20,7 +20,7 @@ def lint(session):
 @nox.session
 def types(session):
     """Run strict mypy on the source."""
-    session.install(".", "mypy", "scipy-stubs")
+    session.install(".", "mypy", "scipy-stubs", "types-PyYAML")
     session.run("mypy")
 
 

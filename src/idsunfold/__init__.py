@@ -8,6 +8,7 @@ from idsunfold.errors import UnfoldingError, UnfoldingWarning
 
 if TYPE_CHECKING:
     from idsunfold.analysis.unfolding import unfold
+    from idsunfold.cli.analysis_file.running import run_analysis
     from idsunfold.io.events.arrays import hist_from_arrays, response_from_arrays
     from idsunfold.io.events.filling import fill_hist, fill_response
     from idsunfold.io.example_files import write_examples
@@ -47,6 +48,7 @@ __all__ = [
     "read_response",
     "read_result",
     "response_from_arrays",
+    "run_analysis",
     "simple_example",
     "unfold",
     "write_examples",
@@ -57,6 +59,7 @@ __all__ = [
 # that they do not need.
 _MODULES = {
     "analysis.unfolding": ["unfold"],
+    "cli.analysis_file.running": ["run_analysis"],
     "io.events.arrays": ["hist_from_arrays", "response_from_arrays"],
     "io.events.filling": ["fill_hist", "fill_response"],
     "io.example_files": ["write_examples"],

@@ -117,7 +117,9 @@ def test_files_that_are_not_results_are_refused(result, tmp_path):
 
 
 def test_the_shipped_examples_are_what_the_generator_makes(tmp_path):
-    for path in ids.write_examples(tmp_path):
+    *paths, analysis = ids.write_examples(tmp_path)
+    assert analysis.read_text() == (DATA / analysis.name).read_text()
+    for path in paths:
         for key in ("data", "matrix", "truth", "reco", "expected"):
             made, shipped = (ids.read_hist(f"{p}:{key}") for p in (path, DATA / path.name))
             np.testing.assert_allclose(made.values(), shipped.values(), rtol=1e-12)

@@ -15,7 +15,7 @@ from idsunfold.analysis.inputs import gather
 from idsunfold.analysis.setup import Setup
 from idsunfold.analysis.statistics import statistical_uncertainties
 from idsunfold.core.arrays import quotient
-from idsunfold.core.problem import Diagnostic
+from idsunfold.core.problem import Diagnostic, Solution
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Histogram
@@ -25,6 +25,7 @@ from idsunfold.model.overlap import RebinningRule
 from idsunfold.model.record import FakeMethod, Inputs
 from idsunfold.model.response import Response
 from idsunfold.model.result import Result
+from idsunfold.model.uncertainty import Uncertainty
 
 DEFAULT_METHOD = IDS()
 
@@ -131,10 +132,13 @@ class Job:
         inputs = variations.with_normalization_errors(inputs, systematics)
         return cls(inputs, Setup.of(inputs), variations.plan(inputs, systematics), tuple(remarks))
 
+    def central(self, method: Method) -> Result:
+        """The result without any uncertainty, and without raising its warnings."""
+        return self._result(method, self._solution(method), {}, ())
+
     def run(self, method: Method, executor: Executor | None = None) -> Result:
         inputs, setup = self.inputs, self.setup
-        with one_blas_thread():
-            solution = method.solve(setup.problem(), details=True)
+        solution = self._solution(method)
         values, found = solution.values[0, : setup.truth_bins], findings(inputs, setup)
         systematic, systematic_warnings = variations.systematic_uncertainties(
             self.systematics, method, values, found, executor
@@ -148,17 +152,31 @@ class Job:
         if left_out:
             # The caller asked for this, so it is recorded without being raised.
             remarks.append(f"With toys=0, the errors leave out: {', '.join(left_out)}.")
+        return self._result(method, solution, statistical | systematic, tuple(remarks))
 
+    def _solution(self, method: Method) -> Solution:
+        with one_blas_thread():
+            return method.solve(self.setup.problem(), details=True)
+
+    def _result(
+        self,
+        method: Method,
+        solution: Solution,
+        uncertainties: Mapping[str, Uncertainty],
+        remarks: tuple[str, ...],
+    ) -> Result:
+        inputs, setup = self.inputs, self.setup
+        values = solution.values[0, : setup.truth_bins]
         refolded, truth = setup.refold(solution.values)[0], setup.original.truth.values[0]
         pulls = setup.pulls(setup.subtracted.values - refolded)
         return Result(
             values=values,
             method=method,
-            warnings=tuple(remarks),
+            warnings=remarks,
             refolding_chi2=float(pulls @ pulls),
             refolding_bins=len(pulls),
             binning=inputs.migration.truth.binning,
-            uncertainties=statistical | systematic,
+            uncertainties=uncertainties,
             simulated=truth * quotient(np.abs(values.sum()), truth.sum()),
             inputs=inputs,
             folded=Histogram.of_bins(inputs.data.binning, refolded, flow=inputs.options.flow),

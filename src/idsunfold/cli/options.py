@@ -109,15 +109,14 @@ class InputOptions:
     def load(self) -> dict[str, Any]:
         """The arguments that `unfold` and the studies share."""
         from idsunfold.io.reading import read_hist, read_response
+        from idsunfold.model.orientation import truth_axis_from
 
-        numbers = self.truth_axis.replace(",", " ").split()
-        numbered = numbers and all(map(str.isdecimal, numbers))
         return {
             "data": read_hist(self.data),
             "response": read_response(
                 self.response,
                 **self._spectra(),
-                truth_axis=list(map(int, numbers)) if numbered else self.truth_axis,
+                truth_axis=truth_axis_from(self.truth_axis),
                 normalized=self.normalized,
             ),
             "backgrounds": {name: read_hist(text) for name, text in self._backgrounds().items()},

@@ -15,4 +15,5 @@ def show(thing: Printable, title: str | None = None) -> None:
         replace(summary, title=title or summary.title, facts=facts, warnings=()).text(), flush=True
     )
     if summary.warnings:
-        print(Summary("", warnings=summary.warnings).text().strip(), file=sys.stderr)
+        warnings = [f"{title}: {warning}" if title else warning for warning in summary.warnings]
+        print(Summary("", warnings=warnings).text().strip(), file=sys.stderr)

@@ -3,7 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -52,9 +53,41 @@ def locate(source: "str | os.PathLike[str]") -> Location:
     return Location(text, "")
 
 
+_OPEN_FILES: ContextVar[dict[str, tuple[Any, ExitStack]] | None] = ContextVar("open", default=None)
+MAX_OPEN_FILES = 32
+
+
+@contextmanager
+def keeping_open() -> Iterator[None]:
+    """Within this, a file is opened once for all the objects that are read from it."""
+    files: dict[str, tuple[Any, ExitStack]] = {}
+    token = _OPEN_FILES.set(files)
+    try:
+        yield
+    finally:
+        _OPEN_FILES.reset(token)
+        for _, stack in files.values():
+            stack.close()
+
+
 @contextmanager
 def opened(path: str) -> Iterator[Any]:
     """A ROOT file's top directory. Whatever goes wrong in reading it becomes a clear error."""
+    files = _OPEN_FILES.get()
+    if files is None:
+        with _opened(path) as file:
+            yield file
+        return
+    if path not in files:
+        if len(files) >= MAX_OPEN_FILES:
+            files.pop(next(iter(files)))[1].close()
+        stack = ExitStack()
+        files[path] = stack.enter_context(_opened(path)), stack
+    yield files[path][0]
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[Any]:
     remote = Location(path, "").is_url
     local = Path(path).expanduser()
     if not remote and not local.is_file():

@@ -76,6 +76,12 @@ def agree(first: Array, second: Array, tolerance: float = ROUNDING) -> bool:
     return np.allclose(first, second, rtol=tolerance, atol=floor)
 
 
+def truth_axis_from(text: str) -> TruthAxis:
+    """From a word, or from numbers separated by commas or spaces."""
+    numbers = text.replace(",", " ").split()
+    return list(map(int, numbers)) if numbers and all(map(str.isdecimal, numbers)) else text.lower()
+
+
 def orient(
     cells: Cells, truth_axis: TruthAxis, spectra: Mapping[str, Histogram], normalized: bool
 ) -> tuple[Split, Orientation]:

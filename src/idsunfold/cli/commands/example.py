@@ -13,7 +13,7 @@ def example(
     seed: Seed = 0,
     force: Force = False,
 ) -> None:
-    """Write the paper's two examples as ROOT files."""
+    """Write example ROOT files, and an analysis file that unfolds them."""
     import idsunfold as ids
 
     for path in ids.write_examples(folder, seed=seed, overwrite=force):

@@ -1,0 +1,1 @@
+"""The analysis file: text → checked schema → inputs → results."""

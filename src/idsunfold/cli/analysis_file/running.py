@@ -1,0 +1,102 @@
+"""`run_analysis`."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from idsunfold.analysis.execution import Executor, check_executor
+from idsunfold.analysis.systematics import blamed
+from idsunfold.analysis.unfolding import Job
+from idsunfold.cli.analysis_file.document import read_document
+from idsunfold.cli.analysis_file.loading import Loader, merged, validated
+from idsunfold.cli.analysis_file.schema import DerivedSection, SpectrumSection
+from idsunfold.cli.method_choice import MethodChoice
+from idsunfold.cli.options import check_outputs
+from idsunfold.io.sources import keeping_open
+from idsunfold.io.writing import check_key, write_root
+from idsunfold.model.result import Result
+
+
+def run_analysis(
+    path: "str | os.PathLike[str]",
+    *,
+    output: "str | os.PathLike[str] | None" = None,
+    overwrite: bool = False,
+    executor: Executor | None = None,
+) -> dict[str, Result]:
+    """Unfold every spectrum of an analysis file, and write one file with a directory for each.
+
+    The file and all the inputs that it names are checked before any toy is run. `output` replaces
+    the one that the file names.
+    """
+    return run(Path(path), None if output is None else Path(output), overwrite, executor)[0]
+
+
+def run(
+    path: Path, output: Path | None, overwrite: bool, executor: Executor | None
+) -> tuple[dict[str, Result], Path]:
+    check_executor(executor)
+    document = read_document(path.expanduser())
+    analysis = validated(document)
+    named = Path(analysis.output or f"{path.stem}_unfolded.root").expanduser()
+    target = output or document.path.parent / named
+    check_outputs([target], [str(path)], overwrite)
+    files: set[str] = set()
+    with keeping_open():
+        spectra = {}
+        for name, own in analysis.spectra.items():
+            section = merged(analysis.defaults, own or SpectrumSection())
+            loader = Loader(document, name, section, len(analysis.defaults.systematics), files)
+            spectra[name] = _Spectrum.checked(loader)
+    check_outputs([target], files, overwrite)
+    results = {name: spectrum.run(executor) for name, spectrum in spectra.items()}
+    write_root(target, results, overwrite=overwrite)
+    return results, target
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    loader: Loader
+    job: Job
+    choice: MethodChoice
+
+    @classmethod
+    def checked(cls, loader: Loader) -> "_Spectrum":
+        method = loader.section.method
+        with blamed(loader.where()):
+            check_key(loader.name)
+        settings = {
+            key: text for key, text in (method.model_extra or {}).items() if text is not None
+        }
+        for key, text in settings.items():
+            with blamed(loader.where("method", key)):
+                MethodChoice.of(method.name, None, {key: text})
+        with blamed(loader.where("method")):
+            choice = MethodChoice.of(method.name, method.preset, settings)
+        job = loader.job()
+        # A dry run without toys finds what only the numbers can show.
+        with blamed(loader.where()):
+            rehearsal = job.central(choice.base)
+        with blamed(loader.where("derived")):
+            _derived(rehearsal, loader.section.derived)
+        return cls(loader, job, choice)
+
+    def run(self, executor: Executor | None) -> Result:
+        section = self.loader.section
+        with blamed(self.loader.where()):
+            result = self.choice.run(self.job, closure=section.closure, executor=executor)
+            return _derived(result, section.derived)
+
+
+def _derived(result: Result, steps: DerivedSection) -> Result:
+    if steps.project is not None:
+        result = result.project(*(int(a) if a.isdecimal() else a for a in steps.project))
+    if steps.rebin is not None:
+        result = result.rebin(steps.rebin)
+    if steps.luminosity is not None:
+        result = result.cross_section(steps.luminosity, unit=steps.unit)
+    if steps.scale is not None:
+        result = result.scaled(steps.scale)
+    if steps.normalize:
+        result = result.normalized()
+    return result.per_bin_width() if steps.per_bin_width else result

@@ -1,0 +1,28 @@
+"""`idsunfold run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from idsunfold.cli.options import Force, Scheduler, cluster, option
+
+
+def run(
+    analysis: Annotated[Path, typer.Argument(help="The analysis file, in YAML.")],
+    output: Annotated[
+        Path | None, option("The file to write, in place of the one it names.", "-o", "--output")
+    ] = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Unfold all spectra of an analysis file, with their systematics."""
+    from idsunfold.cli.analysis_file import running
+    from idsunfold.cli.printing import show
+
+    with cluster(scheduler) as executor:
+        results, written = running.run(analysis, output, force, executor)
+    for name, result in results.items():
+        show(result, name)
+        print()
+    print(f"Wrote {written}")

@@ -73,7 +73,13 @@ def test_a_backgrounds_normalization_error_enters_the_regularization():
     wider = histogram(CASE.data, CASE.edges, variances=CASE.data + (0.3 * TOP.values()) ** 2)
     assert_close(result.values, central(wider, RESPONSE, METHOD, backgrounds=BACKGROUNDS))
     assert not np.allclose(result.values, unfolded().values, rtol=1e-4)
-    assert_close(result.shifts["top"][0], shift(wider, top=TOP * 1.3) - shift(wider))
+    options = {
+        "backgrounds": BACKGROUNDS | {"top": TOP * 1.3},
+        "systematics": {"top": ids.BackgroundNormalization("top", 0.3)},
+    }
+    assert_close(
+        result.shifts["top"][0], central(DATA, RESPONSE, METHOD, **options) - result.values
+    )
 
 
 def test_a_variation_that_loses_a_bin_is_reported():

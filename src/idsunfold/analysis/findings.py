@@ -57,8 +57,8 @@ def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
     if kept.any():
         yield (
             f"{amount(kept.sum())} lie in {listing('reco', kept != 0)}, where no event was "
-            "simulated, so they cannot be corrected for migration. Merge bins there, or simulate "
-            "more events."
+            "simulated. They stay in place or, with a method that cannot do that, are left out. "
+            "Merge bins there, or simulate more events."
         )
     if inputs.options.rebinning == "auto" and _overlap_is_accidental(setup):
         yield (

@@ -7,6 +7,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.caching import cached
 from idsunfold.core.covariance import whitening
+from idsunfold.core.matrix import Matrix
 from idsunfold.core.problem import Problem
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
@@ -30,6 +31,7 @@ class Setup:
     emptied_truth: Mask
     overlap: Overlap | None
     truth_shape: tuple[int, ...]
+    ordered: tuple[bool, ...]
     fake_bin: bool
     #: The covariance of `subtracted`, if that is not diagonal.
     covariance: Array | None = None
@@ -58,6 +60,7 @@ class Setup:
             emptied_truth=emptied_truth[0],
             overlap=overlap(reco, truth, options.rebinning, flow),
             truth_shape=truth.shape(flow),
+            ordered=tuple(axis.traits.ordered for axis in truth.axes),
             fake_bin=options.fake_method == "bin",
             covariance=covariance,
         )
@@ -89,10 +92,27 @@ class Setup:
             matrix=matrix,
             truth=truth,
             truth_shape=self.truth_shape,
+            ordered=self.ordered,
             overlap=self.overlap,
             fake_bin=self.fake_bin,
             simulation_variance=self.simulation.variances.reco_sums[0],
             covariance=self._problem_covariance,
+        )
+
+    def diagonal_fractions(self) -> tuple[Array, Array] | None:
+        """For each reco and each truth bin, the share of its matched events that stay in place.
+
+        An event stays if its two bins overlap. NaN for an empty bin, and None if no bins overlap.
+        """
+        matrix = self.simulation.matrix.positive()
+        rows, columns = matrix.pattern.rows, matrix.pattern.columns
+        if self.overlap is not None and not self.overlap.shares.nnz:
+            return None
+        stays = rows == columns if self.overlap is None else self.overlap.shares[rows, columns] > 0
+        staying = Matrix(matrix.pattern, matrix.cells * stays)
+        return (
+            quotient(staying.reco_sums, matrix.reco_sums, np.nan)[0],
+            quotient(staying.truth_sums, matrix.truth_sums, np.nan)[0],
         )
 
     def pulls(self, residuals: Array) -> Array:

@@ -89,7 +89,6 @@ def unfold(
     >>> list(result.covariances), result.covariance.shape
     (['data', 'response'], (200, 200))
     """
-    check_method(method)
     check_executor(executor)
     job = Job.of(
         data,
@@ -104,11 +103,6 @@ def unfold(
         seed=seed,
     )
     return job.run(method, executor)
-
-
-def check_method(method: object) -> None:
-    if not isinstance(method, Method):
-        raise UnfoldingError(f"method must be a method's settings, such as IDS(), not {method!r}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +126,28 @@ class Job:
         inputs = variations.with_normalization_errors(inputs, systematics)
         return cls(inputs, Setup.of(inputs), variations.plan(inputs, systematics), tuple(remarks))
 
+    def with_toys(self, toys: int) -> "Job":
+        options = replace(self.inputs.options, toys=toys)
+        return replace(self, inputs=replace(self.inputs, options=options))
+
+    def check(self, method: object) -> None:
+        if not isinstance(method, Method):
+            raise UnfoldingError(
+                f"method must be a method's settings, such as IDS(), not {method!r}."
+            )
+        method.check_bins(self.inputs.migration.truth.binning, self.inputs.options.flow)
+
+    def settled(self, method: Method) -> Method:
+        """With what the data decide, such as when to stop, fixed for toys."""
+        return replace(method, **self._solution(method).decided)
+
     def central(self, method: Method) -> Result:
         """The result without any uncertainty, and without raising its warnings."""
         return self._result(method, self._solution(method), {}, ())
 
-    def run(self, method: Method, executor: Executor | None = None) -> Result:
+    def run(
+        self, method: Method, executor: Executor | None = None, *, quietly: bool = False
+    ) -> Result:
         inputs, setup = self.inputs, self.setup
         solution = self._solution(method)
         values, found = solution.values[0, : setup.truth_bins], findings(inputs, setup)
@@ -144,7 +155,7 @@ class Job:
             self.systematics, method, values, found, executor
         )
         remarks = [*self.warnings, *found.values(), *solution.warnings, *systematic_warnings]
-        for remark in remarks:
+        for remark in () if quietly else remarks:
             warnings.warn(remark, UnfoldingWarning, stacklevel=3)
         statistical, left_out = statistical_uncertainties(
             inputs, setup, replace(method, **solution.decided), values, solution.jacobian, executor
@@ -155,6 +166,7 @@ class Job:
         return self._result(method, solution, statistical | systematic, tuple(remarks))
 
     def _solution(self, method: Method) -> Solution:
+        self.check(method)
         with one_blas_thread():
             return method.solve(self.setup.problem(), details=True)
 

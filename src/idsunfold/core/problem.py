@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.caching import cached
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.rebinning import Overlap
+from idsunfold.errors import UnfoldingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Problem:
     truth: Array
     #: The truth bins along each axis; their flat index runs in C order.
     truth_shape: tuple[int, ...]
+    #: For each truth axis, whether its bins have an order, which categories lack.
+    ordered: tuple[bool, ...] = ()
     #: None when the reco and truth binnings are identical.
     overlap: Overlap | None = None
     #: Whether one more truth bin, the last, holds the fakes.
@@ -61,4 +64,25 @@ class Solution:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     #: Settings that the data decided, and that toys must not decide again.
-    decided: Mapping[str, object] = field(default_factory=dict)
+    decided: Mapping[str, Any] = field(default_factory=dict)
+
+
+def listed(mask: Mask) -> str:
+    """Some flat bin numbers, for a message."""
+    numbers = np.flatnonzero(mask)
+    more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
+    return f"bin{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def refuse_unsimulated(problem: Problem, method: str, truth: Mask | None = None) -> None:
+    """For the methods that can neither leave events in place nor lean on a neighbouring bin."""
+    unsolvable = problem.efficiency_correction[0] == 0 if truth is None else truth
+    for side, empty, finding in (
+        ("truth", unsolvable, "events are generated, but none is reconstructed"),
+        ("reco", (problem.data[0] != 0) & (problem.matrix.reco_sums[0] <= 0), "there are data"),
+    ):
+        if empty.any():
+            raise UnfoldingError(
+                f"{method} cannot solve this: the matrix is empty in {side} {listed(empty)}, where "
+                f"{finding}. Merge bins there, cut them off, or use IDS."
+            )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,8 @@ from idsunfold.model.methods.base import Method
 from idsunfold.model.record import Inputs
 from idsunfold.model.response import Response, response_from
 from idsunfold.model.result_summary import summarize
-from idsunfold.model.tables import Printable, Summary
+from idsunfold.model.tables import Plottable, Summary
 from idsunfold.model.uncertainty import SYSTEMATIC, Covariances, Uncertainty
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from idsunfold.plot.spectra import SpectrumArtists
 
 
 class History(NamedTuple):
@@ -46,7 +41,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Printable):
+class Result(Plottable):
     """An unfolded spectrum with its uncertainties. Frozen; made by `unfold` and `read_result`.
 
     Spectra have the shape of the truth axes, with their flow bins if ``flow=True`` was used.
@@ -222,12 +217,6 @@ class Result(Printable):
         a covariance from toys is corrected for.
         """
         return comparison.chi2(self, prediction, covariance)
-
-    def plot(self, ax: "Axes | None" = None, **options: Any) -> "SpectrumArtists":
-        """Draw the result beside the simulation. See `idsunfold.plot.spectrum` for the options."""
-        from idsunfold.plot.spectra import spectrum
-
-        return spectrum(self, ax=ax, **options)
 
     def as_histogram(self) -> Histogram:
         flow = self.inputs.options.flow

@@ -30,7 +30,6 @@ def grouped_variances(result: "Result") -> dict[str, Array]:
 
 def facts(result: "Result") -> list[tuple[str, str]]:
     migration, options = result.inputs.migration, result.inputs.options
-    settings = ", ".join(f"{k}={v}" for k, v in result.method.settings().items() if v is not None)
     chi2, bins = result.refolding_chi2, result.refolding_bins
     verdict = "" if refolds_well(chi2, bins) else ": high, the folded result differs from the data"
     reco, truth = migration.reco.binning, migration.truth.binning
@@ -44,7 +43,7 @@ def facts(result: "Result") -> list[tuple[str, str]]:
     if any(u.kind == "toys" for u in result.uncertainties.values()):
         errors += f"; {options.toys} toys per source, seed {options.seed}"
     lines = [
-        ("Method", f"{type(result.method).__name__}({settings})"),
+        ("Method", str(result.method)),
         ("Response", f"{migration.orientation}; fakes by {options.fake_method}"),
         ("Bins", binning + ("; flow bins included" if options.flow else "")),
         ("Refolding", f"χ² = {number(chi2)} for {bins} bins{verdict}"),

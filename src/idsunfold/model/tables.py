@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def number(value: float, digits: int = 4) -> str:
-    return f"{value:.{digits}g}"
+    """To that many digits, but without an exponent for a number of a few digits more."""
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
 def _printable(text: str) -> str:
@@ -29,6 +34,10 @@ class Summary:
     text_columns: Sequence[int] = (0,)
     #: A longer table is shown with its middle left out.
     max_rows: int = 60
+    #: Named remarks below the table.
+    footnotes: Sequence[tuple[str, str]] = ()
+    #: A second table.
+    sequel: "Summary | None" = None
 
     def text(self) -> str:
         lines = [_printable(self.title)]
@@ -44,6 +53,10 @@ class Summary:
                     for i, cell in enumerate(row)
                 )
                 lines.append(f"  {'  '.join(cells)}".rstrip())
+        if self.footnotes:
+            lines += ["", *(_hanging("  ", f"{name}: {text}") for name, text in self.footnotes)]
+        if self.sequel:
+            lines += ["", self.sequel.text()]
         if self.warnings:
             lines += ["", *(_hanging("Warning: ", warning) for warning in self.warnings)]
         return "\n".join(lines)
@@ -68,6 +81,10 @@ class Summary:
         if self.rows:
             body = "".join(row(cells, "td", self.text_columns) for cells in self._shown())
             parts.append(f"<table>{row(self.header, 'th', self.text_columns)}{body}</table>")
+        parts += [
+            f"<p><em>{escape(name)}:</em> {escape(text)}</p>" for name, text in self.footnotes
+        ]
+        parts += [self.sequel.html()] if self.sequel else []
         # The classes keep a notebook from typesetting a title's dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
@@ -99,3 +116,12 @@ class Printable(ABC):
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+class Plottable(Printable):
+    def plot(self, *arguments: Any, ax: "Axes | None" = None, **options: Any) -> Any:
+        """Draw this, and return the artists. A result takes the options of `plot.spectrum`."""
+        # The one import against the order of the layers, so that matplotlib loads only now.
+        from idsunfold.plot.dispatch import draw
+
+        return draw(self, *arguments, ax=ax, **options)

@@ -1,1 +1,1 @@
-"""Tuning, validation and the examples of arXiv:0907.3791."""
+"""Tuning, validation, and examples whose right answer is known."""

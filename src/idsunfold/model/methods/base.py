@@ -3,16 +3,17 @@
 import math
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from functools import cache
 from importlib import import_module
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+from idsunfold.core.arrays import Array
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.errors import UnfoldingError
 from idsunfold.model import methods
+from idsunfold.model.binning import Binning
 from idsunfold.suggestions import did_you_mean
 
 
@@ -24,10 +25,53 @@ class Method(ABC):
     name: ClassVar[str]
     #: The class methods that give named sets of settings.
     presets: ClassVar[tuple[str, ...]] = ()
+    #: The settings that `tune` chooses.
+    tuned: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
         """Unfold a batch. `details` asks for the diagnostics of its first member too."""
+
+    def check_bins(self, truth: Binning, flow: bool) -> None:  # noqa: B027
+        """Refuse settings that were made for other truth bins."""
+
+    def candidates(self, problem: Problem) -> Sequence[Self]:
+        """The settings for `tune` to try: the default first, then from the simplest on."""
+        return [self]
+
+    def neighbours(self, problem: Problem) -> Mapping[str, Self]:
+        """Nearby settings, by a short name."""
+        return {}
+
+    @classmethod
+    def batches(cls, problem: Problem, methods: Sequence[Self]) -> list[list[int]]:
+        """The numbers of `methods`, in groups that `solve_all` does well to take together."""
+        return [[number] for number in range(len(methods))]
+
+    @classmethod
+    def solve_all(cls, problem: Problem, methods: Sequence[Self]) -> Iterator[tuple[int, Array]]:
+        """The number and the values of each of several settings, in any order."""
+        for number, method in enumerate(methods):
+            yield number, method.solve(problem).values
+
+    def brief(self) -> str:
+        """As one would write it, without the settings that have their default."""
+        changed = (f for f in fields(self) if getattr(self, f.name) != f.default)
+        return f"{type(self).__name__}({', '.join(self._written(f.name) for f in changed)})"
+
+    def family(self) -> str:
+        """The tuned settings but the first, along which a scan is drawn."""
+        return ", ".join(map(self._written, self.tuned[1:]))
+
+    def __str__(self) -> str:
+        given = (f.name for f in fields(self) if getattr(self, f.name) is not None)
+        return f"{type(self).__name__}({', '.join(map(self._written, given))})"
+
+    def _written(self, name: str) -> str:
+        value = getattr(self, name)
+        if isinstance(value, tuple):
+            return f"{name}=<{len(value)} values>"
+        return f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
 
     def settings(self) -> dict[str, Any]:
         """The settings as JSON-ready data, with ∞ as "inf"."""
@@ -54,7 +98,6 @@ class Method(ABC):
         object.__setattr__(self, name, float(number))
 
 
-@cache
 def known_methods() -> dict[str, type[Method]]:
     for module in pkgutil.iter_modules(methods.__path__):
         import_module(f"{methods.__name__}.{module.name}")

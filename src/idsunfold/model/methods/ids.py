@@ -1,15 +1,36 @@
 """The settings of IDS."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from idsunfold.core import ids
+from idsunfold.core.arrays import Array
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.core.regularization import FUNCTIONS
 from idsunfold.model.methods.base import Method
 
 LAMBDAS = ("lambda_l", "lambda_u", "lambda_m", "lambda_s", "lambda_n")
+
+# What `tune` tries. Each family is (λL, λU, λM, λS, λN).
+ITERATIONS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 65, 85, 110)
+FAMILIES = (
+    (0, 0, 0, 0, 0),
+    (0, 0.5, 0.5, 0, 0),
+    (1.5, 0, 0, 0, 0),
+    *(
+        (lambda_l, 0, 0, lambda_s, lambda_n)
+        for lambda_n in (0, 5)
+        for lambda_l in (0, math.inf)
+        for lambda_s in (1, 2, 3, 5, 8)
+    ),
+)
+#: The spectrum bins in one batch of a scan.
+BATCH_BINS = 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +71,7 @@ class IDS(Method):
 
     name: ClassVar[str] = "ids"
     presets: ClassVar[tuple[str, ...]] = ("simple", "general")
+    tuned: ClassVar[tuple[str, ...]] = ("iterations", *LAMBDAS)
 
     iterations: int = 1
     lambda_l: float = 0.0
@@ -85,12 +107,74 @@ class IDS(Method):
         return replace(paper, **changes)
 
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
-        lambdas = {name: getattr(self, name) for name in LAMBDAS}
         return ids.solve(
-            problem,
-            ids.Parameters(**lambdas, function=self.function),
+            *batched(problem, [self]),
             self.iterations,
             tolerance=self.tolerance,
             target_chi2=self.target_chi2,
             details=details,
         )
+
+    def candidates(self, problem: Problem) -> Sequence[Self]:
+        plain = type(self)(function=self.function)
+        families: list[Any] = [dict(zip(LAMBDAS, family, strict=True)) for family in FAMILIES]
+        tried = (replace(plain, iterations=n, **family) for n in ITERATIONS for family in families)
+        return list(dict.fromkeys([plain, *tried]))
+
+    def neighbours(self, problem: Problem) -> Mapping[str, Self]:
+        variants = {
+            f"function {n}": replace(self, function=n) for n in FUNCTIONS if n != self.function
+        }
+        for name in LAMBDAS:
+            value = getattr(self, name)
+            for near in (value / 1.5, value * 1.5) if 0 < value < math.inf else ():
+                variants[f"λ{name[-1].upper()} = {near:.3g}"] = replace(self, **{name: near})
+        return variants
+
+    @classmethod
+    def batches(cls, problem: Problem, methods: Sequence[Self]) -> list[list[int]]:
+        # Settings that differ only in the number of iterations are one run. Runs that refine the
+        # normalization are kept apart, since one in a batch slows all.
+        runs: dict[tuple[int, bool], dict[str, list[int]]] = {}
+        for number, method in enumerate(methods):
+            kind = runs.setdefault((method.function, method.lambda_n > 0), {})
+            kind.setdefault(method.family(), []).append(number)
+        size = members_per_batch(problem)
+        return [
+            [number for numbers in list(kind.values())[start : start + size] for number in numbers]
+            for kind in runs.values()
+            for start in range(0, len(kind), size)
+        ]
+
+    @classmethod
+    def solve_all(cls, problem: Problem, methods: Sequence[Self]) -> Iterator[tuple[int, Array]]:
+        if any(m.tolerance is not None or m.target_chi2 is not None for m in methods):
+            yield from super().solve_all(problem, methods)
+            return
+        for numbers in cls.batches(problem, methods):
+            runs = {methods[n].family(): methods[n] for n in numbers}
+            last = max(methods[n].iterations for n in numbers)
+            iteration = ids.Iteration(*batched(problem, list(runs.values())))
+            for count, step in enumerate(islice(iteration, last + 1)):
+                for n in (n for n in numbers if methods[n].iterations == count):
+                    unfolded = np.split(step.unfolded, len(runs))[
+                        list(runs).index(methods[n].family())
+                    ]
+                    yield n, unfolded * problem.efficiency_correction
+
+
+def members_per_batch(problem: Problem) -> int:
+    """How many settings to run on the problem's data at once."""
+    return max(BATCH_BINS // (len(problem.data) * max(problem.matrix.shape)), 1)
+
+
+def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Parameters]:
+    """One batch with all the data for each of some settings, which share their function."""
+    lambdas: dict[str, Any] = {}
+    for name in LAMBDAS:
+        values = [getattr(method, name) for method in methods]
+        column = np.repeat(values, len(problem.data))[:, None] if len(set(values)) > 1 else None
+        lambdas[name] = values[0] if column is None else column
+    if len(methods) > 1:
+        problem = replace(problem, data=np.tile(problem.data, (len(methods), 1)))
+    return problem, ids.Parameters(**lambdas, function=methods[0].function)

@@ -1,0 +1,142 @@
+"""The data-driven closure test (arXiv:0907.3791, section 8.3)."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from idsunfold.analysis.unfolding import DEFAULT_METHOD
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.errors import UnfoldingError
+from idsunfold.model.methods.base import Method
+from idsunfold.model.record import check_choice
+from idsunfold.model.response import Response
+from idsunfold.model.result import Result
+from idsunfold.model.tables import Summary, number
+from idsunfold.model.uncertainty import METHOD_BIAS, Uncertainty
+from idsunfold.studies.binned import BinnedStudy
+from idsunfold.studies.experiments import Form, InputOptions, Laboratory, wide_shares
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Closure(BinnedStudy):
+    """How far the unfolding of a known truth misses it.
+
+    Attributes
+    ----------
+    truth
+        The toy truth, in flat bins.
+    deviations
+        The unfolded spectrum minus the truth, one row per toy.
+    """
+
+    description: str
+    truth: Array
+    deviations: Array
+
+    @property
+    def bias(self) -> Array:
+        """The mean of `deviations`."""
+        return np.asarray(self.deviations.mean(axis=0))
+
+    def wide_bias(self, wide_bins: int = 5) -> Array:
+        """The relative deviations in sums of neighbouring bins, one row per toy."""
+        return wide_shares(self.deviations, self.truth, wide_bins)
+
+    def add_to(self, result: Result) -> Result:
+        """The result with this bias as the uncertainty ``"systematic/method"``."""
+        if result.quantity.steps:
+            raise UnfoldingError("Add the bias before deriving anything; it is then carried along.")
+        same = result.values.size == len(self.nominal) and np.allclose(
+            result.values.ravel(), self.nominal, rtol=0, atol=1e-9 * np.abs(self.nominal).max()
+        )
+        if not same or result.method != self.method:
+            raise UnfoldingError(
+                "This closure test belongs to another unfolding. Run it with the result's data, "
+                "response, method and options."
+            )
+        if METHOD_BIAS in result.uncertainties:
+            raise UnfoldingError(f"The result already has {METHOD_BIAS!r}.")
+        return replace(
+            result,
+            uncertainties={
+                **result.uncertainties,
+                METHOD_BIAS: Uncertainty("one-sided", self.bias[None]),
+            },
+            notes=(*result.notes, f"The method's bias is from a closure test: {self.description}."),
+        )
+
+    def _summary(self) -> Summary:
+        widest = np.median(np.abs(self.wide_bias()).max(axis=1))
+        facts = [
+            ("Toys", self.description),
+            ("Bias", f"{number(self.rms(self.bias), 3)} data errors (root mean square over bins)"),
+            ("Wide bins", f"the largest bias in 5 wide bins is {widest:.2%}"),
+        ]
+        columns = {
+            "toy truth": self.truth,
+            "bias": self.bias,
+            "bias %": 100 * quotient(self.bias, self.truth),
+            "bias / error": quotient(self.bias, self.errors),
+        }
+        return self._table("Closure test", facts, columns)
+
+
+def closure_test(
+    data: object,
+    response: Response,
+    method: Method = DEFAULT_METHOD,
+    *,
+    form: Form = "reweight",
+    factor: float = 1.0,
+    fluctuate: Collection[str] = (),
+    toys: int = 200,
+    seed: int = 0,
+    **options: Unpack[InputOptions],
+) -> Closure:
+    """Fold a truth that is close to the data's, unfold it, and see what bias remains.
+
+    Parameters
+    ----------
+    form
+        ``"reweight"``: the simulation's truth, reweighted smoothly until its reco spectrum matches
+        the data. ``"paper"``: that truth plus the data minus the simulation, bin by bin, which
+        needs identical binnings and keeps the data's noise.
+    factor
+        Multiplies the difference from the simulation.
+    fluctuate
+        Which of ``"data"`` and ``"response"`` are redrawn in each of the `toys`. With neither,
+        there is a single unfolding. The paper's test without fluctuations redraws the response.
+    options
+        As in `tune`.
+    """
+    return closure(
+        Laboratory.of(data, response, seed, options), method, form, factor, fluctuate, toys
+    )
+
+
+def closure(
+    laboratory: Laboratory,
+    method: Method,
+    form: Form = "reweight",
+    factor: float = 1.0,
+    fluctuate: Collection[str] = (),
+    toys: int = 1,
+) -> Closure:
+    fluctuate = [fluctuate] if isinstance(fluctuate, str) else list(fluctuate)
+    for name in fluctuate:
+        check_choice("fluctuate", name, ("data", "response"))
+    truth, count = laboratory.toy_truth(form, factor), toys if fluctuate else 1
+    experiments = laboratory.experiments(
+        truth, count, "closure", data="data" in fluctuate, simulation="response" in fluctuate
+    )
+    unfolded = laboratory.unfolded(laboratory.job.settled(method), experiments.data)
+    origin = "reweighted to the data" if form == "reweight" else "plus data minus simulation"
+    noise = f"{count} toys of the {' and '.join(fluctuate)}" if fluctuate else "no fluctuations"
+    return Closure(
+        **BinnedStudy.basics(laboratory, method),
+        description=f"the truth {origin}{f' (factor {factor:g})' * (factor != 1)}, {noise}",
+        truth=truth * laboratory.measurable,
+        deviations=unfolded - experiments.truth,
+    )

@@ -8,12 +8,13 @@ from helpers import REFERENCE, assert_close
 import idsunfold as ids
 from idsunfold.model.methods.base import method_from
 
-CASES = [c for c in json.loads((REFERENCE / "cases.json").read_text()) if c["method"] == "ids"]
+CASES = json.loads((REFERENCE / "cases.json").read_text())
 
 
 @pytest.mark.parametrize(
     "case", CASES, ids=lambda c: f"{c['method']}-{c['directory']}-{c['values']}"
 )
+@pytest.mark.filterwarnings("ignore:Bin-by-bin factors ignore migrations")
 def test_reference_case(case):
     def source(key):
         return f"{REFERENCE / 'reference.root'}:{case['directory']}/{key}"

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
     from idsunfold.io.result_file import read_result
     from idsunfold.io.writing import write_root
     from idsunfold.model.comparison import cross_covariance
+    from idsunfold.model.methods.bayes import Bayes
+    from idsunfold.model.methods.bin_by_bin import BinByBin
     from idsunfold.model.methods.ids import IDS
+    from idsunfold.model.methods.inversion import Inversion
+    from idsunfold.model.methods.svd import SVD
+    from idsunfold.model.methods.tikhonov import Tikhonov
     from idsunfold.model.response import Response
     from idsunfold.model.result import Result
     from idsunfold.model.systematics import (
@@ -26,30 +31,54 @@ if TYPE_CHECKING:
         Variation,
         VariationSet,
     )
+    from idsunfold.studies.checks import check
+    from idsunfold.studies.closure import closure_test
     from idsunfold.studies.examples import complex_example, simple_example
+    from idsunfold.studies.methods import compare
+    from idsunfold.studies.more_examples import falling_example, two_peak_example
+    from idsunfold.studies.scans import scan_first_step, scan_lambdas, scan_normalization
+    from idsunfold.studies.stability import iteration_effect, settings_spread, stability_test
+    from idsunfold.studies.tuning import tune
 
 __all__ = [
     "IDS",
+    "SVD",
     "BackgroundNormalization",
+    "Bayes",
+    "BinByBin",
+    "Inversion",
     "Luminosity",
     "Response",
     "Result",
+    "Tikhonov",
     "UnfoldingError",
     "UnfoldingWarning",
     "Variation",
     "VariationSet",
+    "check",
+    "closure_test",
+    "compare",
     "complex_example",
     "cross_covariance",
+    "falling_example",
     "fill_hist",
     "fill_response",
     "hist_from_arrays",
+    "iteration_effect",
     "list_objects",
     "read_hist",
     "read_response",
     "read_result",
     "response_from_arrays",
     "run_analysis",
+    "scan_first_step",
+    "scan_lambdas",
+    "scan_normalization",
+    "settings_spread",
     "simple_example",
+    "stability_test",
+    "tune",
+    "two_peak_example",
     "unfold",
     "write_examples",
     "write_root",
@@ -68,11 +97,23 @@ _MODULES = {
     "io.result_file": ["read_result"],
     "io.writing": ["write_root"],
     "model.comparison": ["cross_covariance"],
+    "model.methods.bayes": ["Bayes"],
+    "model.methods.bin_by_bin": ["BinByBin"],
     "model.methods.ids": ["IDS"],
+    "model.methods.inversion": ["Inversion"],
+    "model.methods.svd": ["SVD"],
+    "model.methods.tikhonov": ["Tikhonov"],
     "model.response": ["Response"],
     "model.result": ["Result"],
     "model.systematics": ["BackgroundNormalization", "Luminosity", "Variation", "VariationSet"],
+    "studies.checks": ["check"],
+    "studies.closure": ["closure_test"],
     "studies.examples": ["complex_example", "simple_example"],
+    "studies.methods": ["compare"],
+    "studies.more_examples": ["falling_example", "two_peak_example"],
+    "studies.scans": ["scan_first_step", "scan_lambdas", "scan_normalization"],
+    "studies.stability": ["iteration_effect", "settings_spread", "stability_test"],
+    "studies.tuning": ["tune"],
 }
 
 if not TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from idsunfold._version import __version__
-from idsunfold.cli.commands import example, fill, ls, run, unfold
+from idsunfold.cli.commands import example, fill, ls, run, studies, unfold
 from idsunfold.cli.options import with_option_groups
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 
@@ -18,7 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (unfold.unfold, run.run, ls.ls, fill.fill, example.example):
+for command in (
+    unfold.unfold,
+    run.run,
+    ls.ls,
+    fill.fill,
+    studies.tune,
+    studies.check,
+    studies.compare,
+    example.example,
+):
     app.command()(with_option_groups(command))
 
 

@@ -14,7 +14,7 @@ import typer
 from idsunfold.errors import UnfoldingError
 
 if TYPE_CHECKING:
-    from idsunfold.model.methods.base import Method
+    from idsunfold.cli.method_choice import MethodChoice
 
 
 def option(text: str, *flags: str, metavar: str | None = None) -> Any:
@@ -126,6 +126,25 @@ class InputOptions:
             "flow": self.flow,
         }
 
+    def other_response(self, matrix: str | None, truth: str | None, reco: str | None) -> Any:
+        """A second simulation, in the conventions of the first."""
+        from idsunfold.io.reading import read_response
+        from idsunfold.model.orientation import truth_axis_from
+
+        if matrix is None:
+            if truth or reco:
+                raise UnfoldingError("The alternative's spectra need --alternative, its matrix.")
+            return None
+        if (self.truth and not truth) or (self.reco and not reco):
+            raise UnfoldingError(
+                "The alternative needs the same spectra as the nominal response. Give "
+                "--alternative-truth with --truth, and --alternative-reco with --reco."
+            )
+        axis = truth_axis_from(self.truth_axis)
+        return read_response(
+            matrix, truth=truth, reco=reco, truth_axis=axis, normalized=self.normalized
+        )
+
     def sources(self) -> list[str]:
         named = [*self._spectra().values(), *self._backgrounds().values()]
         return [self.data, self.response, *named, *filter(None, [self.covariance])]
@@ -156,7 +175,10 @@ class InputOptions:
 
 @dataclass
 class MethodOptions:
-    preset: Annotated[str | None, option("simple or general: the paper's settings.")] = None
+    method: Annotated[str, option("ids, bayes, svd, tikhonov, inversion or bin-by-bin.")] = "ids"
+    preset: Annotated[
+        str | None, option("simple or general for the paper's settings, or auto to tune them.")
+    ] = None
     iterations: Annotated[int | None, option("The number of iterations.")] = None
     lambda_l: Annotated[float | None, option("IDS: threshold of the first step.")] = None
     lambda_u: Annotated[float | None, option("IDS: threshold of the later steps.")] = None
@@ -168,21 +190,38 @@ class MethodOptions:
         float | None, option("IDS: stop when no bin moves by more than this many errors.")
     ] = None
     target_chi2: Annotated[float | None, option("IDS: stop at this χ² per bin.")] = None
+    k: Annotated[int | None, option("SVD: the component that is damped by half.")] = None
+    tau: Annotated[str | None, option("Tikhonov: a number, l-curve or global-correlation.")] = None
+    penalty: Annotated[str | None, option("Tikhonov: size, derivative or curvature.")] = None
+    setting: Annotated[
+        list[str] | None, option("Any other setting. Repeatable.", "--set", metavar="NAME=VALUE")
+    ] = None
 
-    def build(self) -> "Method":
-        from idsunfold.model.methods.base import method_from
+    def choice(self) -> "MethodChoice":
+        from idsunfold.cli.method_choice import MethodChoice, assignments
 
-        settings = {name: value for name, value in asdict(self).items() if value is not None}
-        return method_from("ids", settings, settings.pop("preset", None))
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        name, preset, more = (
+            given.pop("method"),
+            given.pop("preset", None),
+            given.pop("setting", ()),
+        )
+        return MethodChoice.of(name, preset, given | assignments(more))
 
 
-def check_outputs(outputs: Iterable[Path | None], sources: Iterable[str], force: bool) -> None:
+def check_outputs(
+    outputs: Iterable[Path], sources: Iterable[str], force: bool, plot: Path | None = None
+) -> None:
     """Refuse, before any work, outputs that exist, clash, or would replace an input."""
     from idsunfold.io.atomic import check_target
     from idsunfold.io.sources import locate
 
     taken = {os.path.realpath(Path(locate(text).path).expanduser()): "an input" for text in sources}
-    for output in filter(None, outputs):
+    if plot:
+        from idsunfold.plot.saving import check_format
+
+        check_format(plot)
+    for output in [*outputs, *filter(None, [plot])]:
         real = os.path.realpath(output.expanduser())
         if real in taken:
             raise UnfoldingError(f"{output} is also {taken[real]}. Choose another name.")

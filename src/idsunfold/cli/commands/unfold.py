@@ -1,5 +1,7 @@
 """`idsunfold unfold`."""
 
+from typing import Annotated
+
 from idsunfold.cli.options import (
     Force,
     InputOptions,
@@ -11,6 +13,7 @@ from idsunfold.cli.options import (
     Toys,
     check_outputs,
     cluster,
+    option,
 )
 
 
@@ -18,6 +21,9 @@ def unfold(
     *,
     inputs: InputOptions,
     settings: MethodOptions,
+    closure: Annotated[
+        bool, option("Add the closure test's bias as a systematic.", "--closure")
+    ] = False,
     toys: Toys = 1000,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -27,18 +33,17 @@ def unfold(
 ) -> None:
     """Unfold one spectrum into a ROOT file."""
     import idsunfold as ids
+    from idsunfold.analysis.unfolding import Job
     from idsunfold.cli.printing import show
 
-    method = settings.build()
-    check_outputs([output, plot], inputs.sources(), force)
+    choice = settings.choice()
+    check_outputs([output], inputs.sources(), force, plot)
+    job = Job.of(toys=toys, seed=seed, **inputs.load())
+    with cluster(scheduler) as executor:
+        result = choice.run(job, closure=closure, executor=executor)
+    ids.write_root(output, result, overwrite=force)
     if plot:
         from idsunfold.plot import saving
 
-        saving.check_figure_target(plot, force)
-    arguments = inputs.load()
-    with cluster(scheduler) as executor:
-        result = ids.unfold(method=method, toys=toys, seed=seed, executor=executor, **arguments)
-    ids.write_root(output, result, overwrite=force)
-    if plot:
-        saving.save(saving.spectrum_figure(result), plot, force)
+        saving.save_plot(result, plot, force)
     show(result)

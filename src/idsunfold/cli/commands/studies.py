@@ -1,0 +1,150 @@
+"""`idsunfold tune`, `check` and `compare`."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from idsunfold.cli.options import (
+    Force,
+    InputOptions,
+    MethodOptions,
+    Plot,
+    Scheduler,
+    Seed,
+    Toys,
+    check_outputs,
+    cluster,
+    option,
+    source,
+)
+from idsunfold.errors import UnfoldingError
+
+
+def _study(make: Callable[[], Any], plot: Path | None, sources: Iterable[str], force: bool) -> Any:
+    """Check the figure's path, run the study, print it and draw it."""
+    from idsunfold.cli.printing import show
+
+    check_outputs([], sources, force, plot)
+    study = make()
+    show(study)
+    if plot:
+        from idsunfold.plot import saving
+
+        saving.save_plot(study, plot, force)
+    return study
+
+
+def tune(
+    *,
+    inputs: InputOptions,
+    settings: MethodOptions,
+    toys: Annotated[int | None, option("Toy experiments. Default: more for fewer bins.")] = None,
+    seed: Seed = 0,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Choose a method's settings from the data, and say why."""
+    import idsunfold as ids
+
+    if settings.preset not in (None, "auto"):
+        raise UnfoldingError("tune chooses the settings itself. Leave --preset out.")
+    settings.preset = "auto"
+    method = settings.choice().base
+    _study(
+        lambda: ids.tune(method=method, toys=toys, seed=seed, **inputs.load()),
+        plot,
+        inputs.sources(),
+        force,
+    )
+
+
+def check(
+    *,
+    inputs: InputOptions,
+    settings: MethodOptions,
+    alternative: Annotated[
+        str | None, source("Another simulation's response, for closure.")
+    ] = None,
+    alternative_truth: Annotated[str | None, source("Its generated events.")] = None,
+    alternative_reco: Annotated[str | None, source("Its reconstructed events.")] = None,
+    model: Annotated[str | None, source("The true spectrum for the bottom-line test.")] = None,
+    toys: Toys = 1000,
+    seed: Seed = 0,
+    strict: Annotated[bool, option("Exit with status 3 if a check fails.", "--strict")] = False,
+    scheduler: Scheduler = None,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Judge an unfolding in one table of pass, warn and fail."""
+    import idsunfold as ids
+
+    choice = settings.choice()
+
+    def run() -> Any:
+        arguments = inputs.load()
+        other = inputs.other_response(alternative, alternative_truth, alternative_reco)
+        method = (
+            ids.tune(method=choice.base, seed=seed, **arguments).method
+            if choice.auto
+            else choice.base
+        )
+        spectrum = None if model is None else ids.read_hist(model)
+        with cluster(scheduler) as executor:
+            return ids.check(
+                method=method,
+                alternative=other,
+                model=spectrum,
+                toys=toys,
+                seed=seed,
+                executor=executor,
+                **arguments,
+            )
+
+    if not _study(run, plot, inputs.sources(), force).passed and strict:
+        raise typer.Exit(3)
+
+
+def compare(
+    *,
+    inputs: InputOptions,
+    method: Annotated[
+        list[str] | None,
+        option(
+            "A method, as in bayes or bayes:iterations=2. Repeatable. Default: all.",
+            metavar="NAME[:SETTINGS]",
+        ),
+    ] = None,
+    tune: Annotated[bool, option("Tune each method first.", "--tune")] = False,
+    toys: Toys = 1000,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Unfold one input with several methods, and compare them."""
+    import idsunfold as ids
+    from idsunfold.cli.method_choice import MethodChoice, assignments
+
+    methods = []
+    for text in method or ():
+        name, _, rest = text.partition(":")
+        given = assignments(rest.split(","))
+        choice = MethodChoice.of(name, "auto" if tune else given.pop("preset", None), given)
+        if choice.auto and not tune:
+            raise UnfoldingError("To tune the methods of a comparison, pass --tune.")
+        methods.append(choice.base)
+
+    def run() -> Any:
+        with cluster(scheduler) as executor:
+            return ids.compare(
+                methods=methods or None,
+                tune=tune,
+                toys=toys,
+                seed=seed,
+                executor=executor,
+                **inputs.load(),
+            )
+
+    _study(run, plot, inputs.sources(), force)

@@ -1,0 +1,155 @@
+"""Least squares with a penalty: the minimum of ``χ² + τ²·|L(x − x₀)|²`` (arXiv:1205.6201)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.least_squares import System, applied, differences, empty_bins, pseudo_inverse
+from idsunfold.core.problem import Diagnostic, Problem, Solution
+from idsunfold.errors import UnfoldingError
+
+#: The order of the differences in L.
+PENALTIES = {"size": 0, "derivative": 1, "curvature": 2}
+RULES = ("l-curve", "global-correlation")
+SCAN_POINTS = 200
+REMEDY = 'Raise tau, take penalty="size", or use fewer truth bins.'
+
+
+def _penalty(system: System, name: str) -> Array:
+    """L over the used truth bins. No row reaches into a bin that is left out, or the fakes'."""
+    problem, order = system.problem, PENALTIES[name]
+    size = math.prod(problem.truth_shape)
+    blocks = list(differences(problem, order)) if order else [np.eye(size)]
+    rows = np.vstack(blocks or [np.zeros((0, size))])
+    rows = np.hstack([rows, np.zeros((len(rows), int(problem.fake_bin)))])
+    rows = rows[~rows[:, ~system.used].any(axis=1)][:, system.used]
+    if not len(rows):
+        raise UnfoldingError(
+            f"The {name} penalty needs {order + 1} filled truth bins in a row along some axis. "
+            'Take penalty="size", or Inversion.'
+        )
+    return np.asarray(rows)
+
+
+def _origin(system: System) -> Array:
+    """x₀: the simulation's truth, scaled to the data."""
+    problem = system.problem
+    scale = quotient(problem.data.sum(axis=1), problem.matrix.reco_sums.sum(axis=1))
+    return np.asarray(scale[:, None] * problem.truth[:, system.used])
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The solution as a function of τ, in the basis that makes both terms diagonal."""
+
+    taus: Array
+    chi2: Array
+    penalty: Array
+    #: The mean global correlation; None if the data do not constrain every truth bin.
+    correlation: Array | None
+
+    @classmethod
+    def of(cls, system: System, penalty: Array) -> "Scan":
+        design = system.design[0]
+        residual = system.whitening @ system.problem.data[0] - design @ _origin(system)[0]
+        balance = np.linalg.norm(design) / np.linalg.norm(penalty)
+        stacked = np.vstack([design, balance * penalty])
+        pseudo_inverse(stacked[None], REMEDY)
+        orthogonal, triangle = np.linalg.qr(stacked)
+        # A generalized SVD: the data and the penalty share out each direction as cos² and sin².
+        _, _, rotation = np.linalg.svd(
+            orthogonal[: len(design)], full_matrices=len(design) < design.shape[1]
+        )
+        fitted, penalized = np.split(orthogonal @ rotation.T, [len(design)])
+        cosines, sines = (fitted**2).sum(axis=0), (penalized**2).sum(axis=0)
+        both = (cosines > 1e-20) & (sines > 1e-20)
+        turning = np.sqrt(cosines[both] / sines[both]) if both.any() else np.ones(1)
+        relative = np.geomspace(turning.min() / 10, turning.max() * 10, SCAN_POINTS)
+        damping = cosines + relative[:, None] ** 2 * sines
+        amplitudes = residual @ fitted / damping
+        correlation = None
+        if cosines.min() > 1e-20:
+            basis, dual = linalg.solve_triangular(triangle, rotation.T), rotation @ triangle
+            products = (cosines / damping**2 @ basis.T**2) * (damping**2 / cosines @ dual**2)
+            correlation = np.sqrt(np.maximum(1 - 1 / products, 0.0)).mean(axis=1)
+        chi2 = ((residual - amplitudes @ fitted.T) ** 2).sum(axis=1)
+        return cls(balance * relative, chi2, amplitudes**2 @ sines / balance**2, correlation)
+
+    def choice(self, rule: str) -> tuple[float, bool]:
+        """τ, and whether the rule found a real optimum."""
+        if rule == "global-correlation":
+            if self.correlation is None:
+                raise UnfoldingError(
+                    "Global correlations need at least as many independent reco bins as truth "
+                    'bins. Use tau="l-curve", or give tau a value.'
+                )
+            best = int(self.correlation.argmin())
+            return float(self.taus[best]), 0 < best < SCAN_POINTS - 1
+        x, y = (
+            np.gradient(np.log(v + 1e-12 * v.max() + 1e-300)) for v in (self.chi2, self.penalty)
+        )
+        speed = np.hypot(x, y)
+        curvature = quotient(x * np.gradient(y) - y * np.gradient(x), speed**3)
+        # Where the curve comes to rest, its curvature says nothing.
+        curvature[speed < 0.01 * speed.max()] = -np.inf
+        best = int(curvature.argmax())
+        if curvature[best] > 0:
+            return float(self.taus[best]), True
+        return float(self.taus[SCAN_POINTS // 2]), False
+
+
+def tau_range(problem: Problem, penalty: str) -> tuple[float, float]:
+    """From a τ that damps nothing to one that damps everything."""
+    system = System.of(problem)
+    taus = Scan.of(system, _penalty(system, penalty)).taus
+    return float(taus[0]), float(taus[-1])
+
+
+def solve(
+    problem: Problem,
+    tau: float | str,
+    penalty: str,
+    area_constraint: bool,
+    *,
+    details: bool = False,
+) -> Solution:
+    """`tau` is a number or one of `RULES`. The Jacobian holds x₀ fixed."""
+    system = System.of(problem)
+    rows, warnings = _penalty(system, penalty), empty_bins(problem)
+    diagnostics: dict[str, Diagnostic] = {}
+    notes: tuple[str, ...] = ()
+    if isinstance(tau, str):
+        rule, scan = tau, Scan.of(system, rows)
+        tau, found = scan.choice(rule)
+        series = {
+            "tau": scan.taus,
+            "chi2": scan.chi2,
+            "penalty": scan.penalty,
+            "correlation": scan.correlation,
+        }
+        diagnostics = {
+            f"scan/{n}": Diagnostic(v, ("point",)) for n, v in series.items() if v is not None
+        }
+        notes = (f"The {rule} rule gives tau = {tau:.6g}.",)
+        if not found:
+            warnings += (
+                f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune.",
+            )
+    design = system.design
+    stacked = np.hstack([design, np.broadcast_to(tau * rows, (len(design), *rows.shape))])
+    inverse = pseudo_inverse(stacked, REMEDY)
+    gain, origin = inverse[..., : design.shape[1]] @ system.whitening, _origin(system)
+    if area_constraint:
+        # A Lagrange multiplier makes the folded result add up to the data.
+        counted = 1.0 * system.whitening.any(axis=0)
+        efficiency = (counted @ system.folding)[:, None]
+        direction = inverse @ (efficiency @ inverse).transpose(0, 2, 1)
+        gain = gain + direction @ (counted - efficiency @ gain) / (efficiency @ direction)
+    values = system.spread(origin + applied(gain, problem.data - applied(system.folding, origin)))
+    if not details:
+        return Solution(values)
+    diagnostics["tau"] = Diagnostic(np.array([tau]), ("point",))
+    return Solution(values, system.jacobian(gain), diagnostics, warnings, notes, {"tau": tau})

@@ -7,7 +7,6 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.caching import cached
 from idsunfold.core.covariance import whitening
-from idsunfold.core.matrix import Matrix
 from idsunfold.core.problem import Problem
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
@@ -97,22 +96,6 @@ class Setup:
             fake_bin=self.fake_bin,
             simulation_variance=self.simulation.variances.reco_sums[0],
             covariance=self._problem_covariance,
-        )
-
-    def diagonal_fractions(self) -> tuple[Array, Array] | None:
-        """For each reco and each truth bin, the share of its matched events that stay in place.
-
-        An event stays if its two bins overlap. NaN for an empty bin, and None if no bins overlap.
-        """
-        matrix = self.simulation.matrix.positive()
-        rows, columns = matrix.pattern.rows, matrix.pattern.columns
-        if self.overlap is not None and not self.overlap.shares.nnz:
-            return None
-        stays = rows == columns if self.overlap is None else self.overlap.shares[rows, columns] > 0
-        staying = Matrix(matrix.pattern, matrix.cells * stays)
-        return (
-            quotient(staying.reco_sums, matrix.reco_sums, np.nan)[0],
-            quotient(staying.truth_sums, matrix.truth_sums, np.nan)[0],
         )
 
     def pulls(self, residuals: Array) -> Array:

@@ -37,13 +37,14 @@ class Reweighting(NamedTuple):
     chi2: float
 
 
-def _axis_bumps(size: int) -> list[Array]:
+def _axis_bumps(size: int, fine: bool) -> list[Array]:
     """For each width, from flat to under one bin, the bumps at all its positions."""
     bins, families, width = np.arange(size), [np.ones((1, size))], size / 2
+    density = 6 if fine else 2
     while width > 0.35 and size > 1:
-        centres = np.linspace(0, size - 1, min(int(2 * size / width) + 1, size))
+        centres = np.linspace(0, size - 1, min(int(density * size / width) + 1, size))
         families.append(np.exp(-0.5 * ((bins - centres[:, None]) / width) ** 2))
-        width /= 1.4
+        width /= 1.25 if fine else 1.4
     return families
 
 
@@ -53,7 +54,9 @@ def _shapes(shape: tuple[int, ...]) -> tuple[Array, Array]:
         2 * place.ravel() / max(size - 1, 1) - (size > 1)
         for size, place in zip(shape, np.indices(shape), strict=True)
     ]
-    families = sorted(product(*map(_axis_bumps, shape)), key=lambda f: math.prod(map(len, f)))
+    # On a coarse grid, a strong peak would rather take a wrong width than a wrong place.
+    axes = [_axis_bumps(size, fine=len(shape) == 1 and size <= 500) for size in shape]
+    families = sorted(product(*axes), key=lambda f: math.prod(map(len, f)))
     rows, counts = [np.ones((1, math.prod(shape))), np.array(slopes)], []
     for family in families[1:]:
         counts.append(math.prod(map(len, family)))
@@ -125,6 +128,10 @@ def reweight(
     (shapes, priors), fixed = _shapes(shape), 1 + len(shape)
     matrix = matrix.positive()
     reco = matrix.reco_sums[0]
+    # Nor is a bump likely that the detector would wash out: nothing in the data could ask for it.
+    seen = np.linalg.norm(quotient(matrix.fold(shapes), reco), axis=1)
+    contrast = quotient(seen, np.linalg.norm(shapes * (matrix.truth_sums > 0), axis=1))
+    priors = priors + 4 * np.log(np.clip(contrast[fixed:] / contrast[0], 1e-3, 1))
     unit = np.minimum(unit, quotient(variances, data, np.inf))
     rest = np.maximum(variances - unit * np.maximum(data, unit), 0.0)
     level = np.abs(data).sum() / reco.sum()

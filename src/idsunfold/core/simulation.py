@@ -9,6 +9,7 @@ from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.caching import cached
 from idsunfold.core.fluctuation import SimulationFluctuation
 from idsunfold.core.matrix import Matrix
+from idsunfold.core.rebinning import Overlap
 
 #: How a side's totals were given, which decides how they fluctuate. "counts": the unmatched
 #: events are independent of the matrix. "fraction": the efficiency or purity is. "prior": the
@@ -99,6 +100,22 @@ class Simulation:
         nominal = self.matrix.reco_sums
         overall = quotient(matched.sum(axis=1), nominal.sum(axis=1))[:, None]
         return matched + self.fakes * np.where(nominal > 0, quotient(matched, nominal), overall)
+
+    def diagonal_fractions(self, overlap: Overlap | None) -> tuple[Array, Array] | None:
+        """For each reco and each truth bin, the share of its matched events that stay in place.
+
+        An event stays if its two bins overlap. NaN for an empty bin, and None if no bins overlap.
+        """
+        matrix = self.matrix.positive()
+        rows, columns = matrix.pattern.rows, matrix.pattern.columns
+        if overlap is not None and not overlap.shares.nnz:
+            return None
+        stays = rows == columns if overlap is None else overlap.shares[rows, columns] > 0
+        staying = Matrix(matrix.pattern, matrix.cells * stays)
+        return (
+            quotient(staying.reco_sums, matrix.reco_sums, np.nan)[0],
+            quotient(staying.truth_sums, matrix.truth_sums, np.nan)[0],
+        )
 
     def redrawn(self, rng: np.random.Generator, size: int) -> "Simulation":
         """`size` toys of a nominal simulation. Cells, misses and fakes are independent."""

@@ -200,7 +200,8 @@ def _condition(laboratory: Laboratory) -> Verdict:
 
 
 def _diagonal(laboratory: Laboratory) -> Iterator[Verdict]:
-    migration, shares = laboratory.job.inputs.migration, laboratory.setup.diagonal_fractions()
+    migration, setup = laboratory.job.inputs.migration, laboratory.setup
+    shares = setup.simulation.diagonal_fractions(setup.overlap)
     for number_, role in enumerate(("reco", "truth")):
         name = f"diagonal fraction, {role}"
         if shares is None:

@@ -160,6 +160,23 @@ class Laboratory:
             folded + self.noise(rng, folded) if data else folded, truths * self.measurable
         )
 
+    def with_wrong_subtraction(self, experiments: Experiments, name: str) -> Experiments:
+        """With backgrounds that are one error too large or too small, in all their bins at once.
+
+        Those errors are the normalization errors and, for data that came already subtracted, the
+        part of their errors that counting cannot explain.
+        """
+        inputs, rng = self.job.inputs, toys.generator(self.seed, f"{name} subtraction")
+        values, variances = inputs.data.used(self.flow)
+        counted = self.event_weight * np.maximum(np.abs(values), self.event_weight)
+        sizes = [np.sqrt(np.where(variances > 2 * counted, variances - counted, 0.0))]
+        sizes += [
+            error * inputs.backgrounds[background].used(self.flow).values
+            for background, error in inputs.normalization_errors.items()
+        ]
+        shifts = rng.choice([-1.0, 1.0], (len(experiments.data), len(sizes))) @ np.array(sizes)
+        return experiments._replace(data=experiments.data + shifts)
+
     def noise(self, rng: np.random.Generator, expected: Array) -> Array:
         """Fluctuations of the subtracted data around a batch of expectations."""
         setup, (values, variances) = self.setup, self.setup.subtracted

@@ -95,25 +95,23 @@ def scan_normalization(
     """Scan λN. Choose one whose improvement is clear of 0, and alike with and without background.
 
     Toys without background have the signal's counting errors alone. Those with it have the data's
-    whole errors and the backgrounds' normalization errors. `steps` limits the refinements, `method`
-    gives the regularization function, and `options` are as in `tune`.
+    whole errors, and a subtraction that is off in all bins at once. `steps` limits the
+    refinements, `method` gives the regularization function, and `options` are as in `tune`.
     """
     laboratory, values = (
         Laboratory.of(data, response, seed, options),
         _values(method, "lambda_n", lambda_n),
     )
-    setup, inputs, rng = (
+    setup, rng = (
         laboratory.setup,
-        laboratory.job.inputs,
         toy_runs.generator(seed, "lambda_n"),
     )
-    signal = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False).data
+    experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
+    signal = experiments.data
     variances = laboratory.event_weight * np.maximum(signal, laboratory.event_weight)
     clean = signal + np.sqrt(variances) * rng.standard_normal(signal.shape)
-    dirty = signal + laboratory.noise(rng, signal)
-    for name, error in inputs.normalization_errors.items():
-        background = inputs.backgrounds[name].used(laboratory.flow).values
-        dirty = dirty + error * rng.standard_normal((len(dirty), 1)) * background
+    dirty = laboratory.with_wrong_subtraction(experiments, "normalization").data
+    dirty = dirty + laboratory.noise(rng, signal)
 
     def improvements(spectra: Array, sigma: Array) -> Array:
         problem, count = setup.problem(np.tile(spectra, (len(values), 1))), len(spectra)
@@ -203,6 +201,7 @@ def scan_lambdas(
         replace(method, **dict(zip(axes, point, strict=True))) for point in product(*axes.values())
     ]
     experiments = laboratory.experiments(laboratory.toy_truths(truth), toys, "lambdas")
+    experiments = laboratory.with_wrong_subtraction(experiments, "lambdas")
     problem, steps = (
         laboratory.setup.problem(experiments.data),
         whole_number("max_iterations", max_iterations, 0) + 1,

@@ -18,8 +18,9 @@ from idsunfold.model.tables import Summary, number
 from idsunfold.studies.binned import BinnedStudy, root_mean_square
 from idsunfold.studies.experiments import InputOptions, Laboratory, wide_shares
 
-#: Toys whose mean is further than this from the result, in their own spread, are reported.
-MAX_OFFSET = 0.5
+#: Toys whose mean is further than this from the result, in their own spread, are reported. The
+#: regularization alone gives half of that in a bin that happens to lie three errors off.
+MAX_OFFSET = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,10 +50,7 @@ class Stability(BinnedStudy):
     def warnings(self) -> tuple[str, ...]:
         """Empty if the settings are stable."""
         found = []
-        (off,) = np.nonzero(
-            np.abs(self.offset)
-            > (MAX_OFFSET + 3 / self.toys**0.5) * self.spread + 1e-9 * self.errors
-        )
+        (off,) = np.nonzero(np.abs(self.offset) > MAX_OFFSET * self.spread + 1e-9 * self.errors)
         if len(off):
             found.append(
                 f"The mean of the toys is far from the result in "

@@ -108,6 +108,7 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
         else whole_number("toys", toys, 1)
     )
     experiments = laboratory.experiments(laboratory.toy_truths(), count, "tune")
+    experiments = laboratory.with_wrong_subtraction(experiments, "tune")
     candidates, problem = method.candidates(setup.problem()), setup.problem(experiments.data)
 
     def scan(numbers: list[int]) -> dict[int, float]:

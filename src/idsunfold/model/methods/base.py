@@ -27,6 +27,11 @@ class Method(ABC):
     presets: ClassVar[tuple[str, ...]] = ()
     #: The settings that `tune` chooses.
     tuned: ClassVar[tuple[str, ...]] = ()
+    #: Every method that has been defined, by name.
+    registry: ClassVar[dict[str, type["Method"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Method.registry.setdefault(cls.name, cls)
 
     @abstractmethod
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
@@ -101,7 +106,7 @@ class Method(ABC):
 def known_methods() -> dict[str, type[Method]]:
     for module in pkgutil.iter_modules(methods.__path__):
         import_module(f"{methods.__name__}.{module.name}")
-    return {kind.name: kind for kind in Method.__subclasses__()}
+    return dict(sorted(Method.registry.items()))
 
 
 def method_from(name: str, settings: Mapping[str, Any], preset: str | None = None) -> Method:

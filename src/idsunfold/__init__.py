@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from idsunfold.io.events.arrays import hist_from_arrays, response_from_arrays
     from idsunfold.io.events.filling import fill_hist, fill_response
     from idsunfold.io.example_files import write_examples
+    from idsunfold.io.exports import export
     from idsunfold.io.listing import list_objects
     from idsunfold.io.reading import read_hist, read_response
     from idsunfold.io.result_file import read_result
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
         Variation,
         VariationSet,
     )
+    from idsunfold.plot.report import write_report
     from idsunfold.studies.checks import check
     from idsunfold.studies.closure import closure_test
     from idsunfold.studies.examples import complex_example, simple_example
@@ -60,6 +62,7 @@ __all__ = [
     "compare",
     "complex_example",
     "cross_covariance",
+    "export",
     "falling_example",
     "fill_hist",
     "fill_response",
@@ -81,6 +84,7 @@ __all__ = [
     "two_peak_example",
     "unfold",
     "write_examples",
+    "write_report",
     "write_root",
 ]
 
@@ -92,6 +96,7 @@ _MODULES = {
     "io.events.arrays": ["hist_from_arrays", "response_from_arrays"],
     "io.events.filling": ["fill_hist", "fill_response"],
     "io.example_files": ["write_examples"],
+    "io.exports": ["export"],
     "io.listing": ["list_objects"],
     "io.reading": ["read_hist", "read_response"],
     "io.result_file": ["read_result"],
@@ -106,6 +111,7 @@ _MODULES = {
     "model.response": ["Response"],
     "model.result": ["Result"],
     "model.systematics": ["BackgroundNormalization", "Luminosity", "Variation", "VariationSet"],
+    "plot.report": ["write_report"],
     "studies.checks": ["check"],
     "studies.closure": ["closure_test"],
     "studies.examples": ["complex_example", "simple_example"],

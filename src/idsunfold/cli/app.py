@@ -1,15 +1,15 @@
 """The `idsunfold` command."""
 
 import sys
-import warnings
 from typing import Annotated
 
 import typer
 
 from idsunfold._version import __version__
-from idsunfold.cli.commands import example, fill, ls, run, studies, unfold
+from idsunfold.cli.commands import example, fill, ls, publish, run, studies, unfold
 from idsunfold.cli.options import with_option_groups
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.cli.warning_log import collected_warnings
+from idsunfold.errors import UnfoldingError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -26,6 +26,8 @@ for command in (
     studies.tune,
     studies.check,
     studies.compare,
+    publish.report,
+    publish.export,
     example.example,
 ):
     app.command()(with_option_groups(command))
@@ -54,9 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
-            # Each command prints the warnings of its result, after the table.
-            warnings.simplefilter("ignore", UnfoldingWarning)
+        with collected_warnings():
             app(arguments, prog_name="idsunfold")
     except UnfoldingError as error:
         print(f"Error: {error}", file=sys.stderr)

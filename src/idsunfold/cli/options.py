@@ -1,7 +1,6 @@
 """Groups of options that several commands share."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, is_dataclass
@@ -213,17 +212,14 @@ def check_outputs(
     outputs: Iterable[Path], sources: Iterable[str], force: bool, plot: Path | None = None
 ) -> None:
     """Refuse, before any work, outputs that exist, clash, or would replace an input."""
-    from idsunfold.io.atomic import check_target
+    from idsunfold.io.atomic import check_distinct, check_target
     from idsunfold.io.sources import locate
 
-    taken = {os.path.realpath(Path(locate(text).path).expanduser()): "an input" for text in sources}
     if plot:
         from idsunfold.plot.saving import check_format
 
         check_format(plot)
-    for output in [*outputs, *filter(None, [plot])]:
-        real = os.path.realpath(output.expanduser())
-        if real in taken:
-            raise UnfoldingError(f"{output} is also {taken[real]}. Choose another name.")
-        check_target(output, force)
-        taken[real] = "another output"
+    targets = [*outputs, *filter(None, [plot])]
+    check_distinct(targets, (locate(text).path for text in sources))
+    for target in targets:
+        check_target(target, force)

@@ -1,9 +1,9 @@
 """Tables go to standard output, and all else to standard error."""
 
-import sys
 from dataclasses import replace
 
-from idsunfold.model.tables import Printable, Summary
+from idsunfold.cli.warning_log import print_warning
+from idsunfold.model.tables import Printable
 
 
 def show(thing: Printable, title: str | None = None) -> None:
@@ -14,6 +14,5 @@ def show(thing: Printable, title: str | None = None) -> None:
     print(
         replace(summary, title=title or summary.title, facts=facts, warnings=()).text(), flush=True
     )
-    if summary.warnings:
-        warnings = [f"{title}: {warning}" if title else warning for warning in summary.warnings]
-        print(Summary("", warnings=warnings).text().strip(), file=sys.stderr)
+    for warning in summary.warnings:
+        print_warning(warning, title)

@@ -1,8 +1,9 @@
 """Writing a file so that a failure leaves the old one whole."""
 
 import os
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,3 +45,33 @@ def replacing(path: "str | os.PathLike[str]", overwrite: bool) -> Iterator[Path]
             f"{path} could not be written ({error.strerror or error}); nothing was changed. Check "
             "the free space and the permissions."
         ) from error
+
+
+def make_folder(path: "str | os.PathLike[str]") -> None:
+    try:
+        Path(path).expanduser().mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UnfoldingError(
+            f"The folder {path} cannot be made ({error.strerror}). Choose another one."
+        ) from error
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For users' names, distinct short ones that are safe in a file name on any system."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w-]", "_", name)[:40]
+        while stem.lower() in map(str.lower, stems.values()):
+            stem += "_"
+        stems[name] = stem
+    return stems
+
+
+def check_distinct(outputs: Iterable["str | os.PathLike[str]"], inputs: Iterable[str]) -> None:
+    """Refuse an output that is one of the `inputs`' files, or another output."""
+    taken = {os.path.realpath(Path(path).expanduser()): "an input" for path in inputs}
+    for output in outputs:
+        real = os.path.realpath(Path(output).expanduser())
+        if real in taken:
+            raise UnfoldingError(f"{output} is also {taken[real]}. Choose another name.")
+        taken[real] = "another output"

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import check_target, replacing
+from idsunfold.io.atomic import check_target, make_folder, replacing
 from idsunfold.io.writing import write_root
 from idsunfold.model.binning import Hist
 from idsunfold.studies.examples import Example, complex_example, simple_example
@@ -26,12 +25,7 @@ def write_examples(
     ``truth`` and ``reco``, and ``expected``, the right answer. ``analysis.yaml`` unfolds them all.
     """
     contents = [_histograms(simple_example(seed)), _histograms(complex_example(seed)), _jets(seed)]
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UnfoldingError(
-            f"The folder {folder} cannot be made ({error.strerror}). Choose another one."
-        ) from error
+    make_folder(folder)
     paths = [Path(folder, name) for name in NAMES]
     for path in paths:
         check_target(path, overwrite)

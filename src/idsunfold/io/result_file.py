@@ -1,13 +1,15 @@
 """A result in a ROOT directory. docs/output.md describes the layout."""
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.atomic import check_distinct
 from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_folder
 from idsunfold.io.response_file import read_migration, write_migration
-from idsunfold.io.sources import Location, find, locate, opened, reading, walk
+from idsunfold.io.sources import Location, find, keeping_open, locate, opened, reading, walk
 from idsunfold.model.binning import Binning
 from idsunfold.model.derived import Quantity
 from idsunfold.model.histogram import Histogram
@@ -15,6 +17,8 @@ from idsunfold.model.methods.base import method_from
 from idsunfold.model.record import Inputs, Options
 from idsunfold.model.result import Result
 from idsunfold.model.uncertainty import Uncertainty
+
+Results: TypeAlias = "Result | Mapping[str, Result] | str | os.PathLike[str]"
 
 
 def write_result(folder: FolderWriter, result: Result) -> None:
@@ -159,3 +163,26 @@ def read_result(path: "str | os.PathLike[str]", *, directory: str | None = None)
         read_folder(find(file, location)[0].load(), str(location)) as folder,
     ):
         return _read(folder)
+
+
+def named_results(
+    results: Results, outputs: Iterable["str | os.PathLike[str]"]
+) -> Mapping[str, Result]:
+    """The results by name, which is "" if there is none. No output may replace their file."""
+    if isinstance(results, Result):
+        return {"": results}
+    if isinstance(results, str | os.PathLike):
+        path = locate(results).path
+        check_distinct(outputs, [path])
+        with keeping_open():
+            found = result_directories(results)
+            return {key: read_result(path, directory=key) for key in found} or {
+                "": read_result(results)
+            }
+    if not (
+        isinstance(results, Mapping)
+        and results
+        and all(isinstance(r, Result) for r in results.values())
+    ):
+        raise UnfoldingError("Pass a result file, a Result, or a mapping from names to results.")
+    return results

@@ -71,9 +71,9 @@ def from_edges(values: ArrayLike, *, name: str = "", label: str = "") -> Axis:
     return hist.axis.Variable(edges, name=name, label=label)
 
 
-def categories(axis: Axis) -> Sequence[object] | None:
+def categories(axis: Axis) -> Sequence[str | int] | None:
     """The labels of a category axis, and None for a numeric one."""
-    return list(axis) if isinstance(axis, bh.axis.IntCategory | bh.axis.StrCategory) else None
+    return None if axis.traits.ordered else list(axis)
 
 
 def is_bin_numbers(axis: Axis) -> bool:

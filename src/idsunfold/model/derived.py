@@ -31,9 +31,9 @@ class Quantity:
     #: What was done after unfolding, in order.
     steps: tuple[str, ...] = ()
 
-    def label(self, per_width: bool = False) -> str:
+    def label(self) -> str:
         name = f"{self.name} [{self.unit}]" if self.unit else self.name
-        return f"{name} / bin width" if self.per_width or per_width else name
+        return f"{name} / bin width" if self.per_width else name
 
 
 def per_bin_width(result: "Result") -> "Result":
@@ -83,8 +83,8 @@ def rebin(result: "Result", edges: object) -> "Result":
     return _regrouped(result, "rebinned", target, mapping)
 
 
-def project(result: "Result", axes: Sequence[int | str]) -> "Result":
-    binning = result.binning
+def axis_numbers(binning: Binning, axes: Sequence[int | str]) -> list[int]:
+    """From names or numbers."""
     names = [axis.name for axis in binning.axes]
     numbers = []
     for axis in axes:
@@ -94,6 +94,11 @@ def project(result: "Result", axes: Sequence[int | str]) -> "Result":
                 f"a number from 0 to {binning.ndim - 1}."
             )
         numbers.append(names.index(axis) if isinstance(axis, str) else axis)
+    return numbers
+
+
+def project(result: "Result", axes: Sequence[int | str]) -> "Result":
+    binning, numbers = result.binning, axis_numbers(result.binning, axes)
     if not 0 < len(numbers) == len(set(numbers)):
         raise UnfoldingError("Name the axes to keep, each once.")
     target = Binning(tuple(binning.axes[n] for n in numbers))

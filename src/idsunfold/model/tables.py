@@ -16,7 +16,7 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters by which a title from a file could steer a terminal."""
     return "".join(c if c.isprintable() else " " for c in text)
 
@@ -40,11 +40,11 @@ class Summary:
     sequel: "Summary | None" = None
 
     def text(self) -> str:
-        lines = [_printable(self.title)]
+        lines = [printable(self.title)]
         width = max((len(name) for name, _ in self.facts), default=0)
         lines += [_hanging(f"  {name:<{width}}  ", value) for name, value in self.facts]
         if self.rows:
-            table = [[_printable(cell) for cell in row] for row in (self.header, *self._shown())]
+            table = [[printable(cell) for cell in row] for row in (self.header, *self._shown())]
             widths = [max(map(len, column)) for column in zip(*table, strict=True)]
             lines.append("")
             for row in table:
@@ -69,7 +69,7 @@ class Summary:
             )
             return f"<tr>{''.join(aligned)}</tr>"
 
-        parts = [f"<p><strong>{escape(self.title)}</strong></p>"]
+        parts = [f"<p><strong>{escape(self.title)}</strong></p>"] * bool(self.title)
         parts += [
             f'<p style="border-left:4px solid #e69f00;padding-left:.6em">Warning: {escape(w)}</p>'
             for w in self.warnings
@@ -96,7 +96,7 @@ class Summary:
 
 def _hanging(lead: str, text: str) -> str:
     return fill(
-        _printable(text) or "-",
+        printable(text) or "-",
         100,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),

@@ -1,5 +1,24 @@
-"""Figures. Each function takes `ax`, returns its artists and leaves the global style alone."""
+"""Figures. Each function takes `ax`, returns a `Drawing` and leaves the global style alone."""
 
-from idsunfold.plot.spectra import spectrum
+from idsunfold.plot.diagnostics import (
+    background_fluctuations,
+    convergence,
+    refolding,
+    regularization,
+)
+from idsunfold.plot.matrices import correlation, response
+from idsunfold.plot.shares import fractions, uncertainties
+from idsunfold.plot.spectra import slices, spectrum
 
-__all__ = ["spectrum"]
+__all__ = [
+    "background_fluctuations",
+    "convergence",
+    "correlation",
+    "fractions",
+    "refolding",
+    "regularization",
+    "response",
+    "slices",
+    "spectrum",
+    "uncertainties",
+]

@@ -1,224 +1,174 @@
-"""What all figures share: axes to draw on, colours, and bins along a horizontal axis."""
+"""What all figures share: axes to draw on, colours, labels and legends that fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
-import mplhep
 import numpy as np
 from matplotlib import rcParams
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import MaxNLocator
 
 from idsunfold.core.arrays import Array
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.binning import Binning
-from idsunfold.plot.text import display
+from idsunfold.errors import UnfoldingError
 
-#: Petroff's sequence (arXiv:2107.02270), which colour-blind readers can tell apart.
+#: From Petroff's sequence (arXiv:2107.02270), which colour-blind readers can tell apart.
 COLOURS = ("#3f90da", "#bd1f01", "#ffa90e", "#832db6", "#a96b59", "#e76300", "#b9ac70", "#717581")
-DASHES = ("-", "--", "-.", ":")
+DASHES = ("-", "--", "-.")
 BAND = "#c9ccd3"
 
 
+class Drawing(NamedTuple):
+    """What a plotting function made."""
+
+    #: The panels, the main one first.
+    axes: tuple[Axes, ...]
+    #: The main artists, by what they show.
+    artists: Mapping[str, Any]
+
+    @property
+    def ax(self) -> Axes:
+        return self.axes[0]
+
+    @property
+    def figure(self) -> Any:
+        return self.ax.figure
+
+
 def line_style(number: int) -> dict[str, Any]:
-    return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % 3]}
+    style = {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
+    return {**style, "linewidth": line_width()}
 
 
-def new_axes(ax: Axes | None) -> Axes:
-    """`ax`, or the axes of a new figure in the current style."""
+def line_width() -> float:
+    return max(font_points("axes.labelsize") / 12, 1.4)
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (1, 1)) -> Axes:
+    """`ax`, or the axes of a new figure, `size` times as large as the style's."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(layout="constrained").add_subplot()
+    width, height = rcParams["figure.figsize"]
+    return pyplot.figure(
+        figsize=(width * size[0], height * size[1]), layout="constrained"
+    ).add_subplot()
 
 
-def with_panel(ax: Axes | None, panel: Axes | None, wanted: bool) -> tuple[Axes, Axes | None]:
-    """Main axes and a lower panel. Axes that the caller gave are not split."""
-    if ax is not None or not wanted:
-        return new_axes(ax), panel if wanted else None
-    from matplotlib import pyplot
+def panels(
+    ax: Axes | None, rows: int, columns: int = 1, *, heights: tuple[float, ...] | None = None
+) -> list[Axes]:
+    """Divide the place of `ax` into a grid, with `ax` as its first panel.
 
-    upper, lower = pyplot.figure(layout="constrained").subplots(
-        2, sharex=True, height_ratios=(3, 1)
+    The panels of a single column share their horizontal axis.
+    """
+    ax = new_axes(ax, (max(0.7 * columns, 1), max(0.6 * rows, 1) if heights is None else 1))
+    place = ax.get_subplotspec()
+    if rows * columns == 1:
+        return [ax]
+    if place is None:
+        raise UnfoldingError("This figure has several panels, so ax must be a subplot of a grid.")
+    managed = ax.get_figure(root=True).get_layout_engine() is not None  # type: ignore[union-attr]
+    gaps: dict[str, Any] = (
+        {} if managed else {"hspace": 0.08 if columns == 1 else 0.45, "wspace": 0.4}
     )
-    return upper, lower
+    grid = place.subgridspec(rows, columns, height_ratios=heights, **gaps)
+    ax.set_subplotspec(grid[0])
+    shared = ax if columns == 1 else None
+    return [ax, *(ax.figure.add_subplot(grid[n], sharex=shared) for n in range(1, rows * columns))]
 
 
 def font_points(setting: Literal["axes.labelsize", "legend.fontsize", "xtick.labelsize"]) -> float:
     return FontProperties(size=rcParams[setting]).get_size_in_points()
 
 
-def size_points(ax: Axes) -> tuple[float, float]:
-    box = ax.get_window_extent()
-    return box.width * 72 / ax.figure.dpi, box.height * 72 / ax.figure.dpi
+def size_points(thing: Any) -> tuple[float, float]:
+    box, scale = thing.get_window_extent(), 72 / thing.figure.dpi
+    return box.width * scale, box.height * scale
 
 
-def label(ax: Axes, x: str | None = None, y: str | None = None) -> None:
-    """Set axis labels, in smaller type where the style's would not fit."""
-    for text, axis, room in zip((x, y), (ax.xaxis, ax.yaxis), size_points(ax), strict=True):
-        if text is not None:
-            ax.set(**{"xlabel" if axis is ax.xaxis else "ylabel": text})
-            artist = axis.label
-            box = artist.get_window_extent()
-            length = max(box.width, box.height) * 72 / ax.figure.dpi
-            if length > 0.9 * room:
-                artist.set_fontsize(font_points("axes.labelsize") * 0.9 * room / length)
+def fit_text(text: Any, room: float) -> None:
+    """Make a text smaller if it is longer than `room` points."""
+    length = max(size_points(text))
+    if length > room:
+        text.set_fontsize(text.get_fontsize() * room / length)
 
 
-def legend(ax: Axes, entries: Mapping[str, Any]) -> Artist:
-    """A legend above the axes, where it cannot hide anything, in as many columns as fit."""
-    width, _ = size_points(ax)
-    size = min(font_points("legend.fontsize"), width / 24)
-    for columns in range(min(len(entries), 4), 0, -1):
-        artist = ax.legend(
+def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+    """Set labels, in smaller type where the style's would not fit."""
+    width, height = size_points(ax)
+    if x is not None:
+        fit_text(ax.set_xlabel(x), 0.85 * width)
+    if y is not None:
+        fit_text(ax.set_ylabel(y), 0.9 * height)
+    if title is not None:
+        fit_text(
+            ax.set_title(title, loc="right", fontsize=font_points("legend.fontsize")), 0.7 * width
+        )
+
+
+def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
+    """A flat legend at the top right, with the vertical range raised so that it hides nothing.
+
+    The top left stays free for an experiment's label where it can. Call this last.
+    """
+    width, height = size_points(ax)
+    style: dict[str, Any] = {
+        "frameon": False,
+        "columnspacing": 1.0,
+        "handlelength": 1.6,
+        "labelspacing": 0.3,
+    }
+    size = min(font_points("legend.fontsize"), width / 26, height / 11)
+    columns = 1 if len(entries) <= 3 else 2 if len(entries) <= 8 else 3
+    for _ in range(4):
+        box = ax.legend(
             list(entries.values()),
             list(entries),
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
+            loc="upper right",
             ncols=columns,
             fontsize=size,
-            frameon=False,
-            borderaxespad=0.2,
-            borderpad=0.1,
-            columnspacing=1.0,
-            handlelength=1.5,
+            **style,
         )
-        # The left end stays free for the axis's power of ten.
-        if artist.get_window_extent().width * 72 / ax.figure.dpi < 0.84 * width:
+        excess = max(size_points(box)[0] / (0.85 * width), size_points(box)[1] / (0.33 * height))
+        if excess <= 1:
             break
-    return artist
+        size /= excess * 1.02
+    share = min((size_points(box)[1] + size) / height * 1.05, 0.5)
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
+
+
+def fit_range(ax: Axes, *, log: bool = False, floor: float | None = None) -> None:
+    """Scale the vertical axis to what is drawn, with a margin whatever the style's."""
+    if log:
+        ax.set_yscale("log")
+    ax.use_sticky_edges = False
+    ax.margins(y=0.05)
+    ax.autoscale(axis="y")
+    if floor is not None:
+        ax.set_ylim(bottom=floor)
 
 
 def is_wide(values: Array) -> bool:
     """Whether a spectrum needs a logarithmic axis, and loses no bin on one."""
-    filled = values[values != 0]
+    filled = values[np.isfinite(values) & (values != 0)]
     if len(filled) < 2 or filled.min() < 0:
         return False
-    return bool(filled.max() > 300 * np.quantile(filled, 0.15))
+    return bool(filled.max() > 100 * np.quantile(filled, 0.15))
 
 
-@dataclass(frozen=True)
-class Abscissa:
-    """The in-range bins of a binning along a horizontal axis. Several axes are unrolled."""
-
-    binning: Binning
-    edges: Array
-    title: str
-    #: What contents are divided by, if they are.
-    widths: Array | None = None
-
-    @classmethod
-    def of(cls, binning: Binning, fallback: str, per_width: bool | None = False) -> "Abscissa":
-        """`per_width` of None divides by the bin widths where they differ."""
-        widths = binning.volumes()
-        if per_width is None:
-            per_width = not np.allclose(widths, widths[0], rtol=1e-4, atol=0)
-        divisor = widths if per_width and np.isfinite(widths).all() else None
-        titles = [display(axis.label) for axis in binning.axes]
-        if binning.ndim > 1:
-            named = f" ({', '.join(titles)})" if all(titles) else ""
-            return cls(binning, np.arange(binning.size() + 1.0), f"{fallback} bin{named}", divisor)
-        edges = np.array(binning.axes[0].edges)
-        finite = edges[np.isfinite(edges)]
-        step = np.diff(finite).max(initial=0.0) or 1.0
-        edges = np.clip(edges, finite[0] - step, finite[-1] + step)
-        return cls(binning, edges, titles[0] or f"{fallback} value", divisor)
-
-    @property
-    def is_logarithmic(self) -> bool:
-        """Whether the bins look more even on a logarithmic axis."""
-        edges = self.edges
-        if edges[0] <= 0 or edges[-1] < 30 * edges[0]:
-            return False
-        linear, logarithmic = np.diff(edges), np.diff(np.log(edges))
-        return bool(logarithmic.max() / logarithmic.min() < linear.max() / linear.min())
-
-    def shown(self, values: Array) -> Array:
-        return np.ravel(values) / (1.0 if self.widths is None else self.widths)
-
-    def quantity(self, name: str) -> str:
-        return name if self.widths is None else f"{name} / bin width"
-
-    def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
-        drawn = mplhep.histplot(
-            values, self.edges, yerr=False, edges=False, flow="none", ax=ax, **{"lw": 1.6, **style}
-        )
-        return drawn[0].stairs
-
-    def points(self, ax: Axes, values: Array, errors: Array, **style: Any) -> Any:
-        width, _ = size_points(ax)
-        size = float(np.clip(0.9 * width / len(values), 2, width / 75))
-        style = {"color": "black", "markersize": size, "elinewidth": max(size / 5, 0.6), **style}
-        # With yerr given, mplhep neither drops tiny errors nor takes them for Poisson ones.
-        drawn = mplhep.histplot(
-            values,
-            self.edges,
-            yerr=errors,
-            histtype="errorbar",
-            flow="none",
-            ax=ax,
-            **{"marker": "o", "capsize": 0, "zorder": 3, **style},
-        )
-        return drawn[0].errorbar
-
-    def band(self, ax: Axes, centre: Array | float, errors: Array) -> Any:
-        low, high = (np.append(a, a[-1]) for a in (centre - errors, centre + errors))
-        return ax.fill_between(self.edges, low, high, step="post", color=BAND, linewidth=0)
-
-    def finish(self, *stack: Axes | None, log: bool | None = None) -> None:
-        """Scale, limit and label the horizontal axis of some axes that lie above each other."""
-        axes: Sequence[Axes] = [ax for ax in stack if ax is not None]
-        for ax in axes:
-            if self.is_logarithmic if log is None else log:
-                ax.set_xscale("log")
-            positive = self.edges[self.edges > 0]
-            start = (
-                positive[0] / 3
-                if ax.get_xscale() == "log" and self.edges[0] <= 0
-                else self.edges[0]
-            )
-            ax.set_xlim(start, self.edges[-1])
-            self._mark_blocks(ax)
-        for ax in axes[:-1]:
-            ax.tick_params(labelbottom=False)
-            ax.set_xlabel("")
-        self.ticks(axes[-1], "x")
-        label(axes[-1], x=self.title)
-
-    def ticks(self, ax: Axes, which: Literal["x", "y"]) -> None:
-        axis = ax.xaxis if which == "x" else ax.yaxis
-        names = axis_tools.categories(self.binning.axes[0])
-        if self.binning.ndim > 1:
-            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        elif names is not None:
-            texts = [display(str(name)) for name in names]
-            needed = 0.65 * font_points("xtick.labelsize") * len(texts) * max(map(len, texts))
-            upright = which == "y" or needed < size_points(ax)[0]
-            axis.set_ticks(self.edges[:-1] + 0.5, texts, rotation=0 if upright else 90)
-            axis.set_ticks([], minor=True)
-
-    def _mark_blocks(self, ax: Axes) -> None:
-        blocks = len(self.binning.axes[0])
-        if self.binning.ndim > 1 and blocks <= 40:
-            for edge in np.linspace(0, self.edges[-1], blocks + 1)[1:-1]:
-                ax.axvline(edge, color="0.8", linewidth=0.6, zorder=0)
-
-
-def in_range(binning: Binning, values: Array, flow: bool) -> Array:
-    """Flat values of the bins in use, without the flow bins."""
-    return binning.padded(values, flow)[binning.bins()]
-
-
-def ratio_limits(ax: Axes, ratios: Array, spread: Array, centre: float = 1.0) -> None:
-    """A symmetric range that shows the bulk; a few wild bins do not flatten the rest."""
-    distances = np.abs(np.concatenate([ratios.ravel() - centre, spread.ravel()]))
-    distances = distances[np.isfinite(distances)]
-    reach = min(distances.max(), 3 * np.quantile(distances, 0.9)) if len(distances) else 0.0
-    reach = 1.2 * reach or 0.1
+def symmetric_range(ax: Axes, *deviations: Array, centre: float = 0.0, least: float = 0.0) -> None:
+    """A range around `centre` that shows the bulk; a few wild bins do not flatten the rest."""
+    reach = least
+    for part in deviations:
+        sizes = np.abs(part[np.isfinite(part)])
+        if len(sizes):
+            reach = max(reach, min(sizes.max(), 4 * np.quantile(sizes, 0.9)))
+    reach = 1.25 * reach if reach > 1e-9 else 0.1
     ax.set_ylim(centre - reach, centre + reach)
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+    ax.axhline(centre, color="black", linewidth=0.8)

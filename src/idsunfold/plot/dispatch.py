@@ -1,9 +1,31 @@
 """Which figure an object's `plot` method draws."""
 
+from collections.abc import Callable
 from typing import Any
 
-from idsunfold.plot.spectra import spectrum
+from idsunfold.model.result import Result
+from idsunfold.plot import binned_studies, scans, spectra
+from idsunfold.plot.canvas import Drawing
+from idsunfold.studies.checks import Checks
+from idsunfold.studies.closure import Closure
+from idsunfold.studies.methods import Comparison
+from idsunfold.studies.scans import FirstStepScan, LambdaScan, NormalizationScan
+from idsunfold.studies.stability import Spread, Stability
+from idsunfold.studies.tuning import Tuning
+
+_FIGURES: dict[type, Callable[..., Drawing]] = {
+    Result: spectra.spectrum,
+    Checks: binned_studies.checks,
+    Closure: binned_studies.closure,
+    Comparison: binned_studies.comparison,
+    Spread: binned_studies.spread,
+    Stability: binned_studies.stability,
+    FirstStepScan: scans.first_step,
+    LambdaScan: scans.lambdas,
+    NormalizationScan: scans.normalization,
+    Tuning: scans.tuning,
+}
 
 
-def draw(thing: Any, *arguments: Any, **options: Any) -> Any:
-    return spectrum(thing, *arguments, **options)
+def draw(thing: Any, *arguments: Any, **options: Any) -> Drawing:
+    return _FIGURES[type(thing)](thing, *arguments, **options)

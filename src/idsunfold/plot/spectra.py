@@ -1,5 +1,6 @@
-"""The unfolded spectrum."""
+"""The unfolded spectrum, whole or in slices."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,28 +8,76 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.model.adapter import as_histogram
+from idsunfold.errors import UnfoldingError
+from idsunfold.model import axes as axis_tools
+from idsunfold.model.binning import Binning
+from idsunfold.model.comparison import predicted
+from idsunfold.model.derived import axis_numbers
 from idsunfold.model.result import Result
+from idsunfold.model.uncertainty import SYSTEMATIC
+from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import (
-    Abscissa,
-    in_range,
+    Drawing,
+    fit_range,
     is_wide,
     label,
     legend,
     line_style,
-    ratio_limits,
-    with_panel,
+    new_axes,
+    panels,
+    symmetric_range,
 )
 from idsunfold.plot.text import display
 
+MAX_SLICES = 36
 
-class SpectrumArtists(NamedTuple):
-    ax: Axes
-    ratio_ax: Axes | None
-    points: Any
-    band: Any
-    #: The line of each prediction, by name.
-    predictions: dict[str, Any]
+
+class _Shown(NamedTuple):
+    """What is drawn of a result, in flat in-range bins."""
+
+    abscissa: Abscissa
+    quantity: str
+    values: Array
+    total: Array
+    statistical: Array
+    curves: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls, result: Result, predictions: Mapping[str, object] | None, per_width: bool | None
+    ) -> "_Shown":
+        per_width = False if result.quantity.per_width else per_width
+        abscissa = Abscissa.of(result.binning, result.inputs.options.flow, "Truth", per_width)
+        sources = (u for name, u in result.uncertainties.items() if not name.startswith(SYSTEMATIC))
+        statistical = np.sqrt(sum((u.variances for u in sources), np.zeros(result.values.size)))
+        if predictions is None:
+            curves = {"Simulation, scaled": result.simulated}
+        elif isinstance(predictions, Mapping):
+            curves = {
+                n: predicted(result, p, f"the prediction {n!r}") for n, p in predictions.items()
+            }
+        else:
+            raise UnfoldingError('predictions must map names to histograms, as in {"NLO": ...}.')
+        return cls(
+            abscissa,
+            abscissa.quantity(display(result.quantity.label())),
+            abscissa.shown(result.values),
+            abscissa.shown(result.errors),
+            abscissa.shown(statistical),
+            {name: abscissa.shown(curve) for name, curve in curves.items()},
+        )
+
+    def draw(self, ax: Axes, abscissa: Abscissa, bins: Any, logy: bool | None) -> dict[str, Any]:
+        values, total = self.values[bins], self.total[bins]
+        artists = {"Unfolded": abscissa.points(ax, values, self.statistical[bins])}
+        if total.any():
+            artists["Total uncertainty"] = abscissa.band(ax, values, total)
+        for number, (name, curve) in enumerate(self.curves.items()):
+            name = f"{name} (prediction)" if name in artists else name
+            artists[name] = abscissa.steps(ax, curve[bins], **line_style(number))
+        log = (is_wide(values) if logy is None else logy) and bool((values > 0).any())
+        fit_range(ax, log=log, floor=values[values > 0].min() / 4 if log else None)
+        return artists
 
 
 def spectrum(
@@ -36,80 +85,88 @@ def spectrum(
     predictions: Mapping[str, object] | None = None,
     *,
     ax: Axes | None = None,
-    ratio_ax: Axes | None = None,
-    ratio: bool = True,
+    ratio: bool | Axes | None = None,
     per_width: bool | None = None,
     logx: bool | None = None,
     logy: bool | None = None,
-) -> SpectrumArtists:
-    """Draw a result, with its total uncertainty as a band and its statistical one as bars.
+) -> Drawing:
+    """A result, with its total uncertainty as a band and its statistical one as bars.
 
     Parameters
     ----------
     predictions
-        Histograms to compare with, by name. By default, the simulation's truth scaled to the
-        result's total; ``{}`` draws none.
-    ax, ratio_ax
-        Where to draw. Without `ax`, a new figure is made, with a ratio panel if `ratio` is true.
+        Histograms or arrays in the result's units, by name. By default, the simulation's truth
+        scaled to the result's total; ``{}`` draws none.
+    ratio
+        Whether to add a ratio panel, or the axes for it. By default a new figure gets one, and a
+        given `ax` is not divided.
     per_width
         Divide by the bin widths. By default that is done where they differ.
     logx, logy
         By default an axis is logarithmic where that suits the bins or the contents.
     """
-    binning, flow = result.binning, result.inputs.options.flow
-    abscissa = Abscissa.of(binning, "Truth", per_width)
-    statistical = sum(
-        (
-            u.variances
-            for source, u in result.uncertainties.items()
-            if not source.startswith("systematic/")
-        ),
-        np.zeros(result.values.size),
-    )
-    values, total, bars = (
-        abscissa.shown(in_range(binning, a, flow))
-        for a in (result.values, result.errors, np.sqrt(statistical))
-    )
-    curves = {name: abscissa.shown(v) for name, v in _predictions(result, predictions).items()}
-    ax, ratio_ax = with_panel(ax, ratio_ax, ratio and bool(curves))
-
-    band = abscissa.band(ax, values, total)
-    lines = {
-        name: abscissa.steps(ax, curve, **line_style(n))
-        for n, (name, curve) in enumerate(curves.items())
-    }
-    points = abscissa.points(ax, values, bars)
-    if is_wide(values) if logy is None else logy:
-        ax.set_yscale("log")
-    ax.margins(y=0.06)
-    ax.autoscale(axis="y")
-    label(ax, y=abscissa.quantity("Events"))
-    entries = {"Unfolded": points} | ({"Total uncertainty": band} if total.any() else {})
-    legend(ax, entries | {display(name): line for name, line in lines.items()})
-
-    if ratio_ax is not None:
-        scale = np.where(values > 0, quotient(1.0, values), np.nan)
-        ratios = np.array([curve * scale for curve in curves.values()])
-        abscissa.band(ratio_ax, 1.0, total * scale)
-        ratio_ax.axhline(1, color="black", linewidth=0.8)
-        for n, curve in enumerate(ratios):
-            abscissa.steps(ratio_ax, curve, **line_style(n))
-        ratio_limits(ratio_ax, ratios, total * scale)
-        label(ratio_ax, y="Pred. / unf.")
-    abscissa.finish(ax, ratio_ax, log=logx)
-    return SpectrumArtists(ax, ratio_ax, points, band, lines)
-
-
-def _predictions(result: Result, given: Mapping[str, object] | None) -> dict[str, Array]:
-    """The in-range contents of each prediction."""
-    if given is None:
-        truth = result.inputs.migration.truth.total.used().values
-        total = in_range(result.binning, result.values, result.inputs.options.flow).sum()
-        return {"Simulation, scaled": truth * quotient(total, truth.sum())}
-    curves = {}
-    for name, source in given.items():
-        what = f"the prediction {name!r}"
-        curves[name] = (
-            as_histogram(source, what).merged(result.binning, what, "the result").used()[0]
+    shown = _Shown.of(result, predictions, per_width)
+    if isinstance(ratio, Axes):
+        axes = [new_axes(ax), ratio]
+    elif ax is None and shown.curves if ratio is None else ratio:
+        axes = panels(ax, 2, heights=(3, 1))
+    else:
+        axes = [new_axes(ax)]
+    abscissa = shown.abscissa
+    abscissa.start(*axes, log=logx)
+    artists = shown.draw(axes[0], abscissa, slice(None), logy)
+    for lower in axes[1:]:
+        scale = quotient(1.0, shown.values, np.nan)
+        abscissa.band(lower, 1.0, np.nan_to_num(shown.total * scale))
+        for number, curve in enumerate(shown.curves.values()):
+            abscissa.steps(lower, curve * scale, **line_style(number))
+        symmetric_range(
+            lower, shown.total * scale, *(c * scale - 1 for c in shown.curves.values()), centre=1
         )
-    return curves
+        label(lower, y="Pred. / unf.")
+    abscissa.finish(*axes)
+    label(axes[0], y=shown.quantity)
+    legend(axes[0], {display(name): artist for name, artist in artists.items()})
+    return Drawing(tuple(axes), artists)
+
+
+def slices(
+    result: Result,
+    predictions: Mapping[str, object] | None = None,
+    *,
+    along: int | str = -1,
+    ax: Axes | None = None,
+    per_width: bool | None = None,
+    logy: bool | None = None,
+) -> Drawing:
+    """A result of several axes, as one panel for each bin of all axes but `along`.
+
+    The place of `ax` is divided into the panels. The other options are those of `spectrum`.
+    """
+    binning, shown = result.binning, _Shown.of(result, predictions, per_width)
+    (number,) = axis_numbers(binning, [binning.ndim - 1 if along == -1 else along])
+    others = [axis for n, axis in enumerate(binning.axes) if n != number]
+    bins = np.moveaxis(np.arange(binning.size()).reshape(binning.shape()), number, -1)
+    count = math.prod(bins.shape[:-1])
+    if not others or count > MAX_SLICES:
+        raise UnfoldingError(
+            f"This result has {count} slice{'s' * (count > 1)} along that axis, and a figure holds "
+            f"2 to {MAX_SLICES}. Use spectrum, another axis, or project or rebin the result first."
+        )
+    columns = min(math.ceil(count**0.5), count)
+    grid = panels(ax, math.ceil(count / columns), columns)
+    abscissa = Abscissa.of(Binning((binning.axes[number],)), False, "Truth")
+    artists = {}
+    for panel, place in zip(grid, np.ndindex(bins.shape[:-1]), strict=False):
+        abscissa.start(panel)
+        artists = shown.draw(panel, abscissa, bins[place], logy)
+        abscissa.finish(panel)
+        names = (
+            f"{display(axis.label) or 'Bin'}: {display(axis_tools.bin_name(axis, n + 1))}"
+            for axis, n in zip(others, place, strict=True)
+        )
+        label(panel, y=shown.quantity, title=", ".join(names))
+    for spare in grid[count:]:
+        spare.remove()
+    legend(grid[0], {display(name): artist for name, artist in artists.items()})
+    return Drawing(tuple(grid[:count]), artists)

@@ -1,0 +1,143 @@
+"""Bins along the axis of a figure."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import mplhep
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from idsunfold.core.arrays import Array
+from idsunfold.model import axes as axis_tools
+from idsunfold.model.binning import Binning
+from idsunfold.plot.canvas import BAND, font_points, label, line_width, size_points
+from idsunfold.plot.text import display
+
+
+@dataclass(frozen=True)
+class Abscissa:
+    """The in-range bins of a binning along one axis. Several axes are unrolled in C order."""
+
+    binning: Binning
+    #: Whether the arrays to be drawn include flow bins, which are left out.
+    flow: bool
+    edges: Array
+    title: str
+    #: What contents are divided by, if they are.
+    widths: Array | None = None
+
+    @classmethod
+    def of(
+        cls, binning: Binning, flow: bool, side: str, per_width: bool | None = False
+    ) -> "Abscissa":
+        """`side` names an axis without a label. `per_width` of None divides by unequal widths."""
+        widths = binning.volumes()
+        finite = bool(np.isfinite(widths).all())
+        if per_width is None:
+            per_width = finite and not np.allclose(widths, widths[0], rtol=1e-4, atol=0)
+        divisor = widths if per_width and finite else None
+        titles = [display(axis.label) for axis in binning.axes]
+        if binning.ndim > 1:
+            named = f" ({' × '.join(titles)})" if all(titles) else ""
+            edges = np.arange(binning.size() + 1.0)
+            return cls(binning, flow, edges, f"{side} bin{named}", divisor)
+        edges = np.array(binning.axes[0].edges)
+        bounded = edges[np.isfinite(edges)]
+        step = np.diff(bounded).max(initial=0.0) or 1.0
+        edges = np.clip(edges, bounded[0] - step, bounded[-1] + step)
+        return cls(binning, flow, edges, titles[0] or f"{side} value", divisor)
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the bins look much more even on a logarithmic axis."""
+        edges = self.edges[1:] if self.edges[0] == 0 else self.edges
+        if len(edges) < 4 or edges[0] <= 0 or edges[-1] < 5 * edges[0]:
+            return False
+        linear, logarithmic = np.diff(edges), np.diff(np.log(edges))
+        return bool(3 * logarithmic.max() / logarithmic.min() < linear.max() / linear.min())
+
+    @property
+    def bins(self) -> Any:
+        """Where the in-range bins are among those in use."""
+        return self.binning.positions(self.flow)[self.binning.bins()]
+
+    def shown(self, values: Array) -> Array:
+        """Contents in the bins in use, as they are drawn."""
+        return np.asarray(
+            np.ravel(values)[self.bins] / (1.0 if self.widths is None else self.widths)
+        )
+
+    def quantity(self, name: str) -> str:
+        return name if self.widths is None else f"{name} / bin width"
+
+    def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
+        style = {"linewidth": line_width(), **style}
+        drawn = mplhep.histplot(
+            values, self.edges, yerr=False, edges=False, flow="none", ax=ax, **style
+        )
+        return drawn[0].stairs
+
+    def points(self, ax: Axes, values: Array, errors: Array, **style: Any) -> Any:
+        width, _ = size_points(ax)
+        size = float(np.clip(0.9 * width / len(values), width / 200, width / 75))
+        style = {"color": "black", "markersize": size, "elinewidth": max(size / 5, 0.6), **style}
+        low, high = self._limits(ax)[:-1], self.edges[1:]
+        centres = np.sqrt(low * high) if ax.get_xscale() == "log" else (low + high) / 2
+        # Not by mplhep, which drops tiny errors and centres points linearly on a log axis.
+        return ax.errorbar(
+            centres, values, errors, linestyle="none", marker="o", capsize=0, zorder=3, **style
+        )
+
+    def band(self, ax: Axes, centre: Array | float, errors: Array) -> Any:
+        low, high = centre - errors, centre + errors
+        return ax.stairs(
+            high, self.edges, baseline=low, fill=True, color=BAND, linewidth=0, zorder=0.5
+        )
+
+    def start(self, *stack: Axes, log: bool | None = None) -> None:
+        """Scale, limit and label the horizontal axis of some panels that lie above each other."""
+        for ax in stack:
+            self.scale(ax, "x", log)
+            blocks = len(self.binning.axes[0])
+            if self.binning.ndim > 1 and blocks <= 40:
+                for edge in np.linspace(0, self.edges[-1], blocks + 1)[1:-1]:
+                    ax.axvline(edge, color="0.85", linewidth=0.6, zorder=0)
+        for ax in stack[:-1]:
+            ax.tick_params(which="both", labelbottom=False)
+        label(stack[-1], x=self.title)
+
+    def finish(self, *stack: Axes) -> None:
+        """Undo what drawing did to the horizontal limits."""
+        for ax in stack:
+            ax.set_xlim(*self._limits(ax)[[0, -1]])
+
+    def scale(self, ax: Axes, which: Literal["x", "y"], log: bool | None = None) -> None:
+        axis = ax.xaxis if which == "x" else ax.yaxis
+        # The first labels of two axes would touch in the corner.
+        axis.set_tick_params(pad=0.4 * font_points("xtick.labelsize"))
+        names = axis_tools.categories(self.binning.axes[0])
+        if self.binning.ndim > 1:
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        elif names is not None:
+            texts = [display(str(name)) for name in names]
+            needed = 0.65 * font_points("xtick.labelsize") * len(texts) * max(map(len, texts))
+            upright = which == "y" or needed < size_points(ax)[0]
+            axis.set_ticks(self.edges[:-1] + 0.5, texts, rotation=0 if upright else 90)
+            axis.set_ticks([], minor=True)
+        elif (self.is_logarithmic if log is None else log) and self.edges[-1] > 0:
+            ax.set(**{f"{which}scale": "log"})
+            low, high = self._limits(ax, which)[[0, -1]]
+            if high < 100 * low:
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 2, 3, 5))
+                )
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                axis.set_minor_formatter(NullFormatter())
+        ax.set(**{f"{which}lim": self._limits(ax, which)[[0, -1]]})
+
+    def _limits(self, ax: Axes, which: Literal["x", "y"] = "x") -> Array:
+        """The edges, with a start above 0 if the axis is logarithmic."""
+        if (ax.get_xscale() if which == "x" else ax.get_yscale()) != "log" or self.edges[0] > 0:
+            return self.edges
+        return np.maximum(self.edges, float(self.edges[self.edges > 0][0]) / 2)

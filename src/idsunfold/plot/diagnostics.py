@@ -1,0 +1,151 @@
+"""How well an unfolding went."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.errors import UnfoldingError
+from idsunfold.model.result import Result
+from idsunfold.model.tables import number
+from idsunfold.plot.abscissa import Abscissa
+from idsunfold.plot.canvas import (
+    COLOURS,
+    Drawing,
+    fit_range,
+    is_wide,
+    label,
+    legend,
+    line_style,
+    new_axes,
+    panels,
+    symmetric_range,
+)
+
+
+def curve(ax: Axes, x: Any, y: Any, number: int = 0, **style: Any) -> Any:
+    """A line, with markers if it has few points."""
+    markers = {"marker": "o", "markersize": 3 * line_style(0)["linewidth"]} if len(x) <= 30 else {}
+    return ax.plot(x, y, **{**line_style(number), **markers, **style})[0]
+
+
+def by_product(result: Result, name: str, figure: str) -> Array:
+    if name not in result.by_products:
+        raise UnfoldingError(f"{result.method.brief()} gives no {figure} to draw.")
+    return result.by_products[name].used(result.inputs.options.flow).values
+
+
+def refolding(result: Result, *, ax: Axes | None = None, per_width: bool | None = None) -> Drawing:
+    """The subtracted data against the refolded result and the simulation, with the pulls below."""
+    inputs, flow = result.inputs, result.inputs.options.flow
+    abscissa = Abscissa.of(inputs.data.binning, flow, "Reco", per_width)
+    measured, variances = inputs.subtracted.used(flow)
+    simulated = inputs.migration.reco.total.used(flow).values
+    data, errors = abscissa.shown(measured), abscissa.shown(np.sqrt(variances))
+    goodness = rf"$\chi^2$ = {number(result.refolding_chi2, 3)} / {result.refolding_bins}"
+    curves = {
+        f"Refolded, {goodness}": abscissa.shown(result.folded.used(flow).values),
+        "Simulation, scaled": abscissa.shown(simulated * quotient(measured.sum(), simulated.sum())),
+    }
+    upper, lower = panels(ax, 2, heights=(3, 1))
+    abscissa.start(upper, lower)
+    artists = {
+        "Data" + " − background" * bool(inputs.backgrounds): abscissa.points(upper, data, errors)
+    }
+    artists |= {
+        name: abscissa.steps(upper, c, **line_style(n))
+        for n, (name, c) in enumerate(curves.items())
+    }
+    log = is_wide(data)
+    fit_range(upper, log=log, floor=data[data > 0].min() / 4 if log else None)
+    pulls = quotient(data - next(iter(curves.values())), errors, np.nan)
+    abscissa.band(lower, 0.0, np.ones_like(data))
+    abscissa.steps(lower, pulls, **line_style(0))
+    symmetric_range(lower, pulls, least=2)
+    abscissa.finish(upper, lower)
+    label(upper, y=abscissa.quantity("Events"))
+    label(lower, y="Pull")
+    legend(upper, artists)
+    return Drawing((upper, lower), artists)
+
+
+def background_fluctuations(result: Result, *, ax: Axes | None = None) -> Drawing:
+    """IDS: what it took for fluctuations of the background, against what the data leave over."""
+    figure = "estimate of background fluctuations"
+    estimate, residual = (
+        by_product(result, n, figure) for n in ("reco_background_fluctuations", "residual")
+    )
+    inputs, flow = result.inputs, result.inputs.options.flow
+    purity = (
+        inputs.migration.simulation(flow).purity[0]
+        if inputs.options.fake_method == "purity"
+        else 1.0
+    )
+    ax, abscissa = new_axes(ax), Abscissa.of(inputs.data.binning, flow, "Reco")
+    abscissa.start(ax)
+    errors = np.sqrt(inputs.subtracted.used(flow).variances) * purity
+    artists = {
+        "Data errors": abscissa.band(ax, 0.0, abscissa.shown(errors)),
+        "Data − improved simulation": abscissa.steps(
+            ax, abscissa.shown(estimate + residual), **line_style(0)
+        ),
+        "Estimated fluctuations": abscissa.steps(ax, abscissa.shown(estimate), **line_style(1)),
+    }
+    fit_range(ax)
+    abscissa.finish(ax)
+    label(ax, y="Events")
+    legend(ax, artists)
+    return Drawing((ax,), artists)
+
+
+def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:
+    """IDS: the two figures that its stopping rules look at, after each iteration."""
+    chi2, change = (
+        by_product(result, f"history/{n}", "history of iterations") for n in ("chi2", "change")
+    )
+    ax, steps = new_axes(ax), np.arange(len(chi2))
+    artists = {r"$\chi^2$ per bin, data against improved simulation": curve(ax, steps, chi2)}
+    if len(steps) > 1:
+        artists["Largest move of a bin, in errors"] = curve(ax, steps[1:], change[1:], 1)
+    sizes = np.append(chi2, change[1:])
+    log = bool(sizes.min() > 0 and sizes.max() > 20 * sizes.min())
+    fit_range(ax, log=log, floor=None if log else 0.0)
+    ax.set_xlim(-0.5, len(steps) - 0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    label(ax, "Iteration", "Distance")
+    legend(ax, artists)
+    return Drawing((ax,), artists)
+
+
+def regularization(result: Result, *, ax: Axes | None = None) -> Drawing:
+    """What chose the strength: the d-vector of SVD, or the L-curve and correlations of Tikhonov."""
+    if "d_vector" in result.by_products:
+        entries = by_product(result, "d_vector", "d-vector")
+        ax = new_axes(ax)
+        artists = {"d-vector": curve(ax, np.arange(1, len(entries) + 1), entries)}
+        artists["Noise"] = ax.axhline(1, **line_style(1))
+        fit_range(ax, log=True)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        label(ax, "Component i", "$|d_i|$")
+        legend(ax, artists)
+        return Drawing((ax,), artists)
+    taus, chi2, penalty, chosen = (
+        by_product(result, name, "d-vector or scan of tau")
+        for name in ("scan/tau", "scan/chi2", "scan/penalty", "tau")
+    )
+    views = [(chi2, penalty, r"$\chi^2$", r"$|L(x - x_0)|^2$")]
+    if "scan/correlation" in result.by_products:
+        views.append(
+            (taus, by_product(result, "scan/correlation", ""), r"$\tau$", "Mean global correlation")
+        )
+    axes, best, artists = panels(ax, 1, len(views)), np.abs(taus - chosen).argmin(), {}
+    for panel, (x, y, x_text, y_text) in zip(axes, views, strict=True):
+        artists[y_text] = curve(panel, x, y)
+        (point,) = panel.plot(x[best], y[best], "o", color=COLOURS[1])
+        panel.set_xscale("log")
+        fit_range(panel, log=y is penalty)
+        label(panel, x_text, y_text)
+        legend(panel, {rf"$\tau$ = {number(chosen[0], 3)}": point})
+    return Drawing(tuple(axes), artists)

@@ -1,0 +1,62 @@
+from html.parser import HTMLParser
+
+import hist
+from helpers import histogram, toy
+
+import idsunfold as ids
+
+HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(2)>{{ 7*7 }}"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
+    case, axis = toy(), hist.axis.Variable(toy().edges, label=HOSTILE)
+    data, response = histogram(case.data, axis), ids.Response(histogram(case.matrix, axis, axis))
+    options = {"backgrounds": {HOSTILE: data * 0.1}, "systematics": {HOSTILE: ids.Luminosity(0.02)}}
+    results = {
+        "<b>one<b>": ids.unfold(data, response, **options, toys=50),
+        "two": ids.unfold(data, response, ids.SVD(), toys=0),
+    }
+    source, out, figures = tmp_path / "<i>out.root", tmp_path / "report.html", tmp_path / "figures"
+    ids.write_root(source, results)
+    assert command("report", source, "-o", out, "--figures", figures)[0] == 0
+
+    page = Page(out)
+    assert not {tag for tag, _ in page.tags} & {"script", "b", "i", "link", "iframe"}
+    addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
+    assert all(address.startswith(("data:image/png", "#")) for address in addresses)
+    assert HOSTILE in page.text
+    order = [
+        page.text.index(word)
+        for word in (
+            "Verdicts",
+            "prior independence",
+            "With toys=0",
+            "Figures",
+            "Values",
+            "Settings",
+            "Inputs",
+        )
+    ]
+    assert order[0] < min(order[1:3]) <= max(order[1:3]) < order[3] < order[4] < order[5] < order[6]
+    written = sorted(path.name for path in figures.iterdir())
+    assert len(written) == sum(tag == "img" for tag, _ in page.tags)
+    assert {"_b_one_b__spectrum.pdf", "two_regularization.pdf"} <= set(written)
+    assert (figures / written[0]).read_bytes().startswith(b"%PDF")
+
+    assert "already exists" in command("report", source, "-o", out)[2]
+    assert "is also an input" in command("report", source, "-o", source, "--force")[2]
+    assert command("report", f"{source}:two", "-o", out, "--force", "--no-checks")[0] == 0
+    assert "not asked for" in Page(out).text

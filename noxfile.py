@@ -52,3 +52,25 @@ def build(session):
     inputs = ["--data", "simple.root:data", "--response", "simple.root:matrix"]
     outputs = ["--plot", "out.png", "-o", "out.root", "--force"]
     session.run("idsunfold", "unfold", *inputs, *outputs, silent=True)
+
+
+@nox.session
+def docs(session):
+    """Build the manual into site/. A warning is an error."""
+    session.install(".", "sphinx", "myst-parser", "furo")
+    session.run("sphinx-build", "--quiet", "--fail-on-warning", "--fresh-env", "docs", "site")
+
+
+@nox.session
+def tutorials(session):
+    """Execute the notebooks."""
+    session.install(".", "nbclient", "ipykernel")
+    session.run("jupyter", "execute", *sorted(map(str, Path("tutorials").glob("*.ipynb"))))
+
+
+@nox.session
+def benchmarks(session):
+    """Measure times and memory. Arguments are further packages to compare with."""
+    session.install(".", *session.posargs)
+    for name in ("unfolding", "large", "filling"):
+        session.run("python", f"benchmarks/{name}.py")

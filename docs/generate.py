@@ -1,0 +1,109 @@
+"""Rewrites the parts of the manual that come from the code. A test checks that they are current.
+
+python docs/generate.py
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+import typer.main
+from pydantic import BaseModel
+
+from idsunfold.cli.analysis_file import schema
+from idsunfold.cli.app import app
+from idsunfold.cli.options import InputOptions, MethodOptions
+
+DOCS = Path(__file__).parent
+SECTIONS = {
+    "Top level": schema.Analysis,
+    "A spectrum, or `defaults`": schema.SpectrumSection,
+    "`response`": schema.ResponseSection,
+    "`method`": schema.MethodSection,
+    "An entry of `systematics`": schema.SystematicSection,
+    "`derived`": schema.DerivedSection,
+}
+GROUPS = {"Input options": InputOptions, "Method options": MethodOptions}
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(" ".join(cell.split()) for cell in line) + " |" for line in lines
+    )
+
+
+def shown(default):
+    if isinstance(default, BaseModel) or default in (None, [], {}, (), "") or default is False:
+        return ""
+    several = isinstance(default, list | tuple)
+    return f"`{', '.join(default) if several else default}`"
+
+
+def keys():
+    for title, section in SECTIONS.items():
+        rows = [
+            [
+                f"`{name}`",
+                "required" if field.is_required() else shown(field.default),
+                field.description,
+            ]
+            for name, field in section.model_fields.items()
+        ]
+        yield f"## {title}\n\n{inspect.getdoc(section)}\n\n{table(['Key', 'Default', 'Meaning'], rows)}"
+
+
+def options(parameters):
+    rows = []
+    for parameter in parameters:
+        flags = parameter.opts + parameter.secondary_opts
+        name = ", ".join(flags) if flags[0].startswith("-") else parameter.name.upper()
+        default = "required" if parameter.required else shown(parameter.default)
+        rows.append(
+            [
+                f"`{name}{f' {parameter.metavar}' if parameter.metavar else ''}`",
+                default,
+                parameter.help,
+            ]
+        )
+    return table(["Option", "Default", "Meaning"], rows)
+
+
+def commands():
+    every = typer.main.get_command(app).commands
+    for name, command in every.items():
+        own, shared = list(command.params), []
+        for title, group in GROUPS.items():
+            if group.__annotations__.keys() <= {parameter.name for parameter in command.params}:
+                own = [
+                    parameter for parameter in own if parameter.name not in group.__annotations__
+                ]
+                shared.append(f"[{title.lower()}](#{title.lower().replace(' ', '-')})")
+        also = f" It also takes the {' and the '.join(shared)}." if shared else ""
+        yield f"## {name}\n\n{command.help}{also}\n\n{options(own)}"
+    for title, group in GROUPS.items():
+        yield f"## {title}\n\n" + options(
+            p for p in every["unfold"].params if p.name in group.__annotations__
+        )
+
+
+def current(page):
+    """The text of a page, with its generated parts brought up to date."""
+    parts = {
+        "example": f"```yaml\n{(DOCS.parent / 'data/analysis.yaml').read_text('utf-8')}```",
+        "keys": "\n\n".join(keys()),
+        "commands": "\n\n".join(commands()),
+    }
+    return re.sub(
+        r"<!-- (\w+) -->\n.*?<!-- end -->",
+        lambda match: f"<!-- {match[1]} -->\n{parts[match[1]]}\n\n<!-- end -->",
+        (DOCS / page).read_text("utf-8"),
+        flags=re.DOTALL,
+    )
+
+
+PAGES = ("analysis-file.md", "command.md")
+
+if __name__ == "__main__":
+    for page in PAGES:
+        (DOCS / page).write_text(current(page), "utf-8")

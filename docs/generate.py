@@ -50,7 +50,8 @@ def keys():
             ]
             for name, field in section.model_fields.items()
         ]
-        yield f"## {title}\n\n{inspect.getdoc(section)}\n\n{table(['Key', 'Default', 'Meaning'], rows)}"
+        listing = table(["Key", "Default", "Meaning"], rows)
+        yield f"## {title}\n\n{inspect.getdoc(section)}\n\n{listing}"
 
 
 def options(parameters):

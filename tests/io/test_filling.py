@@ -123,6 +123,9 @@ def test_nan_is_reported():
         ({"reco_bins": 10}, "hist axis or a list of edges"),
         ({"reco_bins": [5, 6]}, "No event has both"),
         ({"replicas": 10}, "Give event_id"),
+        ({"reco_weight": [5, 5]}, "efficiency would be 5"),
+        ({"weight": ["a", "b"]}, "must be a number"),
+        ({"reco_bins": hist.axis.IntCategory([1], growth=True)}, "List all its bins"),
         ({"replicas": 10, "event_id": np.float32([1, 3e7])}, "stored exactly"),
     ],
 )
@@ -221,7 +224,7 @@ class TestTrees:
         ({"source": ["mc.root:events", "./mc.root:events"]}, "listed twice"),
         ({"truth_source": "mc.root:short"}, "6000 and 10 entries.*join"),
         (
-            {"truth_source": "mc.root:turned", "event_id": "event"},
+            {"truth_source": "mc.root:turned"},
             "different events in the same row",
         ),
         (
@@ -319,3 +322,41 @@ def test_the_command(command, tmp_path):
         "is no binning"
         in command("fill", path, "--reco", "y", "--reco-bins", "4:7", "-o", out, "--force")[2]
     )
+
+
+def test_a_match_index_without_a_partner_is_a_fake(tmp_path):
+    branches = {"pt": [[5.0, 5.0], [5.0]], "gen": [[5.0], []], "match": [[0, -1], [0]]}
+    path = write(tmp_path / "mc.root", events={n: ak.Array(v) for n, v in branches.items()})
+    response = ids.fill_response(
+        path, "pt", "gen[match]", reco_bins=[0, 10], truth_cut="match >= 0"
+    )
+    assert (response.matrix.values().sum(), response.fakes.values().sum()) == (1, 2)
+
+
+def test_whole_numbers_fall_in_their_own_bin_of_a_regular_axis():
+    for bins in (49, 100, 1000):
+        filled = ids.hist_from_arrays(
+            np.arange(-1, bins + 1), bins=hist.axis.Regular(bins, 0, bins)
+        )
+        assert (filled.values(flow=True) == 1).all()
+
+
+def test_branches_with_awkward_names(tmp_path):
+    x = np.array([0.5, 1.5, 1.5])
+    path = write(tmp_path / "mc.root", events={"true": x, "pass": x > 1, "p T": x})
+    response = ids.fill_response(
+        path, "TMath::Abs(`p T`)", "true", reco_bins=[0, 1, 2], reco_cut="`pass`", cut="", weight=2
+    )
+    assert response.matrix.values().tolist() == [[0, 0], [0, 4]]
+
+
+def test_the_command_adds_to_a_file(command, tmp_path):
+    path, out = write(tmp_path / "mc.root", events=BRANCHES), tmp_path / "out.root"
+    data = ["fill", path, "--reco", "y", "--reco-bins", "4:-1:7", "-o", out]
+    assert command(*data, "--replicas", 5, "--event-id", "run,event")[0] == 0
+    assert "--add" in command(*data, "--truth", "true_y")[2]
+    assert command(*data, "--truth", "true_y", "--add")[0] == 0
+    assert "already has 'data'" in command(*data, "--add")[2]
+    assert command(*data, "--add", "--force")[0] == 0
+    assert not hasattr(ids.read_hist(f"{out}:data"), "replicas")
+    assert ids.read_response(f"{out}:response").truth.values().sum() > 0

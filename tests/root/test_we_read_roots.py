@@ -62,3 +62,25 @@ def test_trees_and_rntuples_that_root_wrote(root, tmp_path):
             tmp_path / f"{kind}.root", "jets", bins=[0, 4, 10], cut="x > 0", chunk_size=700
         )
         assert filled.values().tolist() == [900, 1800]
+
+
+def test_labels_in_order_of_first_appearance_and_buffers(root, tmp_path):
+    matrix, data = root.TH2D("matrix", "", 4, 0, 4, 4, 0, 4), root.TH1D("data", "", 6, 0, 6)
+    for label in ("ee", "mm", "em"):
+        for _ in range(5000):
+            matrix.Fill(label, label, 1.0)
+    for label, events in (("em", 30), ("ee", 10), ("mm", 20)):
+        for _ in range(events):
+            data.Fill(label, 1.0)
+    buffered = root.TH1D("buffered", "", 3, 0, 3)
+    buffered.SetBuffer(100)
+    buffered.Fill(1.0)
+    with root.TFile.Open(str(tmp_path / "in.root"), "recreate") as file:
+        for histogram in (matrix, data, buffered):
+            file.WriteObject(histogram, histogram.GetName())
+    path = tmp_path / "in.root"
+    result = ids.unfold(ids.read_hist(f"{path}:data"), ids.read_response(f"{path}:matrix"), toys=0)
+    assert result.values == pytest.approx([10, 20, 30, 0])
+    with pytest.raises(ids.UnfoldingError, match="BufferEmpty"):
+        ids.read_hist(f"{path}:buffered")
+    assert ids.read_hist(buffered).values().tolist() == [0, 1, 0]

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, Counts
 from idsunfold.core.covariance import is_semidefinite
 from idsunfold.errors import UnfoldingError
 from idsunfold.model import axes as axis_tools
 from idsunfold.model.adapter import as_histogram
 from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Histogram
+from idsunfold.model.histogram import Histogram, errors_were_given
 
 
 def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool) -> Array:
@@ -98,3 +98,18 @@ def _check_diagonal(diagonal: Array, data: Histogram, flow: bool) -> None:
             "The covariance numbers the bins with the first axis running fastest. Reorder it so "
             "that the last axis does, as in data.values().ravel()."
         )
+
+
+def scale_warnings(diagonal: Array, data: Counts) -> list[str]:
+    """A relative or an inverse covariance is valid too, but far from the data's own variances."""
+    filled = data.variances > 0
+    counts = np.array_equal(data.values, np.round(data.values))
+    if not filled.any() or not (counts or errors_were_given(*data)):
+        return []
+    ratio = np.median(diagonal[filled] / data.variances[filled])
+    if 1e-2 < ratio < 1e6:
+        return []
+    return [
+        f"The covariance's diagonal is {ratio:.3g} times the data's own variances (median). Check "
+        "that it is in the data's units, and is neither relative nor inverted."
+    ]

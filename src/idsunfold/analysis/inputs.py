@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from idsunfold.analysis.data_covariance import conformed_covariance
+from idsunfold.analysis.data_covariance import conformed_covariance, scale_warnings
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.adapter import as_histogram, capitalized
 from idsunfold.model.binning import Binning
@@ -36,6 +36,7 @@ def gather(
     measured, matrix = conformed(given, "the data", reco, flow, warnings), None
     if covariance is not None:
         matrix = conformed_covariance(covariance, given, reco, flow)
+        warnings += scale_warnings(matrix.diagonal(), measured.used(flow))
         variances = measured.variances.copy()
         variances[reco.bins(flow)] = matrix.diagonal()
         measured = replace(measured, variances=variances)

@@ -10,7 +10,7 @@ import uproot
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import OVERWRITE, replacing
-from idsunfold.io.folder import FolderWriter, safe_name
+from idsunfold.io.folder import REPLICAS, FolderWriter, safe_name
 from idsunfold.io.response_file import write_migration
 from idsunfold.io.result_file import write_result
 from idsunfold.io.sources import opened, walk
@@ -44,7 +44,7 @@ def write_root(
         check_key(key, may_be_empty=not isinstance(result, Mapping))
     existing = Path(path).expanduser()
     adding = bool(directory) and existing.is_file()
-    present = adding and _holds(str(existing), directory)
+    present = _held(str(existing), [directory, directory + REPLICAS]) if adding else []
     if present and not overwrite:
         raise UnfoldingError(f"{path} already has {directory!r}. {OVERWRITE}")
     with replacing(path, overwrite or adding) as draft:
@@ -53,8 +53,8 @@ def write_root(
         # An open file keeps uproot from reading a colon in the name as the start of a key.
         mode, writable = ("r+b", uproot.update) if adding else ("w+b", uproot.recreate)
         with draft.open(mode) as sink, writable(sink) as file:
-            if present:
-                del file[directory]
+            for key in present:
+                del file[key]
             for key, item in contents.items():
                 _write(file, key, item)
 
@@ -67,9 +67,9 @@ def check_key(key: str, *, may_be_empty: bool = False) -> None:
         )
 
 
-def _holds(path: str, key: str) -> bool:
+def _held(path: str, keys: list[str]) -> list[str]:
     with opened(path) as file:
-        return any(found == key for found, _ in walk(file))
+        return [found for found, _ in walk(file) if found in keys]
 
 
 def _write(file: Any, key: str, item: object) -> None:

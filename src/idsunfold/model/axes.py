@@ -18,6 +18,8 @@ from idsunfold.errors import UnfoldingError
 
 #: One of the classes in `hist.axis`, which share no typed base.
 Axis: TypeAlias = Any
+#: Starts the category of a bin that ROOT booked on a labelled axis and never used.
+UNLABELLED = "(unlabelled "
 
 
 def describe(axis: Axis) -> dict[str, Any]:
@@ -63,10 +65,13 @@ def build(description: Mapping[str, Any]) -> Axis:
 
 def from_edges(values: ArrayLike, *, name: str = "", label: str = "") -> Axis:
     """A variable axis, with an error that says what is wrong with the edges."""
-    edges = np.asarray(values, dtype=float)
+    try:
+        edges = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.zeros(0)
     if edges.ndim != 1 or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
         raise UnfoldingError(
-            f"Bin edges must be a list of two or more increasing numbers, not {edges.tolist()}."
+            f"Bin edges must be a list of two or more increasing numbers, not {values!r:.200}."
         )
     return hist.axis.Variable(edges, name=name, label=label)
 
@@ -100,17 +105,43 @@ def merging(source: Axis, target: Axis) -> Indices | None:
     have, want = categories(source), categories(target)
     if have is not None and want is not None:
         place = {str(label): index for index, label in enumerate(want, 1)}
-        if not place.keys() <= set(map(str, have)):
+        lacking = {
+            label
+            for label in place.keys() - set(map(str, have))
+            if not label.startswith(UNLABELLED)
+        }
+        # An axis that grows lacks the categories that it never saw.
+        if lacking and not source.traits.growth:
             return None
         other = len(want) + 1
         return np.array([0, *(place.get(str(label), other) for label in have), other])
     if have is not None or want is not None:
-        # Labelling the bins of one ROOT histogram and not of another is common.
-        return np.arange(len(source) + 2) if len(source) == len(target) else None
+        return (
+            _to_numeric(source, target) if want is None else _inverse(_to_numeric(target, source))
+        )
     edges = snapped(source.edges, target.edges)
     if not np.isin(target.edges, edges).all():
         return None
     return np.append(0, np.searchsorted(target.edges, edges, side="right"))
+
+
+def _to_numeric(labelled: Axis, numeric: Axis) -> Indices | None:
+    """Labelling the bins of one ROOT histogram and not of another is common.
+
+    Whole numbers go to the bins that hold them, if each has its own; other labels go by position.
+    """
+    if len(labelled) != len(numeric):
+        return None
+    positions = np.arange(len(numeric) + 2)
+    if isinstance(labelled, bh.axis.IntCategory):
+        by_value = np.searchsorted(numeric.edges, np.array(list(labelled)), side="right")
+        if np.array_equal(np.sort(by_value), positions[1:-1]):
+            positions[1:-1] = by_value
+    return positions
+
+
+def _inverse(permutation: Indices | None) -> Indices | None:
+    return None if permutation is None else np.argsort(permutation)
 
 
 def same(first: Axis, second: Axis) -> bool:

@@ -85,16 +85,26 @@ class Binning:
         return np.ravel(reduce(np.multiply.outer, widths)[self.window(flow)])
 
     def matches(self, other: "Binning") -> bool:
-        return self.ndim == other.ndim and all(map(axis_tools.same, self.axes, other.axes))
+        in_order = self.ndim == other.ndim and self._order(other) == list(range(self.ndim))
+        return in_order and all(map(axis_tools.same, self.axes, other.axes))
+
+    def _order(self, target: "Binning") -> list[int]:
+        """For each of the target's axes, the number of this one's. Equal sets of names decide."""
+        own, wanted = ([axis.name for axis in b.axes] for b in (self, target))
+        by_name = all(own) and len(set(own)) == len(own) and sorted(own) == sorted(wanted)
+        return [own.index(name) for name in wanted] if by_name else list(range(self.ndim))
 
     def merging(self, target: "Binning") -> Indices | None:
         """The padded bin of `target` that takes each padded bin; None unless the edges nest."""
         if self.ndim != target.ndim:
             return None
-        maps = [m for m in map(axis_tools.merging, self.axes, target.axes) if m is not None]
+        order = self._order(target)
+        found = map(axis_tools.merging, (self.axes[n] for n in order), target.axes)
+        maps = [m for m in found if m is not None]
         if len(maps) < self.ndim:
             return None
-        return np.ravel(np.ravel_multi_index(np.ix_(*maps), target.padded_shape))
+        places = np.asarray(np.ravel_multi_index(np.ix_(*maps), target.padded_shape))
+        return places.transpose(np.argsort(order)).ravel()
 
     def merge_matrix(
         self, target: "Binning", mapping: Indices, flow: bool

@@ -29,6 +29,8 @@ MAX_OVERALL_FRACTION = 1.05
 MAX_FRACTION = 1.25
 #: Two inputs that say the same thing must agree to this.
 CONSISTENCY = 1e-3
+#: From this share of a bin on, it matters whether a fraction counts the matrix's flow bins.
+FLOW_SHARE = 0.01
 
 
 @dataclass
@@ -143,7 +145,7 @@ def _total(
             raise _contradiction(first, fraction, f"{first} implies another {fraction}")
     if total is None:
         return view.everything, "counts"
-    _check_fraction(role, view, total, remarks)
+    remarks.warnings += check_fraction(role, view.binning, view.matched, total)
     return total, "counts"
 
 
@@ -189,7 +191,19 @@ def _from_fraction(name: str, view: Projection, given: Histogram, remarks: _Rema
         if len(where):
             listing = view.binning.listing(where)
             raise UnfoldingError(f"The {name} is {fraction[where[0]]:.4g} in {listing}, {problem}.")
-    values = np.where(given.values > 0, quotient(matched, given.values), view.everything.values)
+    everything = view.everything.values
+    in_range = quotient(matched, everything, 1.0)[bins]
+    if (in_range < 1 - FLOW_SHARE).any():
+        if ((fraction > in_range + FLOW_SHARE) & (in_range < 1 - FLOW_SHARE)).any():
+            remarks.notes.append(f"The {name} counts the matrix's flow bins as matched.")
+            matched = everything
+        elif not agree(fraction, in_range * (matched[bins] != 0), CONSISTENCY):
+            remarks.warnings.append(
+                f"The {name} was taken as the share that is within the matrix's range, but up to "
+                f"{1 - in_range.min():.0%} of a bin lie in its flow bins. If it counts those too, "
+                f"this result is wrong: pass the {ROLES[name]} spectrum instead."
+            )
+    values = np.where(given.values > 0, quotient(matched, given.values), everything)
     return Counts(values, values**2 * _relative_variance(name, given, remarks))
 
 
@@ -203,10 +217,10 @@ def _relative_variance(name: str, fraction: Histogram, remarks: _Remarks) -> Arr
     return np.zeros_like(fraction.values)
 
 
-def _check_fraction(role: str, view: Projection, total: Counts, remarks: _Remarks) -> None:
+def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) -> list[str]:
     """Refuse totals that are far smaller than the matched events, and report milder cases."""
-    bins, name = view.binning.bins(), WORDS[role][1]
-    matched = Counts(view.matched.values[bins], view.matched.variances[bins])
+    bins, name = binning.bins(), WORDS[role][1]
+    matched = Counts(matched.values[bins], matched.variances[bins])
     total = Counts(total.values[bins], total.variances[bins])
     over = excess(matched, total)
     fractions = quotient(matched.values, total.values, np.inf)
@@ -216,7 +230,7 @@ def _check_fraction(role: str, view: Projection, total: Counts, remarks: _Remark
         found = (
             f"{overall:.4g} overall"
             if overall > MAX_OVERALL_FRACTION
-            else f"{fractions[far].max():.4g} in {view.binning.listing(far)}"
+            else f"{fractions[far].max():.4g} in {binning.listing(far)}"
         )
         raise UnfoldingError(
             f"The {name} would be {found}, far above 1: the {role} spectrum has fewer events than "
@@ -224,12 +238,13 @@ def _check_fraction(role: str, view: Projection, total: Counts, remarks: _Remark
             "prior of another normalization will not do. Check truth_axis too."
         )
     (mild,) = np.nonzero(over > CONSISTENCY * np.abs(matched.values))
-    if len(mild):
-        remarks.warnings.append(
-            f"The {name} is above 1 (up to {fractions[mild].max():.4g}) in {role} "
-            f"{view.binning.listing(mild)}. Negative weights can do that; otherwise check "
-            f"truth_axis, and that the {role} spectrum comes from the matrix's own events."
-        )
+    if not len(mild):
+        return []
+    return [
+        f"The {name} is above 1 (up to {fractions[mild].max():.4g}) in {role} "
+        f"{binning.listing(mild)}. Weights can do that; otherwise check truth_axis, and that the "
+        f"{role} spectrum comes from the matrix's own events."
+    ]
 
 
 def _from_probabilities(
@@ -289,6 +304,11 @@ def _check_for_probabilities(
     for view in (project(cells, *split), project(cells, split.truth, split.reco)):
         bins = view.binning.bins()
         sums = [part.values[bins][part.values[bins] != 0] for part in view[1:]]
+        if len(sums[0]) > 1 and any(agree(s, np.full(len(s), 100.0), CONSISTENCY) for s in sums):
+            raise UnfoldingError(
+                "The response matrix looks like probabilities in per cent: along one axis all its "
+                "sums are 100. Divide it by 100, and pass normalized=True with the prior as truth."
+            )
         if len(sums[0]) < 2 or not 1e-3 < sums[0].max() < 1 + CONSISTENCY:
             continue
         if not weighted or light or any(agree(s, np.ones(len(s)), CONSISTENCY) for s in sums):
@@ -297,10 +317,15 @@ def _check_for_probabilities(
                 "never exceed 1. Pass normalized=True, with the prior as truth. If it does hold "
                 "weighted events, store their errors (Sumw2, or Weight storage)."
             )
-        suspicious |= "truth" not in given and sums[0].min() > 0.2
+        suspicious |= (
+            "truth" not in given
+            and sums[0].min() > 0.02
+            and sums[0].max() < 4 * sums[0].min()
+            and not any(abs(s.sum() - 1) < 0.05 for s in sums)
+        )
     if suspicious:
         remarks.warnings.append(
-            "Along one axis, all sums of the response matrix lie between 0.2 and 1. If it holds "
+            "Along one axis, all sums of the response matrix are alike and below 1. If it holds "
             "probabilities, this result is wrong: pass normalized=True, with the prior as truth."
         )
 

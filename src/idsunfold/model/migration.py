@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, Counts, Indices
+from idsunfold.core.arrays import Array, Counts, Indices, quotient
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.pattern import Pattern
 from idsunfold.core.simulation import Simulation, TotalKind, Totals
@@ -63,6 +63,8 @@ class Migration:
     flow: bool = False
     #: Of the cells. The totals then have replicas too.
     replicas: Replicas | None = None
+    #: After rebinning with the orientation still open: the bins that were taken for the truth's.
+    guessed_truth: Binning | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     #: What a result made with this response has to say about it.
     warnings: tuple[str, ...] = ()
@@ -111,14 +113,26 @@ class Migration:
         """Turned, if that is still open, so that `binning` is that of the side named `role`."""
         own, other = (self.reco, self.truth) if role == "reco" else (self.truth, self.reco)
         fits, fits_other = fit(binning, own.binning), fit(binning, other.binning)
-        orientation = self.orientation
+        orientation, wider = self.orientation, crops(binning, own.binning)
         if orientation.state == "open" and fits != fits_other:
             reason = f"only its {role} side has the binning of {what}"
             if fits > fits_other:
                 return replace(self, orientation=Orientation(orientation.truth_axis, reason))
             turned = Orientation("x" if self.reco.binning.ndim == 1 else "the first axes", reason)
-            return replace(self, reco=self.truth, truth=self.reco, orientation=turned)
-        if fits_other > fits and (fits == 0 or orientation.state == "titles"):
+            doubt = (
+                f"The truth was taken to be on {turned.truth_axis}, because the other side has the "
+                f"binning of {what}. If that is merely wider than the {role} range, set truth_axis."
+            )
+            warnings = self.warnings + (doubt,) * wider
+            return replace(
+                self, reco=self.truth, truth=self.reco, orientation=turned, warnings=warnings
+            )
+        if self.guessed_truth and role == "reco" and fits < fit(binning, self.guessed_truth) == 2:
+            raise UnfoldingError(
+                f"The response was rebinned with {orientation}, but that axis had the binning of "
+                f"{what}. Set truth_axis before rebinning."
+            )
+        if fits_other > fits and (fits == 0 or (orientation.state == "titles" and not wider)):
             raise UnfoldingError(
                 f"The response has {orientation}, but the binning of {what} is that of the other "
                 f"side.\n  {what}: {binning}\n  the response's {role} side: {own.binning}\n"
@@ -153,6 +167,11 @@ class Migration:
 
     def plus(self, other: "Migration") -> "Migration":
         """The sum of two independent simulations."""
+        ours, others = self.orientation, other.orientation
+        if (ours.is_guess or others.is_guess) and ours.truth_axis != others.truth_axis:
+            raise UnfoldingError(
+                f"One response has {ours}, and the other {others}. Set truth_axis."
+            )
         sides = []
         for role, mine, theirs in (
             ("reco", self.reco, other.reco),
@@ -199,10 +218,33 @@ class Migration:
                     f"The new {role} edges must be among the response's own.\n"
                     f"  the response: {side.binning}\n  asked for: {target}"
                 )
+            opposite = (self.truth.binning, truth) if role == "reco" else (self.reco.binning, reco)
+            if side.kind == "fraction" and crops(*opposite):
+                side = self._as_counts(side)
             total = side.total.merged(target, "the response", "the new binning")
             sides.append(Side(total, mapping[side.index], side.kind))
-        orientation = replace(self.orientation, state="fixed")
-        return replace(self, reco=sides[0], truth=sides[1], orientation=orientation).compacted()
+        guessed = self.orientation.state == "open" and not self.reco.binning.matches(
+            self.truth.binning
+        )
+        return replace(
+            self,
+            reco=sides[0],
+            truth=sides[1],
+            orientation=replace(self.orientation, state="fixed"),
+            guessed_truth=self.truth.binning if guessed else self.guessed_truth,
+        ).compacted()
+
+    def _as_counts(self, side: Side) -> Side:
+        """With unmatched events whose variance gives the fraction its error.
+
+        Cells that are cut off must go on fluctuating, which a fixed fraction cannot express.
+        """
+        matched, total = self.matched(side), side.total
+        from_matched = (
+            matched.variances * quotient(total.values - matched.values, matched.values) ** 2
+        )
+        variances = np.maximum(total.variances - from_matched, 0.0) + matched.variances
+        return replace(_with(side, Counts(total.values, variances)), kind="counts")
 
     def compacted(self) -> "Migration":
         """With one entry per cell, in sorted order."""
@@ -218,8 +260,14 @@ class Migration:
 
 
 def fit(given: Binning, side: Binning) -> int:
-    """2 if a histogram has the side's bins, 1 if it can be merged into them, else 0."""
-    return 2 if given.matches(side) else int(given.merging(side) is not None)
+    """2 if a histogram has the side's bins in any order, 1 if it merges into them, else 0."""
+    return 0 if given.merging(side) is None else 1 + (given.size() == side.size())
+
+
+def crops(given: Binning, side: Binning) -> bool:
+    """Whether merging a histogram into the side's bins leaves some of its own out."""
+    mapping = given.merging(side)
+    return mapping is not None and bool((side.positions()[mapping[given.bins()]] < 0).any())
 
 
 def _totals(side: Side, flow: bool) -> Totals:

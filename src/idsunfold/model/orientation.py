@@ -108,6 +108,11 @@ def orient(
     state = "fixed" if evidence else "titles"
     if titled is not None:
         evidence.append((titled, "the axis titles say so"))
+    if not evidence and spectra:
+        # Spectra that fit both ways are weak evidence: they may just be finer or wider.
+        fits = [_fit(cells, split, spectra) for split in options]
+        if fits[0] != fits[1]:
+            evidence.append((options[int(np.argmax(fits))], "the spectra have exactly these bins"))
     if len({split for split, _ in evidence}) > 1:
         sides = "; ".join(f"truth on {split}, because {reason}" for split, reason in evidence)
         raise UnfoldingError(
@@ -177,7 +182,7 @@ def _check_against_spectra(
     cells: Cells, split: Split, spectra: Mapping[str, Histogram], normalized: bool
 ) -> None:
     turned = Split(split.truth, split.reco)
-    for favoured, reason in _evidence(cells, (split, turned), spectra, normalized, firm=True):
+    for favoured, reason in _evidence(cells, (split, turned), spectra, normalized):
         if favoured != split:
             raise UnfoldingError(
                 f"truth_axis puts the truth on {split}, but the spectra put it on {favoured}: "
@@ -204,28 +209,31 @@ def _from_titles(axes: Sequence[Axis]) -> Split | None:
     return None
 
 
+def _fit(cells: Cells, split: Split, spectra: Mapping[str, Histogram]) -> int:
+    sides = {
+        role: Binning(tuple(cells.binning.axes[n] for n in numbers))
+        for role, numbers in split._asdict().items()
+    }
+    return min(fit(spectrum.binning, sides[ROLES[name]]) for name, spectrum in spectra.items())
+
+
 def _evidence(
     cells: Cells,
     options: tuple[Split, Split],
     spectra: Mapping[str, Histogram],
     normalized: bool,
-    *,
-    firm: bool = False,
 ) -> Iterator[tuple[Split, str]]:
-    """What the spectra say for one of two options. With `firm`, only what rules the other out."""
+    """What the spectra say for one of two options."""
     if not spectra or max(_largest_side(cells, split) for split in options) > MAX_BINS:
         return
     views = [
         {"truth": project(cells, s.truth, s.reco), "reco": project(cells, s.reco, s.truth)}
         for s in options
     ]
-    fits = [
-        min(fit(spectrum.binning, view[ROLES[name]].binning) for name, spectrum in spectra.items())
-        for view in views
-    ]
-    if fits[0] != fits[1] and not (firm and min(fits)):
-        yield options[int(np.argmax(fits))], "the binning of the spectra fits only this way"
+    fits = [_fit(cells, split, spectra) for split in options]
     if not min(fits):
+        if max(fits):
+            yield options[int(np.argmax(fits))], "the binning of the spectra fits only this way"
         return
     for role in ("truth", "reco"):
         if role not in spectra or (normalized and role == "reco"):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NoReturn
 
+import boost_histogram as bh
 import numpy as np
 
 from idsunfold.core.arrays import fraction, quotient
@@ -159,7 +160,7 @@ class Response:
         """Merge or crop bins. What is cut off becomes misses and fakes.
 
         Each argument is a list of edges taken from the present ones or, for several axes, one
-        such list per axis, with None for an axis that stays.
+        such list per axis, with None for an axis that stays. A category axis takes its labels.
         """
         migration = self._migration
         return response_from(
@@ -188,6 +189,9 @@ class Response:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> "Response":
+        return self * (1 / divisor if divisor else np.inf)
+
     def _unmatched(self, side: Side) -> Hist:
         matched, total = self._migration.matched(side), side.total
         variances = total.variances
@@ -208,9 +212,12 @@ def rebinned(binning: Binning, edges: Any) -> Binning:
     """`binning` with the new edges that a user gave, which keep the axes' names and labels."""
     if edges is None:
         return binning
-    if not isinstance(edges, Sequence | np.ndarray):
-        edges = [edges.edges] if hasattr(edges, "edges") else [edges]
-    elif len(edges) == 0 or isinstance(edges[0], Real):
+    if (
+        isinstance(edges, bh.axis.Axis)
+        or not isinstance(edges, Sequence | np.ndarray)
+        or len(edges) == 0
+        or np.isscalar(edges[0])
+    ):
         edges = [edges]
     if len(edges) != binning.ndim:
         raise UnfoldingError(
@@ -219,8 +226,16 @@ def rebinned(binning: Binning, edges: Any) -> Binning:
         )
     axes = []
     for axis, new in zip(binning.axes, edges, strict=True):
-        words = {key: axis_tools.describe(axis)[key] for key in ("name", "label")}
-        axes.append(axis if new is None else axis_tools.from_edges(new, **words))
+        description = axis_tools.describe(axis)
+        if new is None:
+            axes.append(axis)
+        elif "categories" in description and set(new) <= set(axis):
+            axes.append(axis_tools.build({**description, "categories": list(dict.fromkeys(new))}))
+        else:
+            words = {key: description[key] for key in ("name", "label")}
+            axes.append(
+                axis_tools.from_edges(new.edges if isinstance(new, bh.axis.Axis) else new, **words)
+            )
     return Binning(tuple(axes))
 
 

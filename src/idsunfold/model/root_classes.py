@@ -7,6 +7,7 @@ import hist
 import numpy as np
 
 from idsunfold.core.arrays import Array
+from idsunfold.errors import UnfoldingError
 from idsunfold.model import axes as axis_tools
 from idsunfold.model.axes import Axis
 from idsunfold.model.binning import Binning
@@ -23,6 +24,16 @@ def root_class(source: Any) -> str:
 
 
 def from_uproot(source: Any) -> Histogram:
+    waiting = np.asarray(
+        source.member("fBuffer", none_if_missing=True)
+        if source.member("fBufferSize", none_if_missing=True)
+        else []
+    )
+    if waiting.size and waiting.flat[0] > 0:
+        raise UnfoldingError(
+            f"The histogram {source.member('fName')!r} was written with its entries still in a "
+            "buffer. In ROOT, call BufferEmpty(1) on it and write it again."
+        )
     # uproot's own variances() would turn a NaN or a negative Sumw2 into 0.
     sumw2 = np.asarray(source.member("fSumw2"))
     values = source.values(flow=True).ravel(order="F")
@@ -30,6 +41,7 @@ def from_uproot(source: Any) -> Histogram:
 
 
 def from_pyroot(source: Any) -> Histogram:
+    source.BufferEmpty()
     axes = (source.GetXaxis(), source.GetYaxis(), source.GetZaxis())[: source.GetDimension()]
     values = np.fromiter(map(source.GetBinContent, range(source.GetNcells())), float)
     sumw2 = np.fromiter(map(source.GetSumw2().At, range(source.GetSumw2N())), float)
@@ -72,7 +84,10 @@ def _axis(
 ) -> Axis:
     """A uniform axis whose bins all have labels becomes a category axis."""
     names = [labels.get(number, "") for number in range(1, bins + 1)] if labels else []
-    uniform = len(edges) != bins + 1
+    uniform, used = len(edges) != bins + 1, sum(map(bool, names))
+    if used > 1 and all(names[:used]):
+        # Filling by label takes bins in the order of first appearance, and leaves the rest blank.
+        names[used:] = [f"{axis_tools.UNLABELLED}{n + 1})" for n in range(used, bins)]
     if uniform and names and all(names) and len(set(names)) == bins:
         if all(re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name) for name in names):
             return hist.axis.IntCategory(list(map(int, names)), label=title)

@@ -36,6 +36,9 @@ def fill(
     replicas: Annotated[int, option("The number of bootstrap replicas.")] = 0,
     seed: Seed = 0,
     name: Annotated[str | None, option("The key in the file. Default: data, or response.")] = None,
+    add: Annotated[
+        bool, option("Add to the output file, and keep its other keys.", "--add")
+    ] = False,
     scheduler: Scheduler = None,
     output: Output,
     force: Force = False,
@@ -46,14 +49,18 @@ def fill(
     from idsunfold.io.events.trees import expanded
     from idsunfold.io.writing import check_key
 
+    if output.is_file() and not (force or add):
+        raise UnfoldingError(
+            f"{output} already exists. Add to it with --add, or replace it with --force."
+        )
     if not truth and (truth_bins or truth_cut or truth_weight or truth_source or join):
         raise UnfoldingError("The options of the truth side need --truth.")
     name = name or ("response" if truth else "data")
     check_key(name)
     files = [*expanded(trees), *(expanded(truth_source) if truth_source else ())]
-    check_outputs([output], map(str, files), force)
+    check_outputs([output], map(str, files), force or add)
     common: dict[str, Any] = {"event_id": event_id and event_id.split(","), "replicas": replicas}
-    filled: object
+    filled: Any
     with cluster(scheduler) as executor:
         common |= {"seed": seed, "executor": executor}
         if truth:
@@ -79,7 +86,10 @@ def fill(
             filled = ids.fill_hist(
                 trees, reco, bins=bins, cut=cuts, weight=reco_weight or weight, **common
             )
-    ids.write_root(output, {name: filled}, overwrite=force)
+    if add:
+        ids.write_root(output, filled, directory=name, overwrite=force)
+    else:
+        ids.write_root(output, {name: filled}, overwrite=force)
     show(ids.list_objects(output))
 
 

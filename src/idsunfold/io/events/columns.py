@@ -62,6 +62,10 @@ def binning_from(bins: Any, name: str) -> Binning:
         b if isinstance(b, bh.axis.Axis) else axis_tools.from_edges(b) for b in bins
     )
     binning.check_size(name)
+    if any(axis.traits.growth for axis in binning.axes):
+        raise UnfoldingError(
+            f"An axis of {name} grows, which it cannot do here. List all its bins."
+        )
     return binning
 
 
@@ -174,6 +178,8 @@ def binned(side: Quantities, columns: Mapping[str, Column]) -> Binned:
 
 def _weights(name: str, columns: Mapping[str, Column], passed: Mask) -> Array:
     values, present = columns[name]
+    if values.dtype.kind not in "biuf":
+        raise UnfoldingError(f"The {name} is of type {values.dtype}. A weight must be a number.")
     weights = np.asarray(values, dtype=float)
     usable = np.isfinite(weights) if present is None else np.isfinite(weights) & present
     if usable.all():
@@ -196,10 +202,19 @@ def _bin(name: str, axis: Axis, values: NDArray[Any]) -> Indices:
         )
     if labels is not None:
         distinct, inverse = np.unique(values, return_inverse=True)
+        distinct = np.char.decode(distinct, "utf-8") if distinct.dtype.kind == "S" else distinct
         place = {label: number for number, label in enumerate(labels, 1)}
         return np.array([place.get(v, len(axis) + 1) for v in distinct.tolist()], np.intp)[inverse]
     if not axis.traits.continuous:
         return np.searchsorted(axis.edges, values, side="right")
+    if isinstance(axis, bh.axis.Regular) and axis.transform is None and not axis.traits.circular:
+        # ROOT's formula. Boost's rounds differently, and puts some whole numbers a bin too low.
+        low, high = axis.edges[[0, -1]]
+        places = np.subtract(values, low, dtype=float)
+        places *= len(axis)
+        places /= high - low
+        np.floor(np.fmin(np.fmax(places, -1.0, out=places), len(axis), out=places), out=places)
+        return np.asarray(places, dtype=np.intp) + 1
     return np.asarray(axis.index(values), dtype=np.intp) + 1
 
 

@@ -44,6 +44,7 @@ _UFUNCS = (
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), getattr(np, name).nin) for name in _UFUNCS.split()},
     "pow": (np.float_power, 2),
+    "power": (np.float_power, 2),
     "where": (lambda condition, a, b: ak.where(_truth(condition), a, b), 3),
     "len": (lambda objects: ak.num(objects, axis=1), 1),
     **{
@@ -51,7 +52,11 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
         for name in ("sum", "min", "max", "any", "all")
     },
 }
-_CONSTANTS = {"pi": np.pi, "inf": np.inf, "true": True, "false": False}
+#: A branch of the same name comes first.
+CONSTANTS = {"pi": np.pi, "inf": np.inf, "true": True, "false": False}
+
+#: A name in backticks is parsed as this, followed by its bytes in hexadecimal.
+_QUOTED = "_quoted_"
 
 
 @dataclass(frozen=True)
@@ -62,17 +67,20 @@ class Expression:
 
     @classmethod
     def parse(cls, text: object) -> "Expression":
+        text = repr(float(text)) if isinstance(text, float | int) else text
         if not isinstance(text, str):
             raise UnfoldingError(f'An expression is a text such as "pt / 1000", not {text!r}.')
         # ROOT's "!" binds as tightly as Python's "~"; the plus marks it as logical.
-        source = re.sub(r"!(?!=)", "+~", text.replace("&&", " and ").replace("||", " or "))
+        source = re.sub(r"`([^`]+)`", lambda match: _QUOTED + match[1].encode().hex(), text)
+        source = re.sub(r"TMath::(\w+)", lambda match: match[1].lower(), source)
+        source = re.sub(r"!(?!=)", "+~", source.replace("&&", " and ").replace("||", " or "))
         source = " ".join(source.split())
         try:
             tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError) as error:
             raise UnfoldingError(
                 f"The expression {text!r} cannot be parsed. Write it as in Python; &&, || and ! "
-                "work too."
+                "work too. Put a branch's name in backticks if it is not a plain one."
             ) from error
         for node in ast.walk(tree):
             if problem := _problem(node, source):
@@ -97,7 +105,10 @@ def _dotted(node: ast.AST) -> str | None:
     if isinstance(node, ast.Attribute):
         owner = _dotted(node.value)
         return owner and f"{owner}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else None
+    if not isinstance(node, ast.Name):
+        return None
+    quoted = re.fullmatch(_QUOTED + "((?:[0-9a-f]{2})+)", node.id)
+    return bytes.fromhex(quoted[1]).decode() if quoted else node.id
 
 
 def _function(node: ast.Call) -> str:
@@ -106,7 +117,7 @@ def _function(node: ast.Call) -> str:
 
 def _branches(node: ast.AST) -> set[str]:
     if name := _dotted(node):
-        return set() if name in _CONSTANTS else {name}
+        return {name}
     children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
     return set().union(*map(_branches, children))
 
@@ -164,12 +175,15 @@ def _number(value: Any) -> Any:
 
 
 def _element(objects: Any, index: Any) -> Any:
-    """One object of each event, None where it has too few; or the objects that pass a cut."""
+    """The objects at an index or at a list of them, None where there is none; or those in a cut."""
     objects = ak.Array(objects)
     if objects.ndim < 2:
         raise IndexError("an index needs a list of objects in each event")
     if isinstance(index, ak.Array) and index.ndim > 1:
-        return objects[index]
+        if "bool" in str(index.type):
+            return objects[index]
+        # A match index of -1 means no match, not the last object.
+        return objects[ak.mask(index, (index >= 0) & (index < ak.num(objects, axis=1)))]
     objects, places = ak.from_regular(objects), ak.local_index(objects, axis=1)
     if isinstance(index, int | np.integer) and index < 0:
         index = ak.num(objects, axis=1) + index
@@ -181,7 +195,7 @@ def _evaluate(node: ast.expr, branches: Mapping[str, Any]) -> Any:
         return _evaluate(child, branches)
 
     if name := _dotted(node):
-        return _CONSTANTS[name] if name in _CONSTANTS else branches[name]
+        return branches[name] if name in branches else CONSTANTS[name]
     match node:
         case ast.Constant():
             return node.value

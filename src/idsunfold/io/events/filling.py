@@ -124,11 +124,13 @@ def fill_response(
 
 def _parsed(texts: Any) -> list[Expression]:
     several = isinstance(texts, Iterable) and not isinstance(texts, str)
-    return [Expression.parse(text) for text in (texts if several else [texts]) if text is not None]
+    return [
+        Expression.parse(text) for text in (texts if several else [texts]) if text not in (None, "")
+    ]
 
 
 def _optional(text: str | None) -> Expression | None:
-    return None if text is None else Expression.parse(text)
+    return next(iter(_parsed([text])), None)
 
 
 def _selection(

@@ -1,5 +1,6 @@
 """What to compute from trees, and doing it for one file or one pair of files."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -94,7 +95,8 @@ class Plan:
             trees = [stack.enter_context(opened_tree(place)) for place in (*task.reco, *task.truth)]
             if trees[0].entries != trees[-1].entries:
                 raise _not_aligned(trees, f"have {trees[0].entries} and {trees[1].entries} entries")
-            wanted = [side.branches | _names(self.event_id) for side in self.sides]
+            numbers = _names(self.event_id) | (_event_numbers(trees) if task.truth else set())
+            wanted = [side.branches | numbers for side in self.sides]
             if len(trees) == 1:
                 wanted = [set().union(*wanted)]
             for rows, branches in chunks(trees, wanted, self.chunk_size):
@@ -102,7 +104,7 @@ class Plan:
                 sides = [s.evaluate(b) for s, b in zip(self.sides, (first, last), strict=False)]
                 if len(trees) == 1 and self.sides[0].weight is self.sides[-1].weight:
                     sides[-1] = replace(sides[-1], weight=sides[0].weight)
-                if not all(np.array_equal(first[n], last[n]) for n in _names(self.event_id)):
+                if not all(np.array_equal(first[n], last[n]) for n in numbers & first.keys()):
                     raise _not_aligned(trees, "have different events in the same row")
                 event_id = [_computed("event_id", e, first) for e in self.event_id]
                 yield filling_of(sides, event_id, self.bootstrap)
@@ -147,6 +149,14 @@ class Plan:
 
 def _names(expressions: Sequence[Expression]) -> set[str]:
     return {name for expression in expressions for name in expression.branches}
+
+
+def _event_numbers(trees: Sequence[Tree]) -> set[str]:
+    """The branches of all the trees that are named like an event number."""
+    shared = set.intersection(*(set(tree.names) for tree in trees))
+    return {
+        name for name in shared if re.fullmatch(r"(?i)(event|evt)_?(number|num|nr|no|id)?", name)
+    }
 
 
 def _not_aligned(trees: Sequence[Tree], finding: str) -> UnfoldingError:

@@ -12,6 +12,7 @@ from idsunfold.core.bootstrap import Keys, poisson_weights
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.io.events.columns import Binned
 from idsunfold.model.binning import Binning
+from idsunfold.model.conventions import check_fraction
 from idsunfold.model.histogram import Histogram, summed
 from idsunfold.model.migration import Migration, Orientation, Side
 from idsunfold.model.record import whole_number
@@ -153,7 +154,12 @@ class Filling:
                 "No event has both a reco and a truth value within range. Check the cuts, the "
                 "join, and that the bins have the units of the values."
             )
-        return migration
+        if self.truth is None:
+            return migration
+        # Only weights that differ between the sides can give more matched than generated events.
+        matched_truth = migration.matched(migration.truth)
+        found = check_fraction("truth", truth, matched_truth, truth_total.counts)
+        return replace(migration, warnings=(*remarks, *found))
 
     def _warn(self) -> tuple[str, ...]:
         if not self.not_numbers:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.events.expressions import CONSTANTS
 from idsunfold.io.sources import TREES, Location, find, is_source, locate, opened, reading, walk
 from idsunfold.suggestions import did_you_mean
 
@@ -51,15 +53,24 @@ class Tree:
     def entries(self) -> int:
         return int(self.content.num_entries)
 
+    @property
+    def names(self) -> list[str]:
+        return list(self.content.keys())
+
     def branch(self, name: str) -> Any:
         """The branch or field of that name, or None."""
         try:
             return self.content[name]
         except KeyError:
-            return None
+            pass
+        for key in self.names if "." in name else ():
+            if _dotted(key) == name:
+                return self.content[key]
+        return None
 
     def missing(self, name: str) -> UnfoldingError:
-        hint = did_you_mean(name, self.content.keys())
+        names = (_dotted(key) for key in self.names)
+        hint = did_you_mean(name, names)
         return UnfoldingError(
             f"{self.location} has no branch {name!r}.{hint} Check the expression."
         )
@@ -96,6 +107,8 @@ def chunks(
         origin = {}
         for name in sorted(names):
             holders = [n for n in (own, *range(len(trees))) if trees[n].branch(name) is not None]
+            if not holders and name in CONSTANTS:
+                continue
             if not holders:
                 raise trees[own].missing(name)
             origin[name] = (holders[0], name)
@@ -129,3 +142,8 @@ def _ranges(tree: Tree, branch: Any, size: int) -> Iterable[tuple[int, int]]:
         if cuts[-1] < end < tree.entries and following - cuts[-1] > size:
             cuts.append(int(end))
     return pairwise([*cuts, tree.entries])
+
+
+def _dotted(key: str) -> str:
+    """``p4.coords.pt`` for a member of a split object, whose key is ``p4/coords/coords.pt``."""
+    return ".".join(dict.fromkeys(re.split(r"[./]+", key)))

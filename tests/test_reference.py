@@ -15,6 +15,7 @@ CASES = json.loads((REFERENCE / "cases.json").read_text())
     "case", CASES, ids=lambda c: f"{c['method']}-{c['directory']}-{c['values']}"
 )
 @pytest.mark.filterwarnings("ignore:Bin-by-bin factors ignore migrations")
+@pytest.mark.filterwarnings("ignore:As in TUnfold")
 def test_reference_case(case):
     def source(key):
         return f"{REFERENCE / 'reference.root'}:{case['directory']}/{key}"

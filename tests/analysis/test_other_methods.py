@@ -162,7 +162,9 @@ def test_tau_by_the_l_curve_and_by_the_global_correlation():
     response = example.response.rebin(truth=np.linspace(0, 10, 16))
 
     def unfolded(tau):
-        return ids.unfold(example.data, response, ids.Tikhonov(tau=tau, penalty="size"), toys=0)
+        return quiet(
+            ids.unfold, example.data, response, ids.Tikhonov(tau=tau, penalty="size"), toys=0
+        )
 
     def correlation(tau):
         covariance = unfolded(tau).covariances["data"]
@@ -342,3 +344,52 @@ def test_bayes_gives_the_published_atlas_results(iterations):
         ids.read_hist(f"{source}:CovarianceMatrix_Data_Iter{iterations}").values(),
         1e-6,
     )
+
+
+@pytest.mark.parametrize("k", [None, 1, 3])
+def test_svd_never_damps_the_total_of_a_category(k):
+    def axes():
+        return hist.axis.StrCategory(list("abcd")), hist.axis.Regular(2, 0, 1)
+
+    response = ids.Response(histogram(CASE.matrix.reshape(4, 2, 4, 2), *axes(), *axes()))
+    truth = CASE.matrix.sum(0) * np.repeat([0.1, 0.2, 0.05, 0.1], 2)
+    data = histogram((CASE.matrix / CASE.matrix.sum(0) @ truth).reshape(4, 2), *axes())
+    assert_close(central(data, response, ids.SVD(k=k)).ravel(), truth, 1e-4)
+    single = RESPONSE.rebin(reco=[10, 50], truth=[10, 50])
+    assert_close(central(DATA_HIST, single, ids.SVD()), central(DATA_HIST, single, ids.Inversion()))
+
+
+def test_svd_survives_toys_that_lose_a_component():
+    response = ids.Response(histogram(np.diag([900.0, 500, 1])))
+    assert np.isfinite(
+        quiet(ids.unfold, histogram([90, 50, 2]), response, ids.SVD(k=3)).covariance
+    ).all()
+
+
+def test_tikhonov_says_when_its_errors_are_too_small():
+    """The real errors are those of numerical derivatives, in which x₀ follows the data."""
+    for tau, area in ((1e-4, False), (0.1, False), (0.1, True)):
+        method = ids.Tikhonov(tau=tau, penalty="size", area_constraint=area)
+        result = quiet(ids.unfold, *CASE.inputs, method, toys=0)
+        steps = np.diag(CASE.data**0.5)
+        real = np.linalg.norm(
+            [
+                central(spectrum(CASE.data + s), RESPONSE, method).sum() - result.values.sum()
+                for s in steps
+            ]
+        )
+        too_small = result.covariances["data"].sum() ** 0.5 < 0.8 * real
+        assert too_small == (tau > 0.01 and not area)
+        assert any("As in TUnfold" in warning for warning in result.warnings) >= too_small
+        assert tau > 0.01 or len(result.warnings) == 1
+
+
+def test_a_normalization_error_that_biases_a_fit_is_reported():
+    spiky = CASE.data * (1 + 0.06 * (-1) ** np.arange(8))
+    covariance = np.diag(spiky) + 0.1**2 * np.outer(spiky, spiky)
+    result = quiet(
+        ids.unfold, spectrum(spiky), RESPONSE, ids.SVD(k=3), covariance=covariance, toys=0
+    )
+    assert result.values.sum() < 0.9 * CASE.true.sum()
+    assert any("biases a least-squares method" in warning for warning in result.warnings)
+    assert not ids.unfold(spectrum(spiky), RESPONSE, covariance=covariance, toys=5).warnings

@@ -82,6 +82,13 @@ def test_a_backgrounds_normalization_error_enters_the_regularization():
     )
 
 
+def test_a_variation_without_its_misses_is_reported():
+    with pytest.warns(
+        ids.UnfoldingWarning, match="Systematic 'model': .* misses, and the varied one has none"
+    ):
+        unfolded(model=ids.Response(CASE.hist("matrix"), reco=CASE.hist("reco")))
+
+
 def test_a_variation_that_loses_a_bin_is_reported():
     matrix = histogram(CASE.matrix * ([1] * 7 + [0]), CASE.edges, CASE.edges)
     with pytest.warns(ids.UnfoldingWarning, match="Systematic 'model': The result is set to 0"):

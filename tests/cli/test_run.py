@@ -131,6 +131,12 @@ def test_it_gives_what_python_gives(analysis, command, encoding, newline):
         ("[10, 30, 50]", "[10, 31]", "in spectra.other.derived: The new edges"),
         ("version: 1", "version: 1\noutput: inputs/other.root", "is also an input"),
         ("version: 1", "version: &a [*a]", "expands without end"),
+        ("luminosity: 4", "unit: fb", "unit needs a luminosity"),
+        (
+            "    - {name: lumi,",
+            "    - {name: method, data: data}\n  closure: yes\n#",
+            "Rename yours",
+        ),
         (TEXT, "", "expected keys with values"),
     ],
 )

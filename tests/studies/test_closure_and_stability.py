@@ -162,3 +162,13 @@ def test_every_study_is_seeded_and_takes_two_dimensions_and_all_options(study):
     first.plot().figure.draw_without_rendering()
     with pytest.raises(TypeError, match="backgrond"):
         study(data, response, backgrond=None)
+
+
+def test_a_normalization_error_hides_no_bias():
+    bumpy = histogram(CASE.data * np.where(np.arange(8) == 4, 1.15, 1), CASE.edges)
+    covariance = np.diag(bumpy.values()) + 0.1**2 * np.outer(bumpy.values(), bumpy.values())
+    plain, correlated = (
+        ids.closure_test(bumpy, CASE.response, ids.Bayes(iterations=1), covariance=c).bias
+        for c in (None, covariance)
+    )
+    assert_close(correlated, plain, 0.15)

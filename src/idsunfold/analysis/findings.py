@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from idsunfold.analysis.setup import Setup
-from idsunfold.core.arrays import Mask
+from idsunfold.analysis.setup import Setup, filled_errors
+from idsunfold.core.arrays import Array, Mask
 from idsunfold.model.record import Inputs
 
 
@@ -60,10 +60,33 @@ def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
             "simulated. They stay in place or, with a method that cannot do that, are left out. "
             "Merge bins there, or simulate more events."
         )
+    reco, frozen = simulation.reco.values[0], setup.frozen_bins
+    events = reco[frozen] * data.sum() / reco.sum() / filled_errors(setup.subtracted)[frozen]
+    if events.sum() > 0.5:
+        yield (
+            f"The data have no variance in {listing('reco', frozen)}, where events are expected. "
+            "No toy moves such a bin, so the errors near it are too small. Merge bins there."
+        )
     if inputs.options.rebinning == "auto" and _overlap_is_accidental(setup):
         yield (
             "Simulated events are rarely reconstructed where they were generated. If the reco and "
             'truth axes are different quantities or units, pass rebinning="migration".'
+        )
+
+
+def lost_events(setup: Setup, values: Array) -> Iterator[str]:
+    """A fit that is weighted by an error on the data's scale comes out low (Peelle's puzzle)."""
+    if setup.covariance is None:
+        return
+    total, refolded = setup.subtracted.values.sum(), setup.refold(values).sum()
+    correlated = setup.covariance.sum() > 4 * setup.covariance.trace()
+    if correlated and abs(refolded - total) > max(
+        0.01 * total, 0.3 * np.sqrt(setup.covariance.sum())
+    ):
+        yield (
+            f"Folded back, the result has {refolded / total:.1%} of the data's events. A "
+            "normalization error within the covariance biases a least-squares method: give it as "
+            "a systematic, such as Luminosity, instead."
         )
 
 

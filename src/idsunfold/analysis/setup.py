@@ -98,12 +98,25 @@ class Setup:
             covariance=self._problem_covariance,
         )
 
-    def pulls(self, residuals: Array) -> Array:
-        """Residuals of the subtracted data, as independent ones of unit variance."""
-        if self.covariance is not None:
-            return residuals @ self._whitening.T
-        measured = self.subtracted.variances > 0
-        return np.asarray(residuals[..., measured] / np.sqrt(self.subtracted.variances[measured]))
+    @property
+    def frozen_bins(self) -> Mask:
+        """The reco bins without a variance in which events are expected. No toy moves them."""
+        return np.logical_and(
+            self.subtracted.variances == 0, self.simulation.matrix.reco_sums[0] > 0
+        )
+
+    def pulls(self, expected: Array) -> Array:
+        """The subtracted data minus an expectation, as independent residuals of unit variance."""
+        (values, variances), frozen = self.subtracted, self.frozen_bins
+        residuals, measured = values - expected, variances > 0
+        if self.covariance is None:
+            pulls = residuals[measured] / np.sqrt(variances[measured])
+        else:
+            pulls = self._whitening @ residuals
+        # A bin without events gets the variance that the expectation implies.
+        event = filled_errors(self.subtracted)[frozen]
+        implied = np.sqrt(event * np.maximum(expected[frozen], event))
+        return np.append(pulls, residuals[frozen] / implied)
 
     @cached
     def _whitening(self) -> Array:

@@ -11,10 +11,11 @@ from idsunfold.analysis.execution import Executor, mapped
 from idsunfold.analysis.findings import findings
 from idsunfold.analysis.inputs import check_data, conformed, named
 from idsunfold.analysis.setup import Setup
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.methods.base import Method
 from idsunfold.model.migration import Migration
+from idsunfold.model.orientation import WORDS
 from idsunfold.model.record import Inputs
 from idsunfold.model.response import Response, migration_of
 from idsunfold.model.systematics import (
@@ -39,6 +40,7 @@ class Varied(NamedTuple):
 class Planned(NamedTuple):
     kind: Kind
     variations: list[Varied]
+    warnings: Sequence[str] = ()
 
 
 @contextmanager
@@ -96,7 +98,11 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
         kind, members = "up/down", systematic
     else:
         kind, members = "one-sided", [systematic]
-    return Planned(kind, [Varied(name, _varied(member, inputs)) for member in members])
+    variations = [Varied(name, _varied(member, inputs)) for member in members]
+    omissions = (
+        w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
+    )
+    return Planned(kind, variations, list(dict.fromkeys(omissions)))
 
 
 def _varied(variation: object, inputs: Inputs) -> Inputs:
@@ -149,6 +155,26 @@ def alternative(response: object, inputs: Inputs) -> Migration:
     return other
 
 
+def _omissions(nominal: Migration, other: Migration) -> Iterator[str]:
+    """A variation that was given without its spectra shifts the result by the whole correction."""
+    for role, (unmatched, _) in WORDS.items():
+        share = _unmatched_share(nominal, role)
+        if share > 0.01 and abs(_unmatched_share(other, role)) < 1e-9:
+            yield (
+                f"The nominal response has {share:.0%} {unmatched}, and the varied one has none. "
+                f"Unless that is meant, pass its {role} spectrum too."
+            )
+
+
+def _unmatched_share(migration: Migration, role: str) -> float:
+    """The share of a side's events that are not in the matrix, not even in its flow bins."""
+    side = getattr(migration, role)
+    in_range = side.binning.positions()[side.index] >= 0
+    return 1 - float(
+        quotient(migration.cells.values[in_range].sum(), side.total.used().values.sum())
+    )
+
+
 def _check_backgrounds(inputs: Inputs, names: Sequence[str]) -> None:
     for name in names:
         if name not in inputs.backgrounds:
@@ -179,9 +205,9 @@ def systematic_uncertainties(
     variations = [varied for systematic in planned.values() for varied in systematic.variations]
     uncertainties, warnings = {}, []
     with mapped(_Unfolder(method), variations, executor, "Systematics") as outputs:
-        for name, (kind, members) in planned.items():
+        for name, (kind, members, remarks) in planned.items():
             spectra, found = zip(*(next(outputs) for _ in members), strict=True)
             uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(spectra) - nominal)
             new = [message for each in found for key, message in each.items() if key not in known]
-            warnings += [f"Systematic {name!r}: {message}" for message in new[:1]]
+            warnings += [f"Systematic {name!r}: {message}" for message in (*remarks, *new[:1])]
     return uncertainties, warnings

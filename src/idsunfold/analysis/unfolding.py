@@ -10,7 +10,7 @@ import numpy as np
 
 from idsunfold.analysis import systematics as variations
 from idsunfold.analysis.execution import Executor, check_executor, one_blas_thread
-from idsunfold.analysis.findings import findings
+from idsunfold.analysis.findings import findings, lost_events
 from idsunfold.analysis.inputs import gather
 from idsunfold.analysis.setup import Setup
 from idsunfold.analysis.statistics import statistical_uncertainties
@@ -154,7 +154,8 @@ class Job:
         systematic, systematic_warnings = variations.systematic_uncertainties(
             self.systematics, method, values, found, executor
         )
-        remarks = [*self.warnings, *found.values(), *solution.warnings, *systematic_warnings]
+        remarks = [*self.warnings, *found.values(), *solution.warnings]
+        remarks += [*lost_events(setup, solution.values), *systematic_warnings]
         for remark in () if quietly else remarks:
             warnings.warn(remark, UnfoldingWarning, stacklevel=3)
         statistical, left_out = statistical_uncertainties(
@@ -163,7 +164,16 @@ class Job:
         if left_out:
             # The caller asked for this, so it is recorded without being raised.
             remarks.append(f"With toys=0, the errors leave out: {', '.join(left_out)}.")
-        return self._result(method, solution, statistical | systematic, tuple(remarks))
+        uncertainties = statistical | systematic
+        for name, array in (
+            {"result": values} | {n: u.array for n, u in uncertainties.items()}
+        ).items():
+            if not np.isfinite(array).all():
+                raise UnfoldingError(
+                    f"{method.brief()} gives no finite {name!r} for this problem. Regularize more, "
+                    "or merge bins that have few simulated events."
+                )
+        return self._result(method, solution, uncertainties, tuple(remarks))
 
     def _solution(self, method: Method) -> Solution:
         self.check(method)
@@ -180,7 +190,7 @@ class Job:
         inputs, setup = self.inputs, self.setup
         values = solution.values[0, : setup.truth_bins]
         refolded, truth = setup.refold(solution.values)[0], setup.original.truth.values[0]
-        pulls = setup.pulls(setup.subtracted.values - refolded)
+        pulls = setup.pulls(refolded)
         return Result(
             values=values,
             method=method,

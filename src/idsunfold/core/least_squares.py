@@ -81,6 +81,7 @@ def pseudo_inverse(design: Array, remedy: str) -> Array:
         inverse = np.linalg.inv(triangle)
         if np.abs(inverse).max() < MAX_CONDITION:
             return np.asarray(scale.transpose(0, 2, 1) * inverse @ orthogonal.transpose(0, 2, 1))
+    remedy += " With toys=0 you get the result without its simulation error." * (len(design) > 1)
     whose = "The response matrix" if len(design) == 1 else "With so few events, a toy of the matrix"
     raise UnfoldingError(f"{whose} is singular: some truth bins cannot be told apart. {remedy}")
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.covariance import whitening
 from idsunfold.core.matrix import Matrix
 
 #: The prior: this many bumps on average, each with one of these typical relative heights.
@@ -120,10 +121,12 @@ def reweight(
     variances: Array,
     noise: Array,
     unit: Array,
+    covariance: Array | None = None,
 ) -> Reweighting:
     """Fit ``matrix · weights`` to `data`.
 
     `noise` is the variance of the matrix's reco sums, and `unit` the weight of one data event.
+    A `covariance` replaces the `variances`.
     """
     (shapes, priors), fixed = _shapes(shape), 1 + len(shape)
     matrix = matrix.positive()
@@ -138,19 +141,27 @@ def reweight(
     logs = np.zeros(matrix.shape[1])
     slots: list[tuple[int, float] | None] = [None] * int(2 * EXPECTED_BUMPS + 6)
 
-    def residuals(weights: Array) -> tuple[Array, Array]:
-        """The data minus the model, and one over their errors."""
-        expected = matrix.fold(weights[None])[0]
+    fixed_whitening = None
+    if covariance is not None:
+        simulated = np.outer(reco > 0, reco > 0)
+        fixed_whitening = whitening((covariance + np.diag(noise * level**2)) * simulated)
+
+    def whitened(rows: Array, expected: Array) -> Array:
+        if fixed_whitening is not None:
+            return rows @ fixed_whitening.T
         # A bin's variance follows the expectation, or downward fluctuations would pull the fit.
         spread = rest + unit * np.maximum(expected, unit) + noise * quotient(expected, reco) ** 2
-        return data - expected, quotient(reco > 0, np.sqrt(spread))
+        return rows * quotient(reco > 0, np.sqrt(spread))
 
     for sweeps in (*WARM_UP, SWEEPS):
         # The model is linear in the logarithm near the present weights.
         weights = level * np.exp(logs)
-        residual, scale = residuals(weights)
-        target = residual + matrix.fold((weights * logs)[None])[0]
-        sampler = _Sampler(matrix.fold(shapes * weights) * scale, target * scale, priors, fixed)
+        expected, change = matrix.fold(np.array([weights, weights * logs]))
+        design, target = (
+            whitened(rows, expected)
+            for rows in (matrix.fold(shapes * weights), data - expected + change)
+        )
+        sampler = _Sampler(design, target, priors, fixed)
         means, draws, counts = [], [], []
         for _ in range(max(sweeps, 1)):
             if sweeps:
@@ -162,8 +173,13 @@ def reweight(
             slots += [None] * (min(counts[-1] + 8, MAX_BUMPS) - len(slots)) * (sweeps < SWEEPS)
         logs = logs + np.log(_factor(np.mean(means, axis=0)))
     samples, weights = weights * _factor(np.array(draws)), level * np.exp(logs)
-    pulls = np.multiply(*residuals(weights))
-    return Reweighting(samples, weights, float(np.mean(counts)), float(pulls @ pulls))
+    expected = matrix.fold(weights[None])[0]
+    pulls = whitened(data - expected, expected)
+    # An error on the data's scale pulls a fit low, and says nothing about the shape.
+    rescale = 1.0 if covariance is None else abs(data[reco > 0].sum()) / expected.sum()
+    return Reweighting(
+        samples * rescale, weights * rescale, float(np.mean(counts)), float(pulls @ pulls)
+    )
 
 
 def _factor(change: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.least_squares import System, applied, differences, empty_bins
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.errors import UnfoldingError
@@ -29,6 +29,12 @@ def _inverse_curvature(problem: Problem) -> Array:
     return np.asarray(np.linalg.inv(curvature))
 
 
+def _free_components(problem: Problem, system: System) -> int:
+    """The directions without curvature, which are never damped: the total of each category."""
+    ordered = tuple(n for n, is_ordered in enumerate(problem.ordered) if is_ordered)
+    return int(np.sum(system.used.reshape(problem.truth_shape).any(axis=ordered)))
+
+
 def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution:
     """The unknowns are weights on the truth. With `k` of None, the d-vector chooses it."""
     if problem.fake_bin:
@@ -46,16 +52,22 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
         int(system.used.sum()),
         int((singular[0] > 1e-14 * singular[0, 0]).sum()),
     )
-    chosen = k is None
+    free, chosen = _free_components(problem, system), k is None
     if k is None:
         # The k-th component keeps half its weight, so k is the first one that is noise.
-        k = min(int(np.flatnonzero(d_vector[:largest] > SIGNIFICANT).max(initial=0)) + 2, largest)
+        k = min(
+            int(np.flatnonzero(d_vector[:largest] > SIGNIFICANT).max(initial=free - 1)) + 2, largest
+        )
     if k > largest and len(singular) == 1:
         raise UnfoldingError(
             f"k is {k}, but the matrix has only {largest} independent components: there are too "
             "few filled reco or truth bins, or it is singular. Lower k."
         )
-    damped = singular / (singular**2 + singular[:, k - 1 : k] ** 2)
+    # A toy of the matrix may have lost a component.
+    singular = singular * (singular > 1e-14 * singular[:, :1])
+    damped = quotient(
+        singular, singular**2 + singular[:, k - 1 : k] ** 2 * (np.arange(singular.shape[1]) >= free)
+    )
     weights = inverse @ (right.transpose(0, 2, 1) * damped[:, None]) @ rotation
     gain = weights * (problem.truth * (problem.matrix.truth_sums > 0))[..., None]
     if not details:

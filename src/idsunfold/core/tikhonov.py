@@ -108,6 +108,26 @@ def tau_range(problem: Problem, penalty: str) -> tuple[float, float]:
     return float(taus[0]), float(taus[-1])
 
 
+def _fixed_origin(system: System, gain: Array) -> tuple[str, ...]:
+    """A warning if the errors would be much larger with the scale of x₀ following the data."""
+    problem, covariance = system.problem, system.problem.covariance
+    assert covariance is not None
+    origin = problem.truth[0, system.used] / problem.matrix.reco_sums.sum()
+    whole = gain + (origin - gain @ system.folding[0] @ origin)[:, None]
+    fixed, following = (
+        np.vecdot(rows * covariance if covariance.ndim == 1 else rows @ covariance, rows)
+        for rows in (np.vstack([slopes, slopes.sum(axis=0)]) for slopes in (gain, whole))
+    )
+    share = np.sqrt(quotient(fixed, following, 1.0).min())
+    if share > 0.8:
+        return ()
+    return (
+        "As in TUnfold, the data's errors take the scale of x₀ as exact. With this tau, that "
+        f"leaves as little as {share:.0%} of the real error of a bin or of the total. Lower tau, "
+        "or set area_constraint.",
+    )
+
+
 def solve(
     problem: Problem,
     tau: float | str,
@@ -134,7 +154,12 @@ def solve(
             f"scan/{n}": Diagnostic(v, ("point",)) for n, v in series.items() if v is not None
         }
         notes = (f"The {rule} rule gives tau = {tau:.6g}.",)
-        if not found:
+        chi2 = np.interp(tau, scan.taus, scan.chi2)
+        if chi2 > scan.chi2[0] + 3 * len(system.whitening) + 10:
+            warnings += (
+                f"The {rule} rule regularizes too much (χ² = {chi2:.0f}). Choose tau with tune.",
+            )
+        elif not found:
             warnings += (
                 f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune.",
             )
@@ -151,5 +176,6 @@ def solve(
     values = system.spread(origin + applied(gain, problem.data - applied(system.folding, origin)))
     if not details:
         return Solution(values)
+    warnings += _fixed_origin(system, gain[0])
     diagnostics["tau"] = Diagnostic(np.array([tau]), ("point",))
     return Solution(values, system.jacobian(gain), diagnostics, warnings, notes, {"tau": tau})

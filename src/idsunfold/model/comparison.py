@@ -75,6 +75,17 @@ def chi2(result: "Result", prediction: object, covariance: object) -> Chi2:
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
         warnings.warn(message, UnfoldingWarning, stacklevel=3)
+    inputs = result.inputs
+    data, expected = (
+        h.used(inputs.options.flow) for h in (inputs.subtracted, inputs.migration.reco.total)
+    )
+    if ((data.variances == 0) & (expected.values > 0)).any():
+        warnings.warn(
+            "Some data bins are empty and so have no error, which can make this χ² far too large. "
+            "Merge them with their neighbours before unfolding.",
+            UnfoldingWarning,
+            stacklevel=3,
+        )
     if found.ignored > 0.01 or residual[total.diagonal() == 0].any():
         warnings.warn(
             f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "

@@ -12,7 +12,7 @@ from idsunfold.analysis.unfolding import DEFAULT_METHOD
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.chi2 import distance
 from idsunfold.model.binning import Binning
-from idsunfold.model.comparison import MAX_INFLATION, predicted
+from idsunfold.model.comparison import predicted
 from idsunfold.model.methods.base import Method
 from idsunfold.model.record import whole_number
 from idsunfold.model.response import Response
@@ -229,10 +229,12 @@ def _refolding(result: Result) -> Verdict:
 def _bottom_line(laboratory: Laboratory, result: Result, model: object) -> Verdict:
     """Unfolding cannot add information, so it must not raise the χ² against a model."""
     setup, name = laboratory.setup, "bottom line"
+    if setup.frozen_bins.any():
+        return _skipped(name, "some data bins are empty, which makes a χ² too large; merge them")
     truth = (
         laboratory.toy_truth(factor=0.0) if model is None else predicted(result, model, "the model")
     )
-    pulls = setup.pulls(setup.subtracted.values - setup.simulation.fold(truth[None])[0])
+    pulls = setup.pulls(setup.simulation.fold(truth[None])[0])
     sources = [
         u
         for key, u in result.uncertainties.items()
@@ -243,14 +245,13 @@ def _bottom_line(laboratory: Laboratory, result: Result, model: object) -> Verdi
     after = distance(
         residual, covariance, ((u.covariance, u.samples) for u in sources if u.samples)
     )
-    if after.inflation > MAX_INFLATION:
-        return _skipped(name, f"too few toys; it needs {3 * len(truth)} or more")
-    before, samples = (
-        float(pulls @ pulls),
-        min((u.samples for u in sources if u.samples), default=np.inf),
-    )
+    samples = min((u.samples for u in sources if u.samples), default=np.inf)
     # A χ² from a covariance of toys is itself uncertain.
-    allowed = before * (1 + 3 * np.sqrt(2 / (samples * (1 - after.inflation)))) + 1
+    noise = 3 * np.sqrt(2 / (samples * max(1 - after.inflation, 1e-9)))
+    if noise > 0.25:
+        return _skipped(name, f"too few toys; it needs {len(truth) + 300} or more")
+    before = float(pulls @ pulls)
+    allowed = before * (1 + noise) + 1
     advice = (
         "The result rejects the model more strongly than the data do, so its errors hide a bias. "
         "Regularize less, or compare the model with the data at reco level."

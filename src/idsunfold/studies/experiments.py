@@ -98,6 +98,7 @@ class Laboratory:
             (filled_errors(setup.subtracted) * purity) ** 2,
             simulation.variances.reco_sums[0],
             self.event_weight * purity,
+            None if setup.covariance is None else setup.covariance * np.outer(purity, purity),
         )
 
     @cached

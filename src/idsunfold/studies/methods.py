@@ -8,6 +8,7 @@ from idsunfold.analysis.execution import Executor
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.model.methods.base import Method, known_methods
+from idsunfold.model.record import whole_number
 from idsunfold.model.response import Response
 from idsunfold.model.result import Result
 from idsunfold.model.tables import Plottable, Summary, number
@@ -52,14 +53,14 @@ class Comparison(Plottable):
 
         rows = [
             [
-                label,
+                f"{n} {label}",
                 size(result.values - first.values),
                 size(result.errors),
                 size(self.closures[label].bias),
                 f"{correlations[label]:.2f}",
                 f"{number(result.refolding_chi2)} / {result.refolding_bins}",
             ]
-            for label, result in self.results.items()
+            for n, (label, result) in enumerate(self.results.items(), 1)
         ]
         header = [
             "method",
@@ -101,7 +102,13 @@ class Comparison(Plottable):
             for n, name in enumerate(names)
         ]
         return Summary(
-            "Results", (), ["range", *(label.partition("(")[0] for label in self.results)], rows
+            "Results",
+            (),
+            [
+                "range",
+                *(f"{n} {label.partition('(')[0]}" for n, label in enumerate(self.results, 1)),
+            ],
+            rows,
         )
 
 
@@ -129,7 +136,7 @@ def compare(
         As in `tune`.
     """
     laboratory = Laboratory.of(data, response, seed, options)
-    job = laboratory.job.with_toys(toys)
+    job = laboratory.job.with_toys(whole_number("toys", toys, 2))
     if methods is None:
         kinds = sorted(known_methods().values(), key=lambda kind: -len(kind.tuned))
         methods = [kind() for kind in kinds]
@@ -142,8 +149,10 @@ def compare(
         try:
             chosen = tuning(laboratory, method).method if tune else method
             result = job.run(chosen, executor, quietly=True)
-            closures[label or chosen.brief()] = closure(laboratory, chosen)
-            results[label or chosen.brief()] = result
+            name = label or chosen.brief()
+            while name in results:
+                name += " again"
+            closures[name], results[name] = closure(laboratory, chosen), result
         except UnfoldingError as error:
             refused[label or method.brief()] = str(error)
     if not results:

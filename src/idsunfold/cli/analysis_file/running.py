@@ -12,6 +12,7 @@ from idsunfold.cli.analysis_file.loading import Loader, merged, validated
 from idsunfold.cli.analysis_file.schema import DerivedSection, SpectrumSection
 from idsunfold.cli.method_choice import MethodChoice
 from idsunfold.cli.options import check_outputs
+from idsunfold.errors import UnfoldingError
 from idsunfold.io.sources import keeping_open
 from idsunfold.io.writing import check_key, write_root
 from idsunfold.model.result import Result
@@ -73,12 +74,18 @@ class _Spectrum:
                 MethodChoice.of(method.name, None, {key: text})
         with blamed(loader.where("method")):
             choice = MethodChoice.of(method.name, method.preset, settings)
-        job = loader.job()
+        job, derived = loader.job(), loader.section.derived
+        if loader.section.closure and "method" in job.systematics:
+            raise UnfoldingError(
+                f"{loader.where('closure')}: this adds the systematic 'method'. Rename yours."
+            )
+        if "unit" in derived.model_fields_set and derived.luminosity is None:
+            raise UnfoldingError(f"{loader.where('derived', 'unit')}: unit needs a luminosity.")
         # A dry run without toys finds what only the numbers can show.
         with blamed(loader.where()):
             rehearsal = job.central(choice.base)
         with blamed(loader.where("derived")):
-            _derived(rehearsal, loader.section.derived)
+            _derived(rehearsal, derived)
         return cls(loader, job, choice)
 
     def run(self, executor: Executor | None) -> Result:

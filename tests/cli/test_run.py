@@ -137,6 +137,7 @@ def test_it_gives_what_python_gives(analysis, command, encoding, newline):
             "    - {name: method, data: data}\n  closure: yes\n#",
             "Rename yours",
         ),
+        ("{no: top}", "{no: }", "backgrounds.no, for énergie: name its histogram"),
         (TEXT, "", "expected keys with values"),
     ],
 )

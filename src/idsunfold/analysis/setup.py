@@ -101,8 +101,8 @@ class Setup:
     @property
     def frozen_bins(self) -> Mask:
         """The reco bins without a variance in which events are expected. No toy moves them."""
-        return np.logical_and(
-            self.subtracted.variances == 0, self.simulation.matrix.reco_sums[0] > 0
+        return np.asarray(
+            np.logical_and(self.subtracted.variances == 0, self.simulation.matrix.reco_sums[0] > 0)
         )
 
     def pulls(self, expected: Array) -> Array:

@@ -1,5 +1,6 @@
 """The `idsunfold` command."""
 
+import codecs
 import sys
 from typing import Annotated
 
@@ -49,12 +50,19 @@ def _top(
     """Unfold histograms in ROOT files with the IDS method (arXiv:0907.3791)."""
 
 
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    words = {"χ": "chi", "²": "2", "λ": "lambda_", "σ": "sigma", "×": "x", "±": "+-", "−": "-"}
+    return "".join(words.get(c, "?") for c in error.object[error.start : error.end]), error.end
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives one message and exit status 1."""
+    codecs.register_error("idsunfold", _spelled_out)
     for stream in (sys.stdout, sys.stderr):
         # A batch node's locale may lack χ and λ.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="idsunfold")
     try:
         with collected_warnings():
             app(arguments, prog_name="idsunfold")

@@ -87,8 +87,8 @@ class Loader:
     document: Document
     name: str
     section: SpectrumSection
-    #: How many of the section's systematics came from the defaults.
-    inherited: int
+    #: What `section` was merged with.
+    defaults: SpectrumSection
     #: The files that were read.
     files: set[str]
     file: str | None = None
@@ -112,6 +112,8 @@ class Loader:
             response = self._response(section.response)
         backgrounds = {}
         for name, text in section.backgrounds.items():
+            if text is None and self.defaults.backgrounds.get(name) is None:
+                raise UnfoldingError(f"{self.where('backgrounds', name)}: name its histogram.")
             if text is not None:
                 with blamed(self.where("backgrounds", name)):
                     backgrounds[name] = read_hist(self._source(text))
@@ -162,12 +164,13 @@ class Loader:
 
     def _systematics(self) -> dict[str, object]:
         systematics: dict[str, object] = {}
+        inherited = len(self.defaults.systematics)
         for number, entry in enumerate(self.section.systematics):
-            if number < self.inherited:
+            if number < inherited:
                 where = self._for_spectrum(("defaults", "systematics", number))
             else:
                 where = self.document.where(
-                    ("spectra", self.name, "systematics", number - self.inherited)
+                    ("spectra", self.name, "systematics", number - inherited)
                 )
             with blamed(where):
                 for name in entry.name:

@@ -47,7 +47,7 @@ def run(
         spectra = {}
         for name, own in analysis.spectra.items():
             section = merged(analysis.defaults, own or SpectrumSection())
-            loader = Loader(document, name, section, len(analysis.defaults.systematics), files)
+            loader = Loader(document, name, section, analysis.defaults, files)
             spectra[name] = _Spectrum.checked(loader)
     check_outputs([target], files, overwrite)
     results = {name: spectrum.run(executor) for name, spectrum in spectra.items()}

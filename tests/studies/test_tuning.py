@@ -97,3 +97,8 @@ def test_the_commands(command, tmp_path):
         ids.closure_test(example.data, example.response, tuning.method, seed=3).bias,
     )
     assert "chooses iterations itself" in command("unfold", *inputs, *options, "--iterations", 2)[2]
+
+
+def test_svd_is_tuned_within_the_rank_of_a_nearly_singular_matrix():
+    example = ids.complex_example()
+    assert 15 < ids.tune(example.data, example.response, ids.SVD()).method.k < 50

@@ -17,8 +17,7 @@ SIGNIFICANT = 3.0
 
 def rank(problem: Problem) -> int:
     """The largest k."""
-    system = System.of(problem)
-    return min(len(system.whitening), int(system.used.sum()))
+    return len(solve(problem, 1, details=True).diagnostics["d_vector"].values)
 
 
 def _inverse_curvature(problem: Problem) -> Array:
@@ -72,7 +71,7 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
     gain = weights * (problem.truth * (problem.matrix.truth_sums > 0))[..., None]
     if not details:
         return Solution(applied(gain, problem.data))
-    series = {"d_vector": d_vector, "singular_values": singular[0]}
+    series = {"d_vector": d_vector[:largest], "singular_values": singular[0, :largest]}
     return Solution(
         applied(gain, problem.data),
         gain[0],

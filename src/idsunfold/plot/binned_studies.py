@@ -1,6 +1,7 @@
 """The studies that give a number per truth bin."""
 
 from collections.abc import Mapping
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,10 @@ def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:
     spectra.start(axes[0])
     log = is_wide(spectra.shown(reference.values))
     artists = curves(axes[0], spectra, values, spectra.quantity("Events"), log=log, key=False)
-    names = [display(name) + ", mostly off scale" * (sizes[name] > limit) for name in artists]
+    names = [
+        "\n".join(map(display, wrap(name + ", mostly off scale" * (sizes[name] > limit), 36)))
+        for name in artists
+    ]
     axes[1].axis("off")
     key = axes[1].legend(list(artists.values()), names, loc="center", frameon=False)
     key.set_in_layout(False)

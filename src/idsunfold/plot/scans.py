@@ -69,6 +69,7 @@ def tuning(study: Tuning, *, ax: Axes | None = None) -> Drawing:
         ax.set_xlim(values.min() / 1.3, values.max() * 1.3)
     else:
         ax.set_xscale("symlog", linthresh=2, linscale=0.5)
+        ax.set_xticks([tick for tick in (0, 1, 2, 3, 5, 10, 20, 50, 100) if tick <= values.max()])
         ax.set_xlim(-0.3, 1.2 * values.max() + 0.3)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())

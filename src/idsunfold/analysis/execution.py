@@ -92,17 +92,19 @@ def mapped(
     items: Sequence[Item],
     executor: Executor | None,
     description: str,
+    *,
+    threads: bool = True,
 ) -> Iterator[Iterator[Output]]:
     """The outputs in the order of `items`, with a progress bar.
 
     Few outputs wait at a time, so memory stays bounded. Leaving the block, as by Ctrl-C, cancels
-    what has not started.
+    what has not started. Without an executor, `threads` says whether to use all cores.
     """
     check_executor(executor)
     with ExitStack() as stack:
         advance = stack.enter_context(progress(description, len(items)))
         stack.enter_context(one_blas_thread())
-        if executor is None and min(cores(), len(items)) <= 1:
+        if executor is None and (not threads or min(cores(), len(items)) <= 1):
             outputs = (function(item) for item in items)
         else:
             executor = executor or stack.enter_context(ThreadPoolExecutor(cores()))

@@ -34,6 +34,7 @@ def gather(
     if covariance is not None:
         given = replace(given, variances_known=True)
     measured, matrix = conformed(given, "the data", reco, flow, warnings), None
+    measured = replace(measured, binning=reco.titled(given.binning, reco))
     if covariance is not None:
         matrix = conformed_covariance(covariance, given, reco, flow)
         warnings += scale_warnings(matrix.diagonal(), measured.used(flow))

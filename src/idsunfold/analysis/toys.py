@@ -19,6 +19,9 @@ from idsunfold.core.arrays import Array
 #: caches, and fewer would leave the time to Python.
 BATCH_BINS = 50_000
 BATCH_CELLS = 350_000
+BATCH_TOYS = 500
+#: So few batches of a problem so small are quicker in one thread: they hold Python's lock.
+SMALL_TASKS = 8
 
 
 class Source(Protocol):
@@ -34,7 +37,7 @@ class Source(Protocol):
 
 
 def batch_size(bins: int, cells: int = 0) -> int:
-    return max(min(BATCH_BINS // bins, BATCH_CELLS // max(cells, 1), 500), 1)
+    return max(min(BATCH_BINS // bins, BATCH_CELLS // max(cells, 1), BATCH_TOYS), 1)
 
 
 def generator(seed: int, name: str, batch: int = 0) -> np.random.Generator:
@@ -74,6 +77,7 @@ def run(
         for name, source in sources.items()
         for members in split(range(source.count), source.batch_size)
     ]
-    with mapped(_Runner(sources, seed), tasks, executor, description) as outputs:
+    small = len(tasks) <= SMALL_TASKS and all(s.batch_size == BATCH_TOYS for s in sources.values())
+    with mapped(_Runner(sources, seed), tasks, executor, description, threads=not small) as outputs:
         groups = groupby(zip(tasks, outputs, strict=True), lambda pair: pair[0].name)
         return {name: combine(name, (block for _, block in group)) for name, group in groups}

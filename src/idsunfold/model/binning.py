@@ -115,6 +115,15 @@ class Binning:
         shape = (target.size(flow), len(rows))
         return sparse.csr_array((np.ones(len(kept)), (rows[kept], kept)), shape=shape)
 
+    def titled(self, *donors: "Binning") -> "Binning":
+        """With each axis's name and label from the first of the `donors` that has one."""
+        offered = [[axis_tools.describe(d.axes[n]) for n in d._order(self)] for d in donors]
+        axes = []
+        for axis, *others in zip(self.axes, *offered, strict=True):
+            words = {key: next((o[key] for o in others if o[key]), "") for key in ("name", "label")}
+            axes.append(axis_tools.build({**axis_tools.describe(axis), **words}))
+        return Binning(tuple(axes))
+
     def joined(self, other: "Binning") -> "Binning":
         """These axes followed by the other's. Names that would clash get a numbered suffix."""
         taken = {axis.name for axis in self.axes if axis.name}

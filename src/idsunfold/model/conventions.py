@@ -8,7 +8,6 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, quotient
 from idsunfold.core.simulation import TotalKind
 from idsunfold.errors import UnfoldingError
-from idsunfold.model import axes as axis_tools
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Cells, Histogram, errors_were_given
 from idsunfold.model.migration import Migration, Side
@@ -70,7 +69,9 @@ def migration_from(
 
     sides = {}
     for role, (total, kind) in (("reco", reco_total), ("truth", truth_total)):
-        binning = _labelled(binnings[role], spectra.get(role))
+        binning = binnings[role]
+        if role in spectra:
+            binning = binning.titled(binning, spectra[role].binning)
         sides[role] = Side(Histogram(binning, *total), cells.side(getattr(split, role))[1], kind)
     sources = {"matrix": cells.source, **{name: h.source for name, h in spectra.items()}}
     return Migration(
@@ -95,18 +96,6 @@ def _conformed(name: str, spectrum: Histogram, side: Binning) -> Histogram:
             f"Give it in the matrix's bins, or pass the {ROLES[name]} spectrum instead."
         )
     return merged
-
-
-def _labelled(binning: Binning, spectrum: Histogram | None) -> Binning:
-    """The matrix's axes, with the spectrum's names and labels where they have none."""
-    if spectrum is None:
-        return binning
-    axes = []
-    for axis, donor in zip(binning.axes, spectrum.binning.axes, strict=True):
-        own, other = axis_tools.describe(axis), axis_tools.describe(donor)
-        words = {key: own[key] or other[key] for key in ("name", "label")}
-        axes.append(axis_tools.build({**own, **words}))
-    return Binning(tuple(axes))
 
 
 def _total(

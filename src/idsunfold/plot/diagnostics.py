@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
@@ -145,6 +145,10 @@ def regularization(result: Result, *, ax: Axes | None = None) -> Drawing:
         artists[y_text] = curve(panel, x, y)
         (point,) = panel.plot(x[best], y[best], "o", color=COLOURS[1])
         panel.set_xscale("log")
+        panel.xaxis.set_minor_formatter(NullFormatter())
+        if x.max() < 100 * x.min():
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
+            panel.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         fit_range(panel, log=y is penalty)
         label(panel, x_text, y_text)
         legend(panel, {rf"$\tau$ = {number(chosen[0], 3)}": point})

@@ -9,6 +9,7 @@ from idsunfold.io.atomic import file_stems
 from idsunfold.io.exports.columns import axis_columns, errors
 from idsunfold.model.binning import Binning
 from idsunfold.model.result import Result
+from idsunfold.model.titles import as_tex
 
 
 def text(results: Mapping[str, Result]) -> str:
@@ -48,7 +49,7 @@ def _scatter(path: str, result: Result) -> str:
         f"Title: {json.dumps(f'Unfolded with {result.method.brief()}')}",
         f"Type: {kind}",
         *(
-            f"{letter.upper()}Label: {json.dumps(title)}"
+            f"{letter.upper()}Label: {json.dumps(as_tex(title))}"
             for letter, title in zip(letters, titles, strict=True)
         ),
         "---",

@@ -38,7 +38,9 @@ if TYPE_CHECKING:
     from idsunfold.studies.examples import complex_example, simple_example
     from idsunfold.studies.methods import compare
     from idsunfold.studies.more_examples import falling_example, two_peak_example
-    from idsunfold.studies.scans import scan_first_step, scan_lambdas, scan_normalization
+    from idsunfold.studies.scans.first_step import scan_first_step
+    from idsunfold.studies.scans.lambdas import scan_lambdas
+    from idsunfold.studies.scans.normalization import scan_normalization
     from idsunfold.studies.stability import iteration_effect, settings_spread, stability_test
     from idsunfold.studies.tuning import tune
 
@@ -117,7 +119,9 @@ _MODULES = {
     "studies.examples": ["complex_example", "simple_example"],
     "studies.methods": ["compare"],
     "studies.more_examples": ["falling_example", "two_peak_example"],
-    "studies.scans": ["scan_first_step", "scan_lambdas", "scan_normalization"],
+    "studies.scans.first_step": ["scan_first_step"],
+    "studies.scans.lambdas": ["scan_lambdas"],
+    "studies.scans.normalization": ["scan_normalization"],
     "studies.stability": ["iteration_effect", "settings_spread", "stability_test"],
     "studies.tuning": ["tune"],
 }

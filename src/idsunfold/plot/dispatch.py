@@ -9,7 +9,9 @@ from idsunfold.plot.canvas import Drawing
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.closure import Closure
 from idsunfold.studies.methods import Comparison
-from idsunfold.studies.scans import FirstStepScan, LambdaScan, NormalizationScan
+from idsunfold.studies.scans.first_step import FirstStepScan
+from idsunfold.studies.scans.lambdas import LambdaScan
+from idsunfold.studies.scans.normalization import NormalizationScan
 from idsunfold.studies.stability import Spread, Stability
 from idsunfold.studies.tuning import Tuning
 

@@ -23,7 +23,9 @@ from idsunfold.plot.canvas import (
 )
 from idsunfold.plot.diagnostics import curve
 from idsunfold.plot.text import display
-from idsunfold.studies.scans import FirstStepScan, LambdaScan, NormalizationScan
+from idsunfold.studies.scans.first_step import FirstStepScan
+from idsunfold.studies.scans.lambdas import LambdaScan
+from idsunfold.studies.scans.normalization import NormalizationScan
 from idsunfold.studies.tuning import Tuning
 
 #: The families of settings that are drawn in colour.

@@ -12,11 +12,11 @@ from idsunfold.core.bootstrap import Keys, poisson_weights
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.io.events.columns import Binned
 from idsunfold.model.binning import Binning
-from idsunfold.model.conventions import check_fraction
 from idsunfold.model.histogram import Histogram, summed
 from idsunfold.model.migration import Migration, Orientation, Side
 from idsunfold.model.record import whole_number
 from idsunfold.model.replicas import Replicas
+from idsunfold.model.totals import check_fraction
 
 #: Up to this many bins, counting into a dense array is quicker than sorting.
 DENSE_BINS = 2_000_000

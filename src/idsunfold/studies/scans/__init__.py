@@ -1,0 +1,1 @@
+"""The paper's scans of the five λ."""

@@ -1,0 +1,112 @@
+"""The scan of λN (arXiv:0907.3791, section 7.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from idsunfold.analysis import toys as toy_runs
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.normalization import MAX_STEPS, normalize
+from idsunfold.model.methods.ids import IDS
+from idsunfold.model.record import whole_number
+from idsunfold.model.response import Response
+from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.studies.experiments import (
+    InputOptions,
+    Laboratory,
+)
+from idsunfold.studies.scans.settings import GENERAL, scanned
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NormalizationScan(Plottable):
+    """What the iterative normalization changes, for each λN.
+
+    Attributes
+    ----------
+    lambda_n
+        The values that were scanned.
+    data
+        The improvement on the data: the share of events that is left out of the normalization.
+    without_background, with_background
+        The same in toys, of shape (values, toys).
+    """
+
+    lambda_n: Array
+    data: Array
+    without_background: Array
+    with_background: Array
+
+    def _summary(self) -> Summary:
+        both = np.hstack([self.without_background, self.with_background])
+        clear = self.lambda_n[(both.min(axis=1) > 0) | (both.max(axis=1) < 0)]
+        verdict = (
+            f"all toys agree on the improvement's sign for λN = {', '.join(map(number, clear))}"
+            if len(clear)
+            else "the toys' range includes 0 for every λN, so λN = 0 will do"
+        )
+        rows = [
+            [
+                number(value),
+                f"{data:.2%}",
+                *(f"{toys.min():.2%} to {toys.max():.2%}" for toys in ranges),
+            ]
+            for value, data, *ranges in zip(
+                self.lambda_n, self.data, self.without_background, self.with_background, strict=True
+            )
+        ]
+        header = ["λN", "data", "toys without background", "toys with background"]
+        return Summary("Scan of λN", [("Verdict", verdict)], header, rows, (), ())
+
+
+def scan_normalization(
+    data: object,
+    response: Response,
+    method: IDS = GENERAL,
+    *,
+    lambda_n: Sequence[float] = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20),
+    steps: int = MAX_STEPS,
+    toys: int = 100,
+    seed: int = 0,
+    **options: Unpack[InputOptions],
+) -> NormalizationScan:
+    """Scan λN. Choose one whose improvement is clear of 0, and alike with and without background.
+
+    Toys without background have the signal's counting errors alone. Those with it have the data's
+    whole errors, and a subtraction that is off in all bins at once. `steps` limits the
+    refinements, `method` gives the regularization function, and `options` are as in `tune`.
+    """
+    laboratory, values = (
+        Laboratory.of(data, response, seed, options),
+        scanned(method, "lambda_n", lambda_n),
+    )
+    setup, rng = (
+        laboratory.setup,
+        toy_runs.generator(seed, "lambda_n"),
+    )
+    experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
+    signal = experiments.data
+    variances = laboratory.event_weight * np.maximum(signal, laboratory.event_weight)
+    clean = signal + np.sqrt(variances) * rng.standard_normal(signal.shape)
+    dirty = laboratory.with_wrong_subtraction(experiments, "normalization").data
+    dirty = dirty + laboratory.noise(rng, signal)
+
+    def improvements(spectra: Array, sigma: Array) -> Array:
+        problem, count = setup.problem(np.tile(spectra, (len(values), 1))), len(spectra)
+        sigma = np.tile(np.broadcast_to(sigma, spectra.shape) * setup.data_factor, (len(values), 1))
+        arguments = (problem.data, sigma, problem.matrix.reco_sums)
+        plain = normalize(*arguments, 0.0, method.function).factor
+        strengths = values.repeat(count)[:, None]
+        refined = normalize(
+            *arguments, strengths, method.function, max_steps=whole_number("steps", steps, 1)
+        )
+        return 1 - quotient(refined.factor, plain, 1.0).reshape(len(values), count)
+
+    return NormalizationScan(
+        values,
+        improvements(setup.subtracted.values[None], setup.sigma)[:, 0],
+        improvements(clean, np.sqrt(variances)),
+        improvements(dirty, setup.sigma),
+    )

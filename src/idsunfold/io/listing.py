@@ -11,7 +11,7 @@ from idsunfold.io.folder import metadata_of, read_folder
 from idsunfold.io.readers import reader_for
 from idsunfold.io.readers.roounfold import StoredResponse
 from idsunfold.io.reading import decode
-from idsunfold.io.sources import TREES, Entry, find, locate, opened, reading, walk
+from idsunfold.io.sources import TREES, Entry, locate, opened, reading, subtree
 from idsunfold.model import axes as axis_tools
 from idsunfold.model.binning import Binning
 from idsunfold.model.histogram import Cells
@@ -60,11 +60,7 @@ def list_objects(path: "str | os.PathLike[str]", pattern: str = "") -> Listing:
         pattern = f"*{pattern.replace('[', '[[]')}*"
     items, others = [], 0
     with opened(location.path) as file, reading(str(location)):
-        top = find(file, location)[0]
-        found = [(location.key, top)]
-        if top.is_container:
-            found += walk(top.load(), f"{location.key}/".lstrip("/"))
-        for key, entry in found:
+        for key, entry in subtree(file, location):
             names = (key, key.rpartition("/")[2], entry.classname)
             if not any(fnmatchcase(name.lower(), pattern) for name in names):
                 continue

@@ -9,7 +9,15 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import check_distinct
 from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_folder
 from idsunfold.io.response_file import read_migration, write_migration
-from idsunfold.io.sources import Location, find, keeping_open, locate, opened, reading, walk
+from idsunfold.io.sources import (
+    Location,
+    find,
+    keeping_open,
+    locate,
+    opened,
+    reading,
+    subtree,
+)
 from idsunfold.model.binning import Binning
 from idsunfold.model.derived import Quantity
 from idsunfold.model.histogram import Histogram
@@ -129,13 +137,9 @@ def result_directories(path: "str | os.PathLike[str]") -> list[str]:
     """The directories of a file that hold a result. The top one is ""."""
     location = locate(path)
     with opened(location.path) as file, reading(location.path):
-        top = find(file, location)[0]
-        folders = [(location.key, top)]
-        if top.is_container:
-            folders += walk(top.load(), location.key + "/" if location.key else "")
         return [
             key
-            for key, entry in folders
+            for key, entry in subtree(file, location)
             if entry.classname.startswith("TDirectory")
             and metadata_of(entry.load()).get("content") == "result"
         ]
@@ -157,7 +161,10 @@ def read_result(path: "str | os.PathLike[str]", *, directory: str | None = None)
             else "Name a file that write_root, `idsunfold unfold` or `idsunfold run` wrote."
         )
         raise UnfoldingError(f"{location} is not an idsunfold result. {remedy}")
-    location = location if location.key in found else Location(location.path, found[0])
+    return _read_at(location if location.key in found else Location(location.path, found[0]))
+
+
+def _read_at(location: Location) -> Result:
     with (
         opened(location.path) as file,
         read_folder(find(file, location)[0].load(), str(location)) as folder,
@@ -176,7 +183,7 @@ def named_results(
         check_distinct(outputs, [path])
         with keeping_open():
             found = result_directories(results)
-            return {key: read_result(path, directory=key) for key in found} or {
+            return {key: _read_at(Location(path, key)) for key in found} or {
                 "": read_result(results)
             }
     if not (

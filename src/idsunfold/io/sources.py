@@ -206,6 +206,13 @@ def walk(container: Any, prefix: str = "") -> Iterator[tuple[str, Entry]]:
             yield from walk(inner, key + "/")
 
 
+def subtree(file: Any, location: Location) -> list[tuple[str, Entry]]:
+    """The entry that the key names and every entry within it, each with its key."""
+    top = find(file, location)[0]
+    within = walk(top.load(), f"{location.key}/".lstrip("/")) if top.is_container else ()
+    return [(location.key, top), *within]
+
+
 def find(file: Any, location: Location) -> list[Entry]:
     """The entry that the key names, followed by the other cycles of that name."""
     matches = lookup(file, location)

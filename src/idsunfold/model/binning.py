@@ -84,6 +84,10 @@ class Binning:
         widths = (np.pad(np.diff(axis.edges), 1, constant_values=1) for axis in self.axes)
         return np.ravel(reduce(np.multiply.outer, widths)[self.window(flow)])
 
+    def picked(self, numbers: Iterable[int]) -> "Binning":
+        """The axes of these numbers, in their order."""
+        return Binning(tuple(self.axes[n] for n in numbers))
+
     def matches(self, other: "Binning") -> bool:
         in_order = self.ndim == other.ndim and self._order(other) == list(range(self.ndim))
         return in_order and all(map(axis_tools.same, self.axes, other.axes))

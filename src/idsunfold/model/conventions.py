@@ -32,7 +32,7 @@ def migration_from(
             "simulated truth spectrum as truth."
         )
     split, orientation = orient(cells, truth_axis, spectra, normalized)
-    binnings = {role: cells.side(numbers)[0] for role, numbers in split._asdict().items()}
+    binnings = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
     given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
     remarks = Remarks()
     if normalized:

@@ -101,7 +101,7 @@ def project(result: "Result", axes: Sequence[int | str]) -> "Result":
     binning, numbers = result.binning, axis_numbers(result.binning, axes)
     if not 0 < len(numbers) == len(set(numbers)):
         raise UnfoldingError("Name the axes to keep, each once.")
-    target = Binning(tuple(binning.axes[n] for n in numbers))
+    target = binning.picked(numbers)
     places = np.indices(binning.padded_shape)[numbers]
     mapping = np.ravel(np.ravel_multi_index(tuple(places), target.padded_shape))
     return _regrouped(result, "projected", target, mapping)

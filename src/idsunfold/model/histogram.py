@@ -121,7 +121,7 @@ class Cells:
 
     def side(self, numbers: tuple[int, ...]) -> tuple[Binning, Indices]:
         """The binning of some axes, and each cell's padded flat bin in it."""
-        binning = Binning(tuple(self.binning.axes[n] for n in numbers))
+        binning = self.binning.picked(numbers)
         index = np.ravel_multi_index(tuple(self.places[list(numbers)]), binning.padded_shape)
         return binning, np.asarray(index)
 

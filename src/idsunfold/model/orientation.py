@@ -131,14 +131,12 @@ def _interleaved(split: Split) -> bool:
 
 
 def _largest_side(cells: Cells, split: Split) -> int:
-    return max(Binning(tuple(cells.binning.axes[n] for n in side)).size() for side in split)
+    return max(cells.binning.picked(side).size() for side in split)
 
 
 def _check_sizes(cells: Cells, split: Split) -> None:
     for role, numbers in split._asdict().items():
-        Binning(tuple(cells.binning.axes[n] for n in numbers)).check_size(
-            f"The {role} side of the response"
-        )
+        cells.binning.picked(numbers).check_size(f"The {role} side of the response")
 
 
 def _truth_dimensions(ndim: int, spectra: Mapping[str, Histogram], titled: Split | None) -> int:
@@ -210,10 +208,7 @@ def _from_titles(axes: Sequence[Axis]) -> Split | None:
 
 
 def _fit(cells: Cells, split: Split, spectra: Mapping[str, Histogram]) -> int:
-    sides = {
-        role: Binning(tuple(cells.binning.axes[n] for n in numbers))
-        for role, numbers in split._asdict().items()
-    }
+    sides = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
     return min(fit(spectrum.binning, sides[ROLES[name]]) for name, spectrum in spectra.items())
 
 

@@ -1,5 +1,6 @@
 """What went into an unfolding, kept with its result."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -14,9 +15,10 @@ from idsunfold.model.overlap import RebinningRule
 FakeMethod: TypeAlias = Literal["purity", "bin"]
 
 
-def whole_number(name: str, value: object, low: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
-        raise UnfoldingError(f"{name} must be a whole number of {low} or more, not {value!r}.")
+def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        limits = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
+        raise UnfoldingError(f"{name} must be a whole number {limits}, not {value!r}.")
     return int(value)
 
 

@@ -153,7 +153,7 @@ def slices(
             f"This result has {count} slice{'s' * (count > 1)} along that axis, and a figure holds "
             f"2 to {MAX_SLICES}. Use spectrum, another axis, or project or rebin the result first."
         )
-    columns = min(math.ceil(count**0.5), count)
+    columns = math.ceil(count**0.5)
     grid = panels(ax, math.ceil(count / columns), columns)
     abscissa = Abscissa.of(Binning((binning.axes[number],)), False, "Truth")
     artists = {}

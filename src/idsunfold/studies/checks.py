@@ -19,7 +19,6 @@ from idsunfold.model.response import Response
 from idsunfold.model.result import Result
 from idsunfold.model.result_summary import refolds_well
 from idsunfold.model.tables import Plottable, Summary, number
-from idsunfold.model.uncertainty import SYSTEMATIC
 from idsunfold.studies.binned import root_mean_square
 from idsunfold.studies.experiments import InputOptions, Laboratory
 
@@ -235,11 +234,7 @@ def _bottom_line(laboratory: Laboratory, result: Result, model: object) -> Verdi
         laboratory.toy_truth(factor=0.0) if model is None else predicted(result, model, "the model")
     )
     pulls = setup.pulls(setup.simulation.fold(truth[None])[0])
-    sources = [
-        u
-        for key, u in result.uncertainties.items()
-        if key != "response" and not key.startswith(SYSTEMATIC)
-    ]
+    sources = [u for key, u in result.uncertainties.items() if key != "response"]
     covariance = sum((u.covariance for u in sources[1:]), sources[0].covariance)
     residual = (result.values.ravel() - truth) * laboratory.measurable
     after = distance(

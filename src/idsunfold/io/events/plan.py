@@ -46,8 +46,7 @@ class Selection:
 
     @property
     def branches(self) -> set[str]:
-        expressions = (*self.values, *self.cuts, *filter(None, [self.weight]))
-        return {name for expression in expressions for name in expression.branches}
+        return _names((*self.values, *self.cuts, *filter(None, [self.weight])))
 
     def evaluate(self, branches: Mapping[str, Any]) -> Quantities:
         return Quantities(

@@ -6,7 +6,7 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Cells
+from idsunfold.model.histogram import Cells, Histogram
 from idsunfold.model.root_classes import uproot_axis
 
 
@@ -30,9 +30,7 @@ def read_dense(histogram: Any) -> Cells:
     # The arrays run fastest along the last axis, and are empty until they are first needed.
     values, squares = (_floats(histogram.member(n).member("fData")) for n in ("fArray", "fSumw2"))
     variances = squares if len(squares) == len(values) else np.abs(values)
-    (filled,) = np.nonzero((values != 0) | (variances != 0))
-    places = np.array(np.unravel_index(filled, binning.padded_shape))
-    return Cells(binning, places, values[filled], variances[filled])
+    return Cells.of(Histogram(binning, values, variances))
 
 
 def _binning(histogram: Any) -> Binning:

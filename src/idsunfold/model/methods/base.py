@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from importlib import import_module
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 from idsunfold.core.arrays import Array
@@ -14,6 +14,7 @@ from idsunfold.core.problem import Problem, Solution
 from idsunfold.errors import UnfoldingError
 from idsunfold.model import methods
 from idsunfold.model.binning import Binning
+from idsunfold.model.record import whole_number
 from idsunfold.suggestions import did_you_mean
 
 
@@ -84,15 +85,7 @@ class Method(ABC):
 
     def _check_integer(self, name: str, low: int, high: float = math.inf) -> None:
         """Refuse a setting that is not a whole number in range, and store it as an int."""
-        value = getattr(self, name)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Integral)
-            or not low <= int(value) <= high
-        ):
-            limits = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
-            raise UnfoldingError(f"{name} must be a whole number {limits}, not {value!r}.")
-        object.__setattr__(self, name, int(value))
+        object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
 
     def _check_not_negative(self, name: str) -> None:
         """Refuse a setting that is not a number from 0 to ∞, and store it as a float."""

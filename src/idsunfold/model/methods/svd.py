@@ -42,5 +42,8 @@ class SVD(Method):
         return [replace(self, k=k) for k in dict.fromkeys([default, *ks])]
 
     def neighbours(self, problem: Problem) -> Mapping[str, Self]:
-        ks = () if self.k is None else (self.k - 1, self.k + 1)
-        return {f"k = {k}": replace(self, k=k) for k in ks if 1 <= k <= svd.rank(problem)}
+        if self.k is None:
+            return {}
+        largest = svd.rank(problem)
+        ks = (k for k in (self.k - 1, self.k + 1) if 1 <= k <= largest)
+        return {f"k = {k}": replace(self, k=k) for k in ks}

@@ -11,10 +11,11 @@ nox.options.sessions = ["lint", "types", "tests"]
 
 @nox.session
 def lint(session):
-    """Run ruff on all code."""
-    session.install("ruff")
+    """Run ruff on all code, and check the order of the imports."""
+    session.install("ruff", "import-linter>=2.18")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
+    session.run("lint-imports", "--no-cache", env={"PYTHONPATH": "src"})
 
 
 @nox.session
@@ -37,7 +38,7 @@ def root(session):
     session.install("-e", ".[test]")
     # A lower bound that is a pre-release admits ROOT's alpha wheels, and no other package's.
     session.install("root>=0.1a1")
-    session.run("pytest", "-m", "root", "tests/root", "tests/io", *session.posargs)
+    session.run("pytest", "-m", "root", "tests", *session.posargs)
 
 
 @nox.session

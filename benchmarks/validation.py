@@ -13,7 +13,7 @@ import numpy as np
 from unfolding import hardware
 
 import idsunfold as ids
-from idsunfold.analysis.unfolding import Job
+from idsunfold.analysis.unfolder import Unfolder
 
 PROBLEMS = {
     "complex": (ids.complex_example, ids.IDS.general()),
@@ -122,7 +122,7 @@ def methods():
     kinds = [ids.IDS(), ids.Bayes(), ids.SVD(), ids.Tikhonov(), ids.Inversion(), ids.BinByBin()]
     for name, (make, _) in PROBLEMS.items():
         examples = draws(make, 20 if name == "complex" else 100)
-        problems = [Job.of(e.data, e.response).setup.problem() for e in examples]
+        problems = [Unfolder.of(e.data, e.response).measurement.problem() for e in examples]
         for kind in kinds:
             try:
                 candidates = kind.candidates(problems[0])

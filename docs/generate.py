@@ -10,9 +10,10 @@ from pathlib import Path
 import typer.main
 from pydantic import BaseModel
 
-from idsunfold.cli.analysis_file import schema
 from idsunfold.cli.app import app
-from idsunfold.cli.options import InputOptions, MethodOptions
+from idsunfold.cli.input_options import InputOptions
+from idsunfold.cli.method_options import MethodOptions
+from idsunfold.workflow import schema
 
 DOCS = Path(__file__).parent
 SECTIONS = {

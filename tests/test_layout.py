@@ -1,4 +1,4 @@
-"""The tree keeps its order: data flow one way, and imports point only back."""
+"""What import-linter, which keeps the order of the folders, cannot see."""
 
 import ast
 import re
@@ -11,18 +11,6 @@ from helpers import PROJECT
 import idsunfold as ids
 
 SOURCE = PROJECT / "src" / "idsunfold"
-#: Each layer may use the ones before it, and their libraries.
-LAYERS = {
-    "core": {"numpy", "scipy"},
-    "model": {"hist", "boost_histogram"},
-    "analysis": {"threadpoolctl"},
-    "studies": set(),
-    "io": {"uproot", "awkward", "yaml", "hepdata_lib"},
-    "plot": {"matplotlib", "mplhep", "jinja2", "markupsafe"},
-    "cli": {"typer", "pydantic", "pydantic_core", "distributed"},
-}
-#: The one lazy call against the order, behind every `plot` method.
-EXCEPTION = ("model/tables.py", "plot")
 
 
 def imports(path):
@@ -39,25 +27,6 @@ def imports(path):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_only_up(layer):
-    order = list(LAYERS)
-    libraries = set().union(*(LAYERS[name] for name in order[: order.index(layer) + 1]))
-    paths = list((SOURCE / layer).rglob("*.py"))
-    assert paths
-    for path in paths:
-        for name in imports(path):
-            package, *parts = name.split(".")
-            if package != "idsunfold":
-                assert package in libraries | sys.stdlib_module_names, f"{path} imports {name}"
-            elif not parts or parts[0] in ids.__all__:
-                assert layer == "cli", f"{path} imports through the top level"
-            elif (
-                parts[0] in LAYERS and (path.relative_to(SOURCE).as_posix(), parts[0]) != EXCEPTION
-            ):
-                assert order.index(parts[0]) <= order.index(layer), f"{path} imports {name}"
 
 
 def test_only_a_methods_own_files_know_it():

@@ -6,7 +6,7 @@ import pytest
 from helpers import REFERENCE, assert_close
 
 import idsunfold as ids
-from idsunfold.model.methods.base import method_from
+from idsunfold.methods.base import method_from
 
 CASES = json.loads((REFERENCE / "cases.json").read_text())
 

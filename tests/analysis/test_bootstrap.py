@@ -6,6 +6,7 @@ from helpers import assert_close, assert_same_result, central, quiet
 
 import idsunfold as ids
 from idsunfold.core.bootstrap import event_keys, poisson_weights
+from idsunfold.results.result import spectrum_of
 
 EDGES = np.linspace(-2, 2, 5)
 
@@ -128,7 +129,7 @@ def test_replicas_survive_files_rebinning_and_scaling(tmp_path):
     coarse = response.rebin(reco=EDGES[::2], truth=EDGES[::2])
     right = ids.unfold(data, coarse, backgrounds={"part": data * 0.1}, toys=0)
     assert not right.warnings
-    assert [u.samples for u in right.uncertainties.values()] == [20, 25, 20]
+    assert [u.samples for u in spectrum_of(right).uncertainties.values()] == [20, 25, 20]
     ids.write_root(tmp_path / "in.root", {"data": data, "response": coarse, "result": right})
     read = ids.read_hist(f"{tmp_path}/in.root:data")
     again = ids.unfold(

@@ -3,6 +3,7 @@ import pytest
 from helpers import assert_close, assert_same_result, central, histogram, toy
 
 import idsunfold as ids
+from idsunfold.results.result import provenance_of
 
 CASE = toy()
 DATA, RESPONSE = CASE.inputs
@@ -48,7 +49,9 @@ def test_it_is_merged_with_finer_data():
         covariance=CORRELATED,
         toys=0,
     )
-    assert_close(result.inputs.covariance, CORRELATED.reshape(4, 2, 4, 2).sum(axis=(1, 3)))
+    assert_close(
+        provenance_of(result).inputs.covariance, CORRELATED.reshape(4, 2, 4, 2).sum(axis=(1, 3))
+    )
 
 
 def changed(row, column, value):

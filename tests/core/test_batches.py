@@ -7,8 +7,8 @@ import pytest
 from helpers import assert_close, histogram, smearing
 
 import idsunfold as ids
-from idsunfold.analysis.inputs import gather
-from idsunfold.analysis.setup import Setup
+from idsunfold.analysis.gathering import gather
+from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.matrix import Matrix
 
@@ -38,17 +38,20 @@ def test_toys_do_not_depend_on_their_batch(method, bins, fake_method):
     cells = rng.poisson(3000 * smearing(reco, truth, 6 / bins[0]))
     response = ids.Response(histogram(cells, reco, truth), fakes=histogram([99] * bins[0], reco))
     data = histogram(rng.poisson(cells.sum(1) * np.linspace(0.2, 0.4, bins[0])), reco)
-    setup = Setup.of(gather(data, response, fake_method=fake_method)[0])
-    spectra, toys = rng.poisson(data.values(), (5, bins[0])) * 1.0, setup.simulation.redrawn(rng, 5)
-    together = setup.solve(method, spectra, toys)
+    measurement = Measurement.of(gather(data, response, fake_method=fake_method)[0])
+    spectra, toys = (
+        rng.poisson(data.values(), (5, bins[0])) * 1.0,
+        measurement.simulation.redrawn(rng, 5),
+    )
+    together = measurement.solve(method, spectra, toys)
     for n in range(5):
         alone = replace(
             toys,
-            matrix=Matrix(toys.matrix.pattern, toys.matrix.cells[[n]]),
+            matrix=Matrix(toys.matrix.sparsity, toys.matrix.cells[[n]]),
             truth=replace(toys.truth, values=toys.truth.values[[n]]),
             reco=replace(toys.reco, values=toys.reco.values[[n]]),
         )
-        assert_close(together[n], setup.solve(method, spectra[[n]], alone)[0], 1e-11)
+        assert_close(together[n], measurement.solve(method, spectra[[n]], alone)[0], 1e-11)
 
 
 def test_streamed_covariance_is_numpys():

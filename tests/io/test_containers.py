@@ -13,6 +13,7 @@ from problems import RECO, TRUTH, WIDE_BINS, events, wide_points
 
 import idsunfold as ids
 from idsunfold.io.readers import multidimensional
+from idsunfold.results.result import provenance_of
 
 METHOD = ids.IDS(iterations=2, lambda_s=1)
 PROBLEMS = {"1d": (1, False), "1d_weighted": (1, True), "2d_weighted": (2, True), "3d": (3, False)}
@@ -113,7 +114,9 @@ def test_covariance_containers(containers, key):
     )
     response = ids.read_response(f"{containers}:1d/roounfold")
     result = ids.unfold(data, response, covariance=ids.read_hist(f"{containers}:{key}"), toys=0)
-    assert_close(result.inputs.covariance, right, 1e-6 if key == "TMatrixF" else 1e-12)
+    assert_close(
+        provenance_of(result).inputs.covariance, right, 1e-6 if key == "TMatrixF" else 1e-12
+    )
     assert ids.read_hist(f"{containers}:oblong").values().tolist() == [[0, 0, 5], [0, 0, 0]]
 
 

@@ -3,7 +3,7 @@ import pytest
 from helpers import DATA, assert_close, central, histogram, smearing, toy
 
 import idsunfold as ids
-from idsunfold.analysis.unfolding import Job
+from idsunfold.analysis.unfolder import Unfolder
 
 
 def distance(example, method):
@@ -50,7 +50,7 @@ def test_a_peak_that_the_simulation_lacks_gets_what_it_needs(method):
 
 def test_a_scan_gives_what_single_unfoldings_give():
     case = toy()
-    problem = Job.of(*case.inputs, fake_method="bin").setup.problem(
+    problem = Unfolder.of(*case.inputs, fake_method="bin").measurement.problem(
         np.array([case.data, toy(2).data])
     )
     methods = [m for m in ids.IDS().candidates(problem) if m.iterations in (0, 3)] + [

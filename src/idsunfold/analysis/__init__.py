@@ -1,1 +1,1 @@
-"""From histograms to a result: corrections, the method and the uncertainties."""
+"""From histograms to a result: corrections, toys, systematics and their execution."""

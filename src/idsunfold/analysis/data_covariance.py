@@ -7,10 +7,10 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts
 from idsunfold.core.covariance import is_semidefinite
 from idsunfold.errors import UnfoldingError
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.adapter import as_histogram
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Histogram, errors_were_given
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram, errors_were_given
 
 
 def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool) -> Array:

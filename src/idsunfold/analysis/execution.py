@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar, cast
 from threadpoolctl import ThreadpoolController
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.progress import progress
+from idsunfold.text.progress import progress
 
 Item = TypeVar("Item")
 Items = TypeVar("Items", bound=Sequence[Any])

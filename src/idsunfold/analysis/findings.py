@@ -5,19 +5,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from idsunfold.analysis.setup import Setup, filled_errors
+from idsunfold.analysis.measurement import Measurement, filled_errors
 from idsunfold.core.arrays import Array, Mask
-from idsunfold.model.record import Inputs
+from idsunfold.results.inputs import Inputs
 
 
-def findings(inputs: Inputs, setup: Setup) -> dict[object, str]:
+def findings(inputs: Inputs, measurement: Measurement) -> dict[object, str]:
     """The messages, by a key that stays the same when only the amounts in them change."""
-    messages = _messages(inputs, setup)
+    messages = _messages(inputs, measurement)
     return {re.sub(r"\S+ events \(.*?\)", "", message): message for message in messages}
 
 
-def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
-    flow, simulation, data = inputs.options.flow, setup.simulation, setup.subtracted.values
+def _messages(inputs: Inputs, measurement: Measurement) -> Iterator[str]:
+    flow, simulation, data = (
+        inputs.options.flow,
+        measurement.simulation,
+        measurement.subtracted.values,
+    )
 
     def listing(role: str, mask: Mask) -> str:
         binning = getattr(inputs.migration, role).binning
@@ -26,13 +30,13 @@ def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
     def amount(events: float) -> str:
         return f"{events:.6g} events ({events / data.sum():.2%} of the data)"
 
-    for role, emptied in (("reco", setup.emptied_reco), ("truth", setup.emptied_truth)):
+    for role, emptied in (("reco", measurement.emptied_reco), ("truth", measurement.emptied_truth)):
         if emptied.any():
             yield (
                 f"The matrix was emptied in {listing(role, emptied)}: negative weights leave a sum "
                 "smaller than its own error. Merge bins there, or simulate more events."
             )
-    unmeasured = setup.problem().efficiency_correction[0, : setup.truth_bins] == 0
+    unmeasured = measurement.problem().efficiency_correction[0, : measurement.truth_bins] == 0
     if unmeasured.any():
         yield (
             f"The result is set to 0 in {listing('truth', unmeasured)}, which cannot be measured: "
@@ -45,7 +49,7 @@ def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
             "count as fakes and were left out. Merge bins there, or widen the truth range."
         )
     unsimulated = (simulation.reco.values[0] == 0) & (simulation.matrix.reco_sums[0] == 0)
-    outside = 0.0 if setup.overlap is None else setup.overlap.outside
+    outside = 0.0 if measurement.overlap is None else measurement.overlap.outside
     stranded = data * unsimulated * outside
     if stranded.any():
         yield (
@@ -60,28 +64,28 @@ def _messages(inputs: Inputs, setup: Setup) -> Iterator[str]:
             "simulated. They stay in place or, with a method that cannot do that, are left out. "
             "Merge bins there, or simulate more events."
         )
-    reco, frozen = simulation.reco.values[0], setup.frozen_bins
-    events = reco[frozen] * data.sum() / reco.sum() / filled_errors(setup.subtracted)[frozen]
+    reco, frozen = simulation.reco.values[0], measurement.frozen_bins
+    events = reco[frozen] * data.sum() / reco.sum() / filled_errors(measurement.subtracted)[frozen]
     if events.sum() > 0.5:
         yield (
             f"The data have no variance in {listing('reco', frozen)}, where events are expected. "
             "No toy moves such a bin, so the errors near it are too small. Merge bins there."
         )
-    if inputs.options.rebinning == "auto" and _overlap_is_accidental(setup):
+    if inputs.options.rebinning == "auto" and _overlap_is_accidental(measurement):
         yield (
             "Simulated events are rarely reconstructed where they were generated. If the reco and "
             'truth axes are different quantities or units, pass rebinning="migration".'
         )
 
 
-def lost_events(setup: Setup, values: Array) -> Iterator[str]:
+def lost_events(measurement: Measurement, values: Array) -> Iterator[str]:
     """A fit that is weighted by an error on the data's scale comes out low (Peelle's puzzle)."""
-    if setup.covariance is None:
+    if measurement.covariance is None:
         return
-    total, refolded = setup.subtracted.values.sum(), setup.refold(values).sum()
-    correlated = setup.covariance.sum() > 4 * setup.covariance.trace()
+    total, refolded = measurement.subtracted.values.sum(), measurement.refold(values).sum()
+    correlated = measurement.covariance.sum() > 4 * measurement.covariance.trace()
     if correlated and abs(refolded - total) > max(
-        0.01 * total, 0.3 * np.sqrt(setup.covariance.sum())
+        0.01 * total, 0.3 * np.sqrt(measurement.covariance.sum())
     ):
         yield (
             f"Folded back, the result has {refolded / total:.1%} of the data's events. A "
@@ -90,14 +94,14 @@ def lost_events(setup: Setup, values: Array) -> Iterator[str]:
         )
 
 
-def _overlap_is_accidental(setup: Setup) -> bool:
+def _overlap_is_accidental(measurement: Measurement) -> bool:
     """Whether far fewer events stay in place than would if reco and truth were independent."""
-    matrix = setup.simulation.matrix.positive()
-    rows, columns, cells = matrix.pattern.rows, matrix.pattern.columns, matrix.cells[0]
+    matrix = measurement.simulation.matrix.positive()
+    rows, columns, cells = matrix.sparsity.rows, matrix.sparsity.columns, matrix.cells[0]
     reco, truth = matrix.reco_sums[0], matrix.truth_sums[0]
-    if setup.overlap is None:
+    if measurement.overlap is None:
         in_place, by_chance = cells[rows == columns].sum(), reco @ truth
     else:
-        shares = setup.overlap.shares
+        shares = measurement.overlap.shares
         in_place, by_chance = cells @ shares[rows, columns], reco @ shares @ truth
     return bool(in_place * cells.sum() < 0.5 * by_chance)

@@ -7,21 +7,21 @@ import numpy as np
 
 from idsunfold.analysis import toys
 from idsunfold.analysis.execution import Executor
-from idsunfold.analysis.setup import Setup
+from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.arrays import Array
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.fluctuation import CorrelatedFluctuation, DataFluctuation
-from idsunfold.model.histogram import Histogram
-from idsunfold.model.methods.base import Method
-from idsunfold.model.record import Inputs
-from idsunfold.model.uncertainty import Uncertainty
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.methods.base import Method
+from idsunfold.results.inputs import Inputs
+from idsunfold.results.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
 class SpectrumToys:
     """Redraws of the data (`sign` 1) or of a background (`sign` -1)."""
 
-    setup: Setup
+    measurement: Measurement
     method: Method
     count: int
     sign: int
@@ -30,19 +30,21 @@ class SpectrumToys:
 
     @property
     def batch_size(self) -> int:
-        return toys.batch_size(max(self.setup.simulation.matrix.shape))
+        return toys.batch_size(max(self.measurement.simulation.matrix.shape))
 
     def __call__(self, rng: np.random.Generator, members: range) -> Array:
         origin = self.origin
         shifts = (
             origin[members] if isinstance(origin, np.ndarray) else origin.shifts(rng, len(members))
         )
-        return self.setup.solve(self.method, self.setup.subtracted.values + self.sign * shifts)
+        return self.measurement.solve(
+            self.method, self.measurement.subtracted.values + self.sign * shifts
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class SimulationToys:
-    setup: Setup
+    measurement: Measurement
     method: Method
     count: int
     #: The cells, truth totals and reco totals of the replicas, if there are any.
@@ -50,20 +52,22 @@ class SimulationToys:
 
     @property
     def batch_size(self) -> int:
-        matrix = self.setup.simulation.matrix
+        matrix = self.measurement.simulation.matrix
         return toys.batch_size(max(matrix.shape), matrix.cells.size)
 
     def __call__(self, rng: np.random.Generator, members: range) -> Array:
-        nominal = self.setup.simulation
+        nominal = self.measurement.simulation
         if self.replicas is None:
-            return self.setup.solve(self.method, simulation=nominal.redrawn(rng, len(members)))
+            return self.measurement.solve(
+                self.method, simulation=nominal.redrawn(rng, len(members))
+            )
         cells, truth, reco = (array[members] for array in self.replicas)
-        return self.setup.solve(self.method, simulation=nominal.replaced(cells, truth, reco))
+        return self.measurement.solve(self.method, simulation=nominal.replaced(cells, truth, reco))
 
 
 def statistical_uncertainties(
     inputs: Inputs,
-    setup: Setup,
+    measurement: Measurement,
     method: Method,
     nominal: Array,
     jacobian: Array | None,
@@ -85,10 +89,10 @@ def statistical_uncertainties(
             shifts = (
                 histogram.replicas.values[:, histogram.binning.bins(options.flow)] - counts.values
             )
-            sources[name] = SpectrumToys(setup, method, len(shifts), sign, shifts)
+            sources[name] = SpectrumToys(measurement, method, len(shifts), sign, shifts)
             seeds[name] = histogram.replicas.seed
         elif jacobian is not None:
-            slope = jacobian[: setup.truth_bins] * setup.data_factor
+            slope = jacobian[: measurement.truth_bins] * measurement.data_factor
             weighted = slope * counts.variances if covariance is None else slope @ covariance
             matrix = weighted @ slope.T
             found[name] = Uncertainty("exact", (matrix + matrix.T) / 2)
@@ -96,15 +100,17 @@ def statistical_uncertainties(
             origin = (
                 DataFluctuation(counts) if covariance is None else CorrelatedFluctuation(covariance)
             )
-            sources[name] = SpectrumToys(setup, method, options.toys, sign, origin)
+            sources[name] = SpectrumToys(measurement, method, options.toys, sign, origin)
     if migration.replicas:
         arrays = migration.replica_arrays(options.flow)
-        sources["response"] = SimulationToys(setup, method, len(migration.replicas.values), arrays)
+        sources["response"] = SimulationToys(
+            measurement, method, len(migration.replicas.values), arrays
+        )
         seeds["response"] = migration.replicas.seed
-    elif not setup.simulation.fluctuates:
+    elif not measurement.simulation.fluctuates:
         found["response"] = Uncertainty("exact", np.zeros((len(nominal), len(nominal))))
     elif options.toys:
-        sources["response"] = SimulationToys(setup, method, options.toys)
+        sources["response"] = SimulationToys(measurement, method, options.toys)
 
     def combine(name: str, blocks: Iterator[Array]) -> Uncertainty:
         count = sources[name].count

@@ -1,213 +1,109 @@
-"""Unfolding each systematic variation whole."""
+"""The ways to describe a systematic uncertainty."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import get_args
 
-import numpy as np
-
-from idsunfold.analysis.execution import Executor, mapped
-from idsunfold.analysis.findings import findings
-from idsunfold.analysis.inputs import check_data, conformed, named
-from idsunfold.analysis.setup import Setup
-from idsunfold.core.arrays import Array, quotient
+from idsunfold.arguments import check_choice
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.methods.base import Method
-from idsunfold.model.migration import Migration
-from idsunfold.model.orientation import WORDS
-from idsunfold.model.record import Inputs
-from idsunfold.model.response import Response, migration_of
-from idsunfold.model.systematics import (
-    BackgroundNormalization,
-    Luminosity,
-    Variation,
-    VariationSet,
-)
-from idsunfold.model.uncertainty import SYSTEMATIC, Kind, Uncertainty
-from idsunfold.suggestions import did_you_mean
+from idsunfold.response.response import Response
+from idsunfold.results.uncertainty import Combination
 
 
-class Varied(NamedTuple):
-    """One variation of one systematic."""
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """Inputs that replace the nominal ones together. Those left out stay nominal.
 
-    name: str
-    inputs: Inputs
-    #: Multiplies the unfolded spectrum.
-    factor: float = 1.0
+    In `systematics`, one variation is a one-sided uncertainty and a pair is up and down. A bare
+    `Response` stands for ``Variation(response=...)``.
 
+    Parameters
+    ----------
+    response
+        The varied response, with its own misses and fakes.
+    backgrounds
+        Varied backgrounds, under the names of the nominal ones.
+    data
+        The varied data.
+    """
 
-class Planned(NamedTuple):
-    kind: Kind
-    variations: list[Varied]
-    warnings: Sequence[str] = ()
+    response: Response | None = None
+    backgrounds: Mapping[str, object] | None = None
+    data: object = None
 
-
-@contextmanager
-def blamed(where: str) -> Iterator[None]:
-    """Say in an error which of many inputs it is about."""
-    try:
-        yield
-    except UnfoldingError as error:
-        raise UnfoldingError(f"{where}: {error}") from error
-
-
-def with_normalization_errors(inputs: Inputs, systematics: Mapping[str, object] | None) -> Inputs:
-    errors: dict[str, float] = {}
-    for name, systematic in named(systematics, "systematics").items():
-        if isinstance(systematic, BackgroundNormalization):
-            with blamed(f"Systematic {name!r}"):
-                _check_backgrounds(inputs, [systematic.background])
-            earlier = errors.get(systematic.background, 0.0)
-            errors[systematic.background] = float(np.hypot(earlier, systematic.error))
-    return replace(inputs, normalization_errors=errors)
-
-
-def plan(inputs: Inputs, systematics: Mapping[str, object] | None) -> dict[str, Planned]:
-    """Check every variation, and bring it to the nominal bins."""
-    planned = {}
-    for name, systematic in named(systematics, "systematics").items():
-        with blamed(f"Systematic {name!r}"):
-            planned[name] = _planned(name, systematic, inputs)
-    return planned
-
-
-def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
-    if isinstance(systematic, BackgroundNormalization | Luminosity):
-        if isinstance(systematic, Luminosity):
-            scaled = list(
-                inputs.backgrounds if systematic.backgrounds is None else systematic.backgrounds
-            )
-        else:
-            scaled = [systematic.background]
-        _check_backgrounds(inputs, scaled)
-        variations = []
-        for change in (systematic.error, -systematic.error):
-            changed = {key: inputs.backgrounds[key].scaled(1 + change) for key in scaled}
-            varied = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
-            check_data(varied)
-            variations.append(Varied(name, varied, 1 - change * isinstance(systematic, Luminosity)))
-        return Planned("up/down", variations)
-    kind: Kind
-    members: Sequence[object]
-    if isinstance(systematic, VariationSet):
-        kind, members = systematic.combine, systematic.members
-    elif isinstance(systematic, Mapping) and set(systematic) == {"up", "down"}:
-        kind, members = "up/down", (systematic["up"], systematic["down"])
-    elif isinstance(systematic, tuple | list) and len(systematic) == 2:
-        kind, members = "up/down", systematic
-    else:
-        kind, members = "one-sided", [systematic]
-    variations = [Varied(name, _varied(member, inputs)) for member in members]
-    omissions = (
-        w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
-    )
-    return Planned(kind, variations, list(dict.fromkeys(omissions)))
-
-
-def _varied(variation: object, inputs: Inputs) -> Inputs:
-    if isinstance(variation, Response):
-        variation = Variation(response=variation)
-    if not isinstance(variation, Variation):
-        raise UnfoldingError(
-            f"A {type(variation).__name__} does not say what varies. Pass a Response, a Variation, "
-            "an (up, down) pair of those, a VariationSet, BackgroundNormalization or Luminosity."
-        )
-    reco, flow = inputs.data.binning, inputs.options.flow
-    if variation.response is not None:
-        inputs = replace(inputs, migration=alternative(variation.response, inputs))
-    if variation.data is not None:
-        data = conformed(variation.data, "the varied data", reco, flow, [])
-        if inputs.covariance is not None:
-            data = replace(data, variances=inputs.data.variances)
-        inputs = replace(inputs, data=data)
-    given = named(variation.backgrounds, "backgrounds")
-    _check_backgrounds(inputs, list(given))
-    changed = {
-        n: conformed(h, f"the varied background {n!r}", reco, flow, []) for n, h in given.items()
-    }
-    inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
-    check_data(inputs)
-    return inputs
-
-
-def alternative(response: object, inputs: Inputs) -> Migration:
-    """Another simulation's response, checked against the nominal one."""
-    nominal = inputs.migration
-    other = migration_of(response).oriented(nominal.reco.binning, "reco", "the data")
-    for role in ("reco", "truth"):
-        own, expected = (getattr(migration, role).binning for migration in (other, nominal))
-        if not own.matches(expected) or own.window(inputs.options.flow) != expected.window(
-            inputs.options.flow
-        ):
-            raise UnfoldingError(
-                f"The {role} bins of the other response differ from the nominal ones.\n"
-                f"  other: {own}\n  nominal: {expected}\nGive both the same bins, with rebin."
-            )
-    if (
-        other.orientation.is_guess
-        and other.orientation.truth_axis != nominal.orientation.truth_axis
-    ):
-        raise UnfoldingError(
-            f"The nominal response has {nominal.orientation}, and the other {other.orientation}. "
-            "Set its truth_axis."
-        )
-    return other
-
-
-def _omissions(nominal: Migration, other: Migration) -> Iterator[str]:
-    """A variation that was given without its spectra shifts the result by the whole correction."""
-    for role, (unmatched, _) in WORDS.items():
-        share = _unmatched_share(nominal, role)
-        if share > 0.01 and abs(_unmatched_share(other, role)) < 1e-9:
-            yield (
-                f"The nominal response has {share:.0%} {unmatched}, and the varied one has none. "
-                f"Unless that is meant, pass its {role} spectrum too."
-            )
-
-
-def _unmatched_share(migration: Migration, role: str) -> float:
-    """The share of a side's events that are not in the matrix, not even in its flow bins."""
-    side = getattr(migration, role)
-    in_range = side.binning.positions()[side.index] >= 0
-    return 1 - float(
-        quotient(migration.cells.values[in_range].sum(), side.total.used().values.sum())
-    )
-
-
-def _check_backgrounds(inputs: Inputs, names: Sequence[str]) -> None:
-    for name in names:
-        if name not in inputs.backgrounds:
-            raise UnfoldingError(
-                f"There is no background {name!r}.{did_you_mean(str(name), inputs.backgrounds)} "
-                f"The backgrounds are: {', '.join(inputs.backgrounds) or 'none'}."
-            )
+    def __post_init__(self) -> None:
+        if self.response is None and not self.backgrounds and self.data is None:
+            raise UnfoldingError("A Variation must change the response, a background or the data.")
 
 
 @dataclass(frozen=True)
-class _Unfolder:
-    method: Method
+class VariationSet:
+    """Many variations that make one uncertainty, as a PDF set does.
 
-    def __call__(self, varied: Varied) -> tuple[Array, dict[object, str]]:
-        with blamed(f"Systematic {varied.name!r}"):
-            setup = Setup.of(varied.inputs)
-            return varied.factor * setup.solve(self.method)[0], findings(varied.inputs, setup)
+    Parameters
+    ----------
+    members
+        The variations or responses, without the nominal one.
+    combine
+        ``"replicas"``: their sample covariance. ``"hessian"``: the sum in quadrature of their
+        shifts. ``"hessian-pairs"``: members alternate up and down, and the half differences add
+        in quadrature.
+    """
+
+    members: Sequence[Variation | Response]
+    _: KW_ONLY
+    combine: Combination = "replicas"
+
+    def __post_init__(self) -> None:
+        check_choice("combine", self.combine, get_args(Combination))
+        object.__setattr__(self, "members", tuple(self.members))
+        count, paired = len(self.members), self.combine == "hessian-pairs"
+        if count < 2 or (paired and count % 2):
+            needed = "an even number of" if paired else "two or more"
+            raise UnfoldingError(f"A set of {self.combine} needs {needed} members, not {count}.")
 
 
-def systematic_uncertainties(
-    planned: Mapping[str, Planned],
-    method: Method,
-    nominal: Array,
-    known: Mapping[object, str],
-    executor: Executor | None,
-) -> tuple[dict[str, Uncertainty], list[str]]:
-    """The shifts, and each systematic's first warning that is not among the `known` ones."""
-    variations = [varied for systematic in planned.values() for varied in systematic.variations]
-    uncertainties, warnings = {}, []
-    with mapped(_Unfolder(method), variations, executor, "Systematics") as outputs:
-        for name, (kind, members, remarks) in planned.items():
-            spectra, found = zip(*(next(outputs) for _ in members), strict=True)
-            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(spectra) - nominal)
-            new = [message for each in found for key, message in each.items() if key not in known]
-            warnings += [f"Systematic {name!r}: {message}" for message in (*remarks, *new[:1])]
-    return uncertainties, warnings
+@dataclass(frozen=True)
+class BackgroundNormalization:
+    """A relative error on one background: it is scaled up and down by `error`.
+
+    The error also enters the threshold of IDS, which then leaves in place what a wrong
+    subtraction could explain.
+    """
+
+    background: str
+    error: float
+
+    def __post_init__(self) -> None:
+        _check_relative(self.error, f"The normalization error of {self.background!r}", 1.0)
+
+
+@dataclass(frozen=True)
+class Luminosity:
+    """A relative error on the luminosity, as it acts on a cross section.
+
+    Up, the result is multiplied by ``1 - error`` and the simulated backgrounds by ``1 + error``.
+
+    Parameters
+    ----------
+    backgrounds
+        The names of the backgrounds that scale with the luminosity. By default all do; leave out
+        those taken from data.
+    """
+
+    error: float
+    _: KW_ONLY
+    backgrounds: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        _check_relative(self.error, "The luminosity's error", 0.5)
+        if isinstance(self.backgrounds, str):
+            object.__setattr__(self, "backgrounds", (self.backgrounds,))
+
+
+def _check_relative(error: object, what: str, limit: float) -> None:
+    if isinstance(error, bool) or not isinstance(error, Real) or not 0 <= float(error) <= limit:
+        raise UnfoldingError(
+            f"{what} must be a fraction from 0 to {limit:g}, such as 0.02 for 2%, not {error!r}."
+        )

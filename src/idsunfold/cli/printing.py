@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from idsunfold.cli.warning_log import print_warning
-from idsunfold.model.tables import Printable
+from idsunfold.text.tables import Printable
 
 
 def show(thing: Printable, title: str | None = None) -> None:

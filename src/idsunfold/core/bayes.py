@@ -21,8 +21,9 @@ def solve(
     if prior is not None:
         truth = problem.truth[:, : len(prior)]
         weights = quotient(prior, truth) * quotient(truth.sum(axis=1), prior.sum())[:, None]
-        # The fakes' own bin keeps its simulated share.
-        weights = np.hstack([weights, np.ones((len(weights), int(problem.fake_bin)))])
+        if problem.fake_bin:
+            # The fakes' own bin keeps its simulated share.
+            weights = np.hstack([weights, np.ones((len(weights), 1))])
     slopes, history = np.zeros(matrix.shape if details else 0), []
     for _ in range(iterations):
         per_reco = quotient(1.0, matrix.fold(weights))
@@ -32,7 +33,8 @@ def solve(
             ratio_slopes[np.diag_indices_from(ratio_slopes)] += per_reco[0]
             slopes = slopes * gain + matrix.back(ratio_slopes) * (weights * per_matched)
         weights = weights * gain
-        history += [weights[0] * problem.truth[0]] if details else []
+        if details:
+            history.append(weights[0] * problem.truth[0])
     if not details:
         return Solution(weights * problem.truth)
     warnings = empty_bins(problem)

@@ -84,7 +84,11 @@ class SimulationFluctuation:
     @classmethod
     def of(cls, counts: Counts, *, gaussian: bool = False) -> "SimulationFluctuation":
         values, variances = counts
-        effective = quotient(values**2, variances) * (values > 0) * (not gaussian)
+        # A cell with an effective count of 0 is Gaussian.
+        if gaussian:
+            effective = np.zeros_like(values)
+        else:
+            effective = np.where(values > 0, quotient(values**2, variances), 0.0)
         whole = np.abs(effective - np.round(effective)) < 1e-5
         effective = np.where(whole, np.round(effective), effective)
         poisson = (effective > CANCELLING_COUNT) & (effective < GAUSSIAN_COUNT)

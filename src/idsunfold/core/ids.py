@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.normalization import Normalization, normalize
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.core.rebinning import Rebinning
@@ -115,9 +115,7 @@ class Iteration:
             if normalization is not earlier:
                 delta = unfolded - normalization.factor * self._matched
                 real = self._significance(delta, self.truth_sigma, self._parameters.lambda_s)
-            background = delta * (
-                ~regular if isinstance(real, float) and real else 1 - real * regular
-            )
+            background = _unexplained(delta, real, regular)
         return background
 
     def _weights(self, signal: Array) -> Array:
@@ -126,6 +124,15 @@ class Iteration:
         delta = signal - expected
         share = self._significance(delta, self.truth_sigma, self._parameters.lambda_m)
         return 1 + quotient(share * delta * (signal > 0), expected)
+
+
+def _unexplained(delta: Array, real: Array | float, regular: Mask) -> Array:
+    """``(1 − f)·Δ′`` in the regular bins, and all of ``Δ′`` in the others."""
+    everything_is_real = isinstance(real, float) and real == 1
+    if everything_is_real:
+        # The same formula for λS = 0, in one pass less.
+        return delta * ~regular
+    return delta * (1 - real * regular)
 
 
 def solve(
@@ -145,9 +152,10 @@ def solve(
     for step in islice(iteration, iterations + 1):
         if details and not stopped[0]:
             history.append(step)
-        unfolded = (
-            np.where(stopped[:, None], unfolded, step.unfolded) if stopped.any() else step.unfolded
-        )
+        if stopped.any():
+            unfolded = np.where(stopped[:, None], unfolded, step.unfolded)
+        else:
+            unfolded = step.unfolded
         if target_chi2 is not None:
             stopped = stopped | (iteration.chi2(step) <= target_chi2)
         if tolerance is not None and previous is not None:

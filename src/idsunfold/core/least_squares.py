@@ -63,9 +63,9 @@ class System:
 
 def applied(gain: Array, vectors: Array) -> Array:
     """A batch of matrices times a batch of vectors."""
-    return np.asarray(
-        vectors @ gain[0].T if len(gain) == 1 else (gain @ vectors[..., None])[..., 0]
-    )
+    if len(gain) == 1:
+        return np.asarray(vectors @ gain[0].T)
+    return np.asarray((gain @ vectors[..., None])[..., 0])
 
 
 def pseudo_inverse(design: Array, remedy: str) -> Array:
@@ -81,8 +81,10 @@ def pseudo_inverse(design: Array, remedy: str) -> Array:
         inverse = np.linalg.inv(triangle)
         if np.abs(inverse).max() < MAX_CONDITION:
             return np.asarray(scale.transpose(0, 2, 1) * inverse @ orthogonal.transpose(0, 2, 1))
-    remedy += " With toys=0 you get the result without its simulation error." * (len(design) > 1)
-    whose = "The response matrix" if len(design) == 1 else "With so few events, a toy of the matrix"
+    whose = "The response matrix"
+    if len(design) > 1:
+        whose = "With so few events, a toy of the matrix"
+        remedy += " With toys=0 you get the result without its simulation error."
     raise UnfoldingError(f"{whose} is singular: some truth bins cannot be told apart. {remedy}")
 
 

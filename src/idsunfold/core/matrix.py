@@ -5,31 +5,38 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from idsunfold.core.arrays import Array
-from idsunfold.core.caching import cached
-from idsunfold.core.pattern import Pattern, Tiling
+from idsunfold.caching import cached
+from idsunfold.core.arrays import Array, Indices
+from idsunfold.core.sparsity import Sparsity, Tiling
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Matrices ``A[reco, truth]`` with one pattern. `cells` has shape (batch, filled cells).
+    """Matrices ``A[reco, truth]`` with one sparsity. `cells` has shape (batch, filled cells).
 
     A batch of one is shared by every member of the vectors it multiplies.
     """
 
-    pattern: Pattern
+    sparsity: Sparsity
     cells: Array
+
+    @classmethod
+    def from_cells(
+        cls, rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]
+    ) -> "Matrix":
+        """A batch of one, from cells that are sorted by row and then by column."""
+        return cls(Sparsity(rows, columns, shape), values[None])
 
     @classmethod
     def from_dense(cls, matrices: Array) -> "Matrix":
         """From an array of shape (reco, truth) or (batch, reco, truth)."""
         stack = matrices.reshape(-1, *matrices.shape[-2:])
         rows, columns = np.nonzero(stack.any(axis=0))
-        return cls(Pattern(rows, columns, stack.shape[1:]), stack[:, rows, columns])
+        return cls(Sparsity(rows, columns, stack.shape[1:]), stack[:, rows, columns])
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.pattern.shape
+        return self.sparsity.shape
 
     def fold(self, weights: Array) -> Array:
         """``A · weights``, from (batch, truth) to (batch, reco)."""
@@ -53,35 +60,35 @@ class Matrix:
     def dense(self) -> Array:
         """Shape (batch, reco, truth)."""
         dense = np.zeros((len(self.cells), *self.shape))
-        dense[:, self.pattern.rows, self.pattern.columns] = self.cells
+        dense[:, self.sparsity.rows, self.sparsity.columns] = self.cells
         return dense
 
     def positive(self) -> "Matrix":
         """With negative cells set to 0."""
         if self.cells.min(initial=0.0) >= 0:
             return self
-        return Matrix(self.pattern, np.maximum(self.cells, 0.0))
+        return Matrix(self.sparsity, np.maximum(self.cells, 0.0))
 
     def with_column(self, column: Array) -> "Matrix":
         """With one more truth bin, whose cells are `column`, of shape (batch, reco)."""
-        pattern, order = self.pattern.with_last_column
+        sparsity, order = self.sparsity.with_last_column
         cells = np.broadcast_to(self.cells, (len(column), self.cells.shape[1]))
-        return Matrix(pattern, np.concatenate([cells, column], axis=1)[:, order])
+        return Matrix(sparsity, np.concatenate([cells, column], axis=1)[:, order])
 
     @cached
     def _blocks(self) -> "sparse.csr_array[np.float64]":
         """The whole batch as one block-diagonal matrix, so that a product is one call."""
         size, filled = self.cells.shape
         member = np.arange(size)[:, None]
-        columns = self.pattern.columns + member * self.shape[1]
-        starts = np.append(self.pattern.row_starts + member * filled, size * filled)
+        columns = self.sparsity.columns + member * self.shape[1]
+        starts = np.append(self.sparsity.row_starts + member * filled, size * filled)
         shape = (size * self.shape[0], size * self.shape[1])
         return sparse.csr_array((self.cells.ravel(), columns.ravel(), starts), shape=shape)
 
     @cached
     def _tiles(self) -> Array:
         """Shape (batch, tiles, height, width)."""
-        tiling = self.pattern.tiling
+        tiling = self.sparsity.tiling
         assert tiling is not None
         # Gathering is several times quicker than scattering. The empty places take the added 0.
         cells = np.hstack([self.cells, np.zeros((len(self.cells), 1))])
@@ -89,12 +96,11 @@ class Matrix:
 
     def _product(self, vectors: Array, *, transpose: bool) -> Array:
         size = len(self.cells)
-        if size == 1 and self.pattern.is_dense:
+        if size == 1 and self.sparsity.is_dense:
             return np.asarray(vectors @ (self.dense[0] if transpose else self.dense[0].T))
-        if size > 1 and self.pattern.tiling is not None:
-            return (self._tiled_back if transpose else self._tiled_fold)(
-                self.pattern.tiling, vectors
-            )
+        if size > 1 and self.sparsity.tiling is not None:
+            tiled_product = self._tiled_back if transpose else self._tiled_fold
+            return tiled_product(self.sparsity.tiling, vectors)
         blocks = self._blocks.T if transpose else self._blocks
         if size == 1:
             return np.ascontiguousarray((blocks @ vectors.T).T)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Mask, quotient
-from idsunfold.core.caching import cached
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.rebinning import Overlap
 from idsunfold.errors import UnfoldingError

@@ -11,6 +11,8 @@ from idsunfold.core.arrays import Array
 Strength: TypeAlias = float | Array
 
 FUNCTIONS = range(1, 9)
+#: f1 is erf(x/√2), f2 to f5 are 1 − exp(−xⁿ), and f6 to f8 are 1 − 1/(1 + xⁿ). This is n.
+_POWERS = {1: 1, 2: 1, 3: 2, 4: 3, 5: 4, 6: 1, 7: 2, 8: 3}
 
 
 def significance(delta: Array, sigma: Array, strength: Strength, function: int) -> Array | float:
@@ -30,7 +32,7 @@ def significance(delta: Array, sigma: Array, strength: Strength, function: int) 
 
 def _shape(x: Array, function: int) -> Array:
     """Overwrites `x`: this runs several times per iteration and toy."""
-    power = 1 if function == 1 else function - 1 if function <= 5 else function - 5
+    power = _POWERS[function]
     if power % 2:
         np.abs(x, out=x)
     if power > 1:

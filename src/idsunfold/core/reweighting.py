@@ -21,6 +21,8 @@ from idsunfold.core.matrix import Matrix
 EXPECTED_BUMPS = 3.0
 HEIGHTS = np.array([0.03, 0.1, 0.4, 1.5])
 MAX_BUMPS = 60
+#: While warming up, this many places for further bumps are kept free.
+SPARE_SLOTS = 8
 #: The most numbers in the table of bumps. Beyond it, the narrowest are left out.
 MAX_TABLE = 30_000_000
 #: The sweeps between updates of the linearization. The first rounds fit the slope alone.
@@ -170,7 +172,9 @@ def reweight(
             means.append(explained @ root @ shapes[rows] - logs)
             draws.append(means[-1] + rng.standard_normal(len(rows)) @ root @ shapes[rows])
             counts.append(len(rows) - fixed)
-            slots += [None] * (min(counts[-1] + 8, MAX_BUMPS) - len(slots)) * (sweeps < SWEEPS)
+            if sweeps < SWEEPS:
+                wanted = min(counts[-1] + SPARE_SLOTS, MAX_BUMPS)
+                slots += [None] * (wanted - len(slots))
         logs = logs + np.log(_factor(np.mean(means, axis=0)))
     samples, weights = weights * _factor(np.array(draws)), level * np.exp(logs)
     expected = matrix.fold(weights[None])[0]

@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
-from idsunfold.core.caching import cached
 from idsunfold.core.fluctuation import SimulationFluctuation
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.rebinning import Overlap
@@ -107,11 +107,11 @@ class Simulation:
         An event stays if its two bins overlap. NaN for an empty bin, and None if no bins overlap.
         """
         matrix = self.matrix.positive()
-        rows, columns = matrix.pattern.rows, matrix.pattern.columns
+        rows, columns = matrix.sparsity.rows, matrix.sparsity.columns
         if overlap is not None and not overlap.shares.nnz:
             return None
         stays = rows == columns if overlap is None else overlap.shares[rows, columns] > 0
-        staying = Matrix(matrix.pattern, matrix.cells * stays)
+        staying = Matrix(matrix.sparsity, matrix.cells * stays)
         return (
             quotient(staying.reco_sums, matrix.reco_sums, np.nan)[0],
             quotient(staying.truth_sums, matrix.truth_sums, np.nan)[0],
@@ -120,7 +120,7 @@ class Simulation:
     def redrawn(self, rng: np.random.Generator, size: int) -> "Simulation":
         """`size` toys of a nominal simulation. Cells, misses and fakes are independent."""
         cells, truth, reco = self._fluctuations
-        matrix = Matrix(self.matrix.pattern, cells.draw(rng, size))
+        matrix = Matrix(self.matrix.sparsity, cells.draw(rng, size))
         return self._with(
             matrix, truth.draw(rng, matrix.truth_sums), reco.draw(rng, matrix.reco_sums)
         )
@@ -128,7 +128,7 @@ class Simulation:
     def replaced(self, cells: Array, truth: Array, reco: Array) -> "Simulation":
         """A batch with other contents. Cells that were emptied stay empty."""
         kept = (self.matrix.cells != 0) | (self.variances.cells != 0)
-        return self._with(Matrix(self.matrix.pattern, cells * kept), truth, reco)
+        return self._with(Matrix(self.matrix.sparsity, cells * kept), truth, reco)
 
     def _with(self, matrix: Matrix, truth: Array, reco: Array) -> "Simulation":
         totals = replace(self.truth, values=truth), replace(self.reco, values=reco)
@@ -140,23 +140,23 @@ class Simulation:
         Dividing by such a sum would blow the result up. Also returns which reco bins and which
         truth bins were emptied, per member.
         """
-        matrix, variances, pattern = self.matrix, self.variances, self.matrix.pattern
-        rows = np.zeros((len(matrix.cells), pattern.shape[0]), dtype=bool)
-        columns = np.zeros((len(matrix.cells), pattern.shape[1]), dtype=bool)
+        matrix, variances, sparsity = self.matrix, self.variances, self.matrix.sparsity
+        rows = np.zeros((len(matrix.cells), sparsity.shape[0]), dtype=bool)
+        columns = np.zeros((len(matrix.cells), sparsity.shape[1]), dtype=bool)
         while True:
             weak_rows = matrix.reco_sums < np.sqrt(variances.reco_sums)
             weak_columns = matrix.truth_sums < np.sqrt(variances.truth_sums)
             if not (weak_rows.any() or weak_columns.any()) or matrix.cells.min(initial=0.0) >= 0:
                 break
-            negative = Matrix(pattern, np.minimum(matrix.cells, 0.0))
+            negative = Matrix(sparsity, np.minimum(matrix.cells, 0.0))
             weak_rows &= negative.reco_sums < 0
             weak_columns &= negative.truth_sums < 0
             if not (weak_rows.any() or weak_columns.any()):
                 break
             rows, columns = rows | weak_rows, columns | weak_columns
-            kept = ~(rows[:, pattern.rows] | columns[:, pattern.columns])
-            matrix = Matrix(pattern, matrix.cells * kept)
-            variances = Matrix(pattern, variances.cells * kept)
+            kept = ~(rows[:, sparsity.rows] | columns[:, sparsity.columns])
+            matrix = Matrix(sparsity, matrix.cells * kept)
+            variances = Matrix(sparsity, variances.cells * kept)
         if len(variances.cells) > 1:
             variances = self.variances
         return replace(self, matrix=matrix, variances=variances), rows, columns

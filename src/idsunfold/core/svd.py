@@ -54,9 +54,8 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
     free, chosen = _free_components(problem, system), k is None
     if k is None:
         # The k-th component keeps half its weight, so k is the first one that is noise.
-        k = min(
-            int(np.flatnonzero(d_vector[:largest] > SIGNIFICANT).max(initial=free - 1)) + 2, largest
-        )
+        last_signal = np.flatnonzero(d_vector[:largest] > SIGNIFICANT).max(initial=free - 1) + 1
+        k = min(int(last_signal) + 1, largest)
     if k > largest and len(singular) == 1:
         raise UnfoldingError(
             f"k is {k}, but the matrix has only {largest} independent components: there are too "
@@ -64,9 +63,8 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
         )
     # A toy of the matrix may have lost a component.
     singular = singular * (singular > 1e-14 * singular[:, :1])
-    damped = quotient(
-        singular, singular**2 + singular[:, k - 1 : k] ** 2 * (np.arange(singular.shape[1]) >= free)
-    )
+    damping = np.where(np.arange(singular.shape[1]) < free, 0.0, singular[:, k - 1 : k] ** 2)
+    damped = quotient(singular, singular**2 + damping)
     weights = inverse @ (right.transpose(0, 2, 1) * damped[:, None]) @ rotation
     gain = weights * (problem.truth * (problem.matrix.truth_sums > 0))[..., None]
     if not details:
@@ -77,6 +75,6 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
         gain[0],
         diagnostics={name: Diagnostic(values, ("component",)) for name, values in series.items()},
         warnings=empty_bins(problem),
-        notes=(f"The d-vector gives k = {k}.",) * chosen,
+        notes=(f"The d-vector gives k = {k}.",) if chosen else (),
         decided={"k": k},
     )

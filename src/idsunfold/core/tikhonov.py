@@ -24,7 +24,8 @@ def _penalty(system: System, name: str) -> Array:
     size = math.prod(problem.truth_shape)
     blocks = list(differences(problem, order)) if order else [np.eye(size)]
     rows = np.vstack(blocks or [np.zeros((0, size))])
-    rows = np.hstack([rows, np.zeros((len(rows), int(problem.fake_bin)))])
+    if problem.fake_bin:
+        rows = np.hstack([rows, np.zeros((len(rows), 1))])
     rows = rows[~rows[:, ~system.used].any(axis=1)][:, system.used]
     if not len(rows):
         raise UnfoldingError(

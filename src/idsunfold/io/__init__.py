@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Reading and writing ROOT files, and replacing any file safely."""

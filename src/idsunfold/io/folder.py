@@ -11,12 +11,12 @@ import numpy as np
 from idsunfold._version import __version__
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.replicas import Replicas
 from idsunfold.io.root_histogram import to_root
 from idsunfold.io.sources import entries, reading
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Histogram
-from idsunfold.model.replicas import Replicas
 
 #: Raise this with any change to what is written, keep reading the older versions, and add a
 #: file of the new one to tests/formats.

@@ -7,15 +7,15 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Cells
 from idsunfold.io.folder import metadata_of, read_folder
 from idsunfold.io.readers import reader_for
 from idsunfold.io.readers.roounfold import StoredResponse
 from idsunfold.io.reading import decode
 from idsunfold.io.sources import TREES, Entry, locate, opened, reading, subtree
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Cells
-from idsunfold.model.tables import Printable, Summary, number
+from idsunfold.text.tables import Printable, Summary, number
 
 
 class Item(NamedTuple):

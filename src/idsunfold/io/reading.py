@@ -4,6 +4,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.binning import Hist
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.replicas import Replicas
 from idsunfold.io.folder import REPLICAS, metadata_of, read_folder
 from idsunfold.io.readers import reader_for
 from idsunfold.io.readers.roounfold import StoredResponse
@@ -19,13 +23,9 @@ from idsunfold.io.sources import (
     opened,
     reading,
 )
-from idsunfold.model.adapter import as_histogram
-from idsunfold.model.binning import Hist
-from idsunfold.model.histogram import Histogram
-from idsunfold.model.migration import Migration, Orientation
-from idsunfold.model.orientation import WORDS, TruthAxis, agree, project
-from idsunfold.model.replicas import Replicas
-from idsunfold.model.response import Response, migration_of, response_from
+from idsunfold.response.migration import Migration, Orientation
+from idsunfold.response.orientation import WORDS, TruthAxis, agree, project
+from idsunfold.response.response import Response, migration_of, response_from
 
 
 class _Loaded(NamedTuple):

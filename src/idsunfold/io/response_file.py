@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from idsunfold.core.arrays import Counts
+from idsunfold.histograms.histogram import Cells
 from idsunfold.io.folder import FolderReader, FolderWriter
-from idsunfold.model.histogram import Cells
-from idsunfold.model.migration import Migration, Orientation, Side
+from idsunfold.response.migration import Migration, Orientation, Side
 
 #: A larger matrix is written as a list of its filled cells.
 MAX_DENSE_CELLS = 1_100_000

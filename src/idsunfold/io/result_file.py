@@ -6,6 +6,8 @@ from dataclasses import asdict, replace
 from typing import Any, TypeAlias
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
 from idsunfold.io.atomic import check_distinct
 from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_folder
 from idsunfold.io.response_file import read_migration, write_migration
@@ -18,25 +20,25 @@ from idsunfold.io.sources import (
     reading,
     subtree,
 )
-from idsunfold.model.binning import Binning
-from idsunfold.model.derived import Quantity
-from idsunfold.model.histogram import Histogram
-from idsunfold.model.methods.base import method_from
-from idsunfold.model.record import Inputs, Options
-from idsunfold.model.result import Result
-from idsunfold.model.uncertainty import Uncertainty
+from idsunfold.methods.base import method_from
+from idsunfold.results.inputs import Inputs, Options
+from idsunfold.results.provenance import Provenance
+from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.spectrum import Quantity, Spectrum
+from idsunfold.results.uncertainty import Uncertainty
 
 Results: TypeAlias = "Result | Mapping[str, Result] | str | os.PathLike[str]"
 
 
 def write_result(folder: FolderWriter, result: Result) -> None:
-    inputs = result.inputs
-    flow, square = inputs.options.flow, (result.binning, result.binning)
-    folder.histogram("unfolded", result.as_histogram(), flow=flow)
+    spectrum, provenance = spectrum_of(result), provenance_of(result)
+    inputs = provenance.inputs
+    flow, square = inputs.options.flow, (spectrum.binning, spectrum.binning)
+    folder.histogram("unfolded", spectrum.as_histogram(), flow=flow)
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
-    folder.histogram("refolded", replace(result.folded, title="Refolded"), flow=flow)
-    simulated = Histogram.of_bins(result.binning, result.simulated, flow=flow)
+    folder.histogram("refolded", replace(provenance.folded, title="Refolded"), flow=flow)
+    simulated = Histogram.of_bins(spectrum.binning, spectrum.simulated, flow=flow)
     folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)
     folder.histogram("inputs/data", inputs.data, flow=flow)
     if inputs.covariance is not None:
@@ -49,7 +51,7 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             "method": result.method.name,
             "settings": result.method.settings(),
             **asdict(inputs.options),
-            "quantity": asdict(result.quantity),
+            "quantity": asdict(spectrum.quantity),
             "data_covariance": inputs.covariance is not None,
             "normalization_errors": dict(inputs.normalization_errors),
             "sources": inputs.sources,
@@ -57,8 +59,8 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             "notes": result.notes,
             "refolding": {"chi2": result.refolding_chi2, "bins": result.refolding_bins},
             "uncertainties": {
-                source: _write_uncertainty(folder, source, uncertainty, result.binning, flow)
-                for source, uncertainty in result.uncertainties.items()
+                source: _write_uncertainty(folder, source, uncertainty, spectrum.binning, flow)
+                for source, uncertainty in spectrum.uncertainties.items()
             },
             "backgrounds": {
                 name: folder.histogram(folder.free_key("inputs/backgrounds", name), h, flow=flow)
@@ -66,7 +68,7 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             },
             "diagnostics": {
                 name: folder.histogram(f"diagnostics/{name}", h, flow=flow)
-                for name, h in result.by_products.items()
+                for name, h in provenance.by_products.items()
             },
         },
     )
@@ -104,18 +106,20 @@ def _read(folder: FolderReader) -> Result:
     covariance = None
     if metadata["data_covariance"]:
         covariance = folder.matrix("inputs/covariance", (data.binning, data.binning), options.flow)
-    return Result(
+    quantity = metadata["quantity"]
+    spectrum = Spectrum(
         values=unfolded.used(options.flow).values,
-        method=method_from(metadata["method"], metadata["settings"]),
-        warnings=tuple(metadata["warnings"]),
-        notes=tuple(metadata["notes"]),
-        refolding_chi2=metadata["refolding"]["chi2"],
-        refolding_bins=metadata["refolding"]["bins"],
         binning=unfolded.binning,
+        flow=options.flow,
         uncertainties={
             source: _read_uncertainty(folder, entry, unfolded.binning, options.flow)
             for source, entry in metadata["uncertainties"].items()
         },
+        simulated=folder.histogram("simulated").used(options.flow).values,
+        quantity=Quantity(**{**quantity, "steps": tuple(quantity["steps"])}),
+    )
+    provenance = Provenance(
+        method=method_from(metadata["method"], metadata["settings"]),
         inputs=Inputs(
             data,
             {name: folder.histogram(key) for name, key in metadata["backgrounds"].items()},
@@ -124,13 +128,14 @@ def _read(folder: FolderReader) -> Result:
             covariance,
             metadata["normalization_errors"],
         ),
-        simulated=folder.histogram("simulated").used(options.flow).values,
-        quantity=Quantity(
-            **{**metadata["quantity"], "steps": tuple(metadata["quantity"]["steps"])}
-        ),
         folded=replace(folder.histogram("refolded"), title=""),
+        refolding_chi2=metadata["refolding"]["chi2"],
+        refolding_bins=metadata["refolding"]["bins"],
         by_products={name: folder.histogram(key) for name, key in metadata["diagnostics"].items()},
+        warnings=tuple(metadata["warnings"]),
+        notes=tuple(metadata["notes"]),
     )
+    return Result(spectrum, provenance)
 
 
 def result_directories(path: "str | os.PathLike[str]") -> list[str]:

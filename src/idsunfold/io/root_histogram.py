@@ -7,9 +7,9 @@ import numpy as np
 from uproot.writing import identify
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.axes import Axis
-from idsunfold.model.binning import Binning
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.axes import Axis
+from idsunfold.histograms.binning import Binning
 
 
 def to_root(binning: Binning, values: Array, variances: Array | None, title: str) -> Any:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import uproot
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.suggestions import did_you_mean
+from idsunfold.text.suggestions import did_you_mean
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://[^/]*")
 TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")

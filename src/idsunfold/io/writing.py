@@ -2,21 +2,21 @@
 
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import uproot
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import OVERWRITE, replacing
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.io.atomic import OVERWRITE, check_distinct, check_target, replacing
 from idsunfold.io.folder import REPLICAS, FolderWriter, safe_name
 from idsunfold.io.response_file import write_migration
 from idsunfold.io.result_file import write_result
-from idsunfold.io.sources import opened, walk
-from idsunfold.model.adapter import as_histogram
-from idsunfold.model.response import Response, migration_of
-from idsunfold.model.result import Result
+from idsunfold.io.sources import locate, opened, walk
+from idsunfold.response.response import Response, migration_of
+from idsunfold.results.result import Result
 
 
 def write_root(
@@ -57,6 +57,13 @@ def write_root(
                 del file[key]
             for key, item in contents.items():
                 _write(file, key, item)
+
+
+def check_outputs(outputs: Sequence[Path], sources: Iterable[str], overwrite: bool) -> None:
+    """Refuse, before any work, outputs that exist, clash, or would replace an input."""
+    check_distinct(outputs, (locate(text).path for text in sources))
+    for output in outputs:
+        check_target(output, overwrite)
 
 
 def check_key(key: str, *, may_be_empty: bool = False) -> None:

@@ -1,4 +1,7 @@
-"""Figures. Each function takes `ax`, returns a `Drawing` and leaves the global style alone."""
+"""Figures of results, responses and studies.
+
+Each public function takes `ax`, returns a `Drawing` and leaves the global style alone.
+"""
 
 from idsunfold.plot.diagnostics import (
     background_fluctuations,

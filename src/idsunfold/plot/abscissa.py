@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from idsunfold.core.arrays import Array
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.binning import Binning
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.binning import Binning
 from idsunfold.plot.canvas import BAND, font_points, label, line_width, size_points
 from idsunfold.plot.text import display
 

@@ -25,7 +25,7 @@ from idsunfold.plot.text import display
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.closure import Closure
-from idsunfold.studies.methods import Comparison
+from idsunfold.studies.comparison import Comparison
 from idsunfold.studies.stability import Spread, Stability
 
 ERRORS = "data error"

@@ -8,8 +8,6 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.result import Result
-from idsunfold.model.tables import number
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import (
     COLOURS,
@@ -23,6 +21,8 @@ from idsunfold.plot.canvas import (
     panels,
     symmetric_range,
 )
+from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.text.tables import number
 
 
 def curve(ax: Axes, x: Any, y: Any, number: int = 0, **style: Any) -> Any:
@@ -32,21 +32,21 @@ def curve(ax: Axes, x: Any, y: Any, number: int = 0, **style: Any) -> Any:
 
 
 def by_product(result: Result, name: str, figure: str) -> Array:
-    if name not in result.by_products:
+    if name not in provenance_of(result).by_products:
         raise UnfoldingError(f"{result.method.brief()} gives no {figure} to draw.")
-    return result.by_products[name].used(result.inputs.options.flow).values
+    return provenance_of(result).by_products[name].used(spectrum_of(result).flow).values
 
 
 def refolding(result: Result, *, ax: Axes | None = None, per_width: bool | None = None) -> Drawing:
     """The subtracted data against the refolded result and the simulation, with the pulls below."""
-    inputs, flow = result.inputs, result.inputs.options.flow
+    inputs, flow = provenance_of(result).inputs, spectrum_of(result).flow
     abscissa = Abscissa.of(inputs.data.binning, flow, "Reco", per_width)
     measured, variances = inputs.subtracted.used(flow)
     simulated = inputs.migration.reco.total.used(flow).values
     data, errors = abscissa.shown(measured), abscissa.shown(np.sqrt(variances))
     goodness = rf"$\chi^2$ = {number(result.refolding_chi2, 3)} / {result.refolding_bins}"
     curves = {
-        f"Refolded, {goodness}": abscissa.shown(result.folded.used(flow).values),
+        f"Refolded, {goodness}": abscissa.shown(provenance_of(result).folded.used(flow).values),
         "Simulation, scaled": abscissa.shown(simulated * quotient(measured.sum(), simulated.sum())),
     }
     upper, lower = panels(ax, 2, heights=(3, 1))
@@ -77,7 +77,7 @@ def background_fluctuations(result: Result, *, ax: Axes | None = None) -> Drawin
     estimate, residual = (
         by_product(result, n, figure) for n in ("reco_background_fluctuations", "residual")
     )
-    inputs, flow = result.inputs, result.inputs.options.flow
+    inputs, flow = provenance_of(result).inputs, spectrum_of(result).flow
     purity = (
         inputs.migration.simulation(flow).purity[0]
         if inputs.options.fake_method == "purity"
@@ -121,7 +121,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:
 
 def regularization(result: Result, *, ax: Axes | None = None) -> Drawing:
     """What chose the strength: the d-vector of SVD, or the L-curve and correlations of Tikhonov."""
-    if "d_vector" in result.by_products:
+    if "d_vector" in provenance_of(result).by_products:
         entries = by_product(result, "d_vector", "d-vector")
         ax = new_axes(ax)
         artists = {"d-vector": curve(ax, np.arange(1, len(entries) + 1), entries)}
@@ -136,7 +136,7 @@ def regularization(result: Result, *, ax: Axes | None = None) -> Drawing:
         for name in ("scan/tau", "scan/chi2", "scan/penalty", "tau")
     )
     views = [(chi2, penalty, r"$\chi^2$", r"$|L(x - x_0)|^2$")]
-    if "scan/correlation" in result.by_products:
+    if "scan/correlation" in provenance_of(result).by_products:
         views.append(
             (taus, by_product(result, "scan/correlation", ""), r"$\tau$", "Mean global correlation")
         )

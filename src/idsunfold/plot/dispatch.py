@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from idsunfold.model.result import Result
 from idsunfold.plot import binned_studies, scans, spectra
 from idsunfold.plot.canvas import Drawing
+from idsunfold.results.result import Result
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.closure import Closure
-from idsunfold.studies.methods import Comparison
+from idsunfold.studies.comparison import Comparison
 from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan
 from idsunfold.studies.scans.normalization import NormalizationScan

@@ -7,13 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
+from idsunfold.arguments import check_choice
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.model.migration import Migration
-from idsunfold.model.record import check_choice
-from idsunfold.model.response import Response, migration_of
-from idsunfold.model.result import Result
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, fit_text, font_points, label, new_axes, size_points
+from idsunfold.response.migration import Migration
+from idsunfold.response.response import Response, migration_of
+from idsunfold.results.result import Result, provenance_of, spectrum_of
 
 #: A larger mesh is a picture within a PDF, not one shape per cell.
 MAX_SHAPES = 2500
@@ -44,7 +44,7 @@ def _mesh(
 def migration_in(source: Response | Result) -> tuple[Migration, bool]:
     """A response's or a result's migration, and whether its flow bins are in use."""
     if isinstance(source, Result):
-        return source.inputs.migration, source.inputs.options.flow
+        return provenance_of(source).inputs.migration, spectrum_of(source).flow
     return migration_of(source), False
 
 
@@ -93,6 +93,6 @@ def response(
 
 def correlation(result: Result, *, ax: Axes | None = None) -> Drawing:
     """The total correlation matrix of a result."""
-    side = Abscissa.of(result.binning, result.inputs.options.flow, "Truth")
+    side = Abscissa.of(spectrum_of(result).binning, spectrum_of(result).flow, "Truth")
     values = result.correlation[np.ix_(side.bins, side.bins)]
     return _mesh(ax, side, side, values, "Correlation", norm=Normalize(-1, 1), cmap="RdBu_r")

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import replacing
-from idsunfold.model.result import Result
-from idsunfold.model.tables import Plottable
-from idsunfold.studies.methods import Comparison
+from idsunfold.results.result import Result
+from idsunfold.studies.comparison import Comparison
+from idsunfold.text.tables import Plottable
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 SIZE = (7.5, 5.5)

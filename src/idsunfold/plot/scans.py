@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from idsunfold.model.tables import number
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.binned_studies import curves
 from idsunfold.plot.canvas import (
@@ -27,6 +26,7 @@ from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan
 from idsunfold.studies.scans.normalization import NormalizationScan
 from idsunfold.studies.tuning import Tuning
+from idsunfold.text.tables import number
 
 #: The families of settings that are drawn in colour.
 NAMED_FAMILIES = 4

@@ -5,10 +5,6 @@ from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.overlap import overlap
-from idsunfold.model.response import Response
-from idsunfold.model.result import Result
-from idsunfold.model.uncertainty import SYSTEMATIC
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import (
     Drawing,
@@ -23,6 +19,10 @@ from idsunfold.plot.canvas import (
 )
 from idsunfold.plot.matrices import migration_in
 from idsunfold.plot.text import display
+from idsunfold.response.overlap import overlap
+from idsunfold.response.response import Response
+from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.uncertainty import SYSTEMATIC
 
 
 def fractions(source: Response | Result, *, ax: Axes | None = None) -> Drawing:
@@ -32,7 +32,7 @@ def fractions(source: Response | Result, *, ax: Axes | None = None) -> Drawing:
     divided into a truth and a reco panel.
     """
     migration, flow = migration_in(source)
-    rule = source.inputs.options.rebinning if isinstance(source, Result) else "auto"
+    rule = provenance_of(source).inputs.options.rebinning if isinstance(source, Result) else "auto"
     simulation = migration.simulation(flow)
     staying = simulation.diagonal_fractions(
         overlap(migration.reco.binning, migration.truth.binning, rule, flow)
@@ -65,13 +65,13 @@ def uncertainties(
     result: Result, *, ax: Axes | None = None, most: int = 7, logy: bool | None = None
 ) -> Drawing:
     """The relative uncertainty from each source. Beyond the `most` largest, they are summed."""
-    if not result.uncertainties:
+    if not spectrum_of(result).uncertainties:
         raise UnfoldingError("This result has no uncertainties. Unfold it with toys above 0.")
-    abscissa = Abscissa.of(result.binning, result.inputs.options.flow, "Truth")
+    abscissa = Abscissa.of(spectrum_of(result).binning, spectrum_of(result).flow, "Truth")
     scale = quotient(100.0, np.abs(abscissa.shown(result.values)), np.nan)
     shares = {
         name: abscissa.shown(np.sqrt(u.variances)) * scale
-        for name, u in result.uncertainties.items()
+        for name, u in spectrum_of(result).uncertainties.items()
     }
     order = sorted(shares, key=lambda name: -float(np.nanmedian(shares[name])))
     kept = order if len(order) <= most + 1 else order[:most]

@@ -9,12 +9,8 @@ from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.model import axes as axis_tools
-from idsunfold.model.binning import Binning
-from idsunfold.model.comparison import predicted
-from idsunfold.model.derived import axis_numbers
-from idsunfold.model.result import Result
-from idsunfold.model.uncertainty import SYSTEMATIC
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.binning import Binning
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import (
     Drawing,
@@ -28,6 +24,10 @@ from idsunfold.plot.canvas import (
     symmetric_range,
 )
 from idsunfold.plot.text import display
+from idsunfold.results.derived import axis_numbers
+from idsunfold.results.goodness_of_fit import predicted
+from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.uncertainty import SYSTEMATIC
 
 MAX_SLICES = 36
 
@@ -46,21 +46,24 @@ class _Shown(NamedTuple):
     def of(
         cls, result: Result, predictions: Mapping[str, object] | None, per_width: bool | None
     ) -> "_Shown":
-        per_width = False if result.quantity.per_width else per_width
-        abscissa = Abscissa.of(result.binning, result.inputs.options.flow, "Truth", per_width)
-        sources = (u for name, u in result.uncertainties.items() if not name.startswith(SYSTEMATIC))
+        measured = spectrum_of(result)
+        per_width = False if measured.quantity.per_width else per_width
+        abscissa = Abscissa.of(measured.binning, measured.flow, "Truth", per_width)
+        sources = (
+            u for name, u in measured.uncertainties.items() if not name.startswith(SYSTEMATIC)
+        )
         statistical = np.sqrt(sum((u.variances for u in sources), np.zeros(result.values.size)))
         if predictions is None:
-            curves = {"Simulation, scaled": result.simulated}
+            curves = {"Simulation, scaled": measured.simulated}
         elif isinstance(predictions, Mapping):
             curves = {
-                n: predicted(result, p, f"the prediction {n!r}") for n, p in predictions.items()
+                n: predicted(measured, p, f"the prediction {n!r}") for n, p in predictions.items()
             }
         else:
             raise UnfoldingError('predictions must map names to histograms, as in {"NLO": ...}.')
         return cls(
             abscissa,
-            abscissa.quantity(display(result.quantity.label())),
+            abscissa.quantity(display(measured.quantity.label())),
             abscissa.shown(result.values),
             abscissa.shown(result.errors),
             abscissa.shown(statistical),
@@ -143,7 +146,7 @@ def slices(
 
     The place of `ax` is divided into the panels. The other options are those of `spectrum`.
     """
-    binning, shown = result.binning, _Shown.of(result, predictions, per_width)
+    binning, shown = spectrum_of(result).binning, _Shown.of(result, predictions, per_width)
     (number,) = axis_numbers(binning, [binning.ndim - 1 if along == -1 else along])
     others = [axis for n, axis in enumerate(binning.axes) if n != number]
     bins = np.moveaxis(np.arange(binning.size()).reshape(binning.shape()), number, -1)

@@ -4,8 +4,8 @@ import re
 
 from matplotlib.mathtext import MathTextParser
 
-from idsunfold.model.tables import printable
-from idsunfold.model.titles import as_tex
+from idsunfold.text.tables import printable
+from idsunfold.text.titles import as_tex
 
 #: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
 _FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")

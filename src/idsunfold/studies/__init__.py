@@ -1,1 +1,1 @@
-"""Tuning, validation, and examples whose right answer is known."""
+"""Tuning a method and checking an unfolding, on toy experiments."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.model.binning import Binning
-from idsunfold.model.methods.base import Method
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.histograms.binning import Binning
+from idsunfold.methods.base import Method
 from idsunfold.studies.experiments import Laboratory
+from idsunfold.text.tables import Plottable, Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,7 +28,7 @@ class BinnedStudy(Plottable):
         """The values of the fields above."""
         return {
             "method": method,
-            "nominal": laboratory.job.central(method).values.ravel(),
+            "nominal": laboratory.unfolder.central(method).values.ravel(),
             "errors": laboratory.errors,
             "binning": laboratory.binning,
             "flow": laboratory.flow,

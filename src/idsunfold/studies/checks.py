@@ -7,20 +7,20 @@ from typing import Literal, NamedTuple, TypeAlias, Unpack
 import numpy as np
 
 from idsunfold.analysis.execution import Executor
-from idsunfold.analysis.systematics import alternative as checked_alternative
-from idsunfold.analysis.unfolding import DEFAULT_METHOD
+from idsunfold.analysis.variations import alternative as checked_alternative
+from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.chi2 import distance
-from idsunfold.model.binning import Binning
-from idsunfold.model.comparison import predicted
-from idsunfold.model.methods.base import Method
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.result import Result
-from idsunfold.model.result_summary import refolds_well
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.histograms.binning import Binning
+from idsunfold.methods.base import Method
+from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.response.response import Response
+from idsunfold.results.goodness_of_fit import predicted
+from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.summary import refolds_well
 from idsunfold.studies.binned import root_mean_square
 from idsunfold.studies.experiments import InputOptions, Laboratory
+from idsunfold.text.tables import Plottable, Summary, number
 
 Status: TypeAlias = Literal["pass", "warn", "fail", "skip"]
 
@@ -114,14 +114,14 @@ def checks(
     model: object = None,
     executor: Executor | None = None,
 ) -> Checks:
-    job, toys = laboratory.job, whole_number("toys", toys, 10)
+    unfolder, toys = laboratory.unfolder, whole_number("toys", toys, 10)
     other = (
         None
         if alternative is None
-        else checked_alternative(alternative, job.inputs).simulation(laboratory.flow)
+        else checked_alternative(alternative, unfolder.inputs).simulation(laboratory.flow)
     )
-    result = replace(job.with_toys(toys), systematics={}).run(method, executor, quietly=True)
-    settled, truth = job.settled(method), laboratory.toy_truth()
+    result = replace(unfolder.with_toys(toys), systematics={}).run(method, executor, quietly=True)
+    settled, truth = unfolder.settled(method), laboratory.toy_truth()
 
     experiments = laboratory.experiments(truth, toys, "check")
     errors = result.errors.ravel() * laboratory.measurable
@@ -138,7 +138,7 @@ def checks(
             "closure, reweighted",
             laboratory,
             settled,
-            laboratory.setup.simulation.fold(truth[None]),
+            laboratory.measurement.simulation.fold(truth[None]),
             truth,
             errors,
         ),
@@ -147,7 +147,7 @@ def checks(
     if other is None:
         verdicts.append(_skipped(name, "no alternative simulation was given"))
     else:
-        scale = laboratory.setup.subtracted.values.sum() / other.reco.values.sum()
+        scale = laboratory.measurement.subtracted.values.sum() / other.reco.values.sum()
         verdicts.append(
             _closure(
                 name,
@@ -174,8 +174,9 @@ def checks(
 def _judged(
     name: str, value: float, finding: str, advice: str, *, warn: bool, fail: bool
 ) -> Verdict:
-    status: Status = "fail" if fail else "warn" if warn else "pass"
-    return Verdict(name, status, float(value), finding, advice * (status != "pass"))
+    if not (warn or fail):
+        return Verdict(name, "pass", float(value), finding)
+    return Verdict(name, "fail" if fail else "warn", float(value), finding, advice)
 
 
 def _skipped(name: str, why: str) -> Verdict:
@@ -183,7 +184,7 @@ def _skipped(name: str, why: str) -> Verdict:
 
 
 def _condition(laboratory: Laboratory) -> Verdict:
-    matrix, name = laboratory.setup.simulation.matrix, "condition number"
+    matrix, name = laboratory.measurement.simulation.matrix, "condition number"
     if matrix.shape[0] * matrix.shape[1] > MAX_CONDITION_CELLS:
         return _skipped(name, "the matrix is too large")
     folding = quotient(matrix.dense[0], matrix.truth_sums)[:, laboratory.measurable > 0]
@@ -199,8 +200,8 @@ def _condition(laboratory: Laboratory) -> Verdict:
 
 
 def _diagonal(laboratory: Laboratory) -> Iterator[Verdict]:
-    migration, setup = laboratory.job.inputs.migration, laboratory.setup
-    shares = setup.simulation.diagonal_fractions(setup.overlap)
+    migration, measurement = laboratory.unfolder.inputs.migration, laboratory.measurement
+    shares = measurement.simulation.diagonal_fractions(measurement.overlap)
     for number_, role in enumerate(("reco", "truth")):
         name = f"diagonal fraction, {role}"
         if shares is None:
@@ -227,14 +228,16 @@ def _refolding(result: Result) -> Verdict:
 
 def _bottom_line(laboratory: Laboratory, result: Result, model: object) -> Verdict:
     """Unfolding cannot add information, so it must not raise the χ² against a model."""
-    setup, name = laboratory.setup, "bottom line"
-    if setup.frozen_bins.any():
+    measurement, name = laboratory.measurement, "bottom line"
+    if measurement.frozen_bins.any():
         return _skipped(name, "some data bins are empty, which makes a χ² too large; merge them")
     truth = (
-        laboratory.toy_truth(factor=0.0) if model is None else predicted(result, model, "the model")
+        laboratory.toy_truth(factor=0.0)
+        if model is None
+        else predicted(spectrum_of(result), model, "the model")
     )
-    pulls = setup.pulls(setup.simulation.fold(truth[None])[0])
-    sources = [u for key, u in result.uncertainties.items() if key != "response"]
+    pulls = measurement.pulls(measurement.simulation.fold(truth[None])[0])
+    sources = [u for key, u in spectrum_of(result).uncertainties.items() if key != "response"]
     covariance = sum((u.covariance for u in sources[1:]), sources[0].covariance)
     residual = (result.values.ravel() - truth) * laboratory.measurable
     after = distance(
@@ -294,10 +297,12 @@ def _toys(pulls: Array, coverage: Array) -> Iterator[Verdict]:
 
 def _prior(laboratory: Laboratory, method: Method) -> Verdict:
     """With a near-singular matrix, the result repeats the prior whatever the truth is."""
-    setup, name = laboratory.setup, "prior independence"
+    measurement, name = laboratory.measurement, "prior independence"
     prior = np.maximum(laboratory.toy_truth(factor=0.0) * laboratory.measurable, 0.0)
     shapes = []
-    for size, place in zip(setup.truth_shape, np.indices(setup.truth_shape), strict=True):
+    for size, place in zip(
+        measurement.truth_shape, np.indices(measurement.truth_shape), strict=True
+    ):
         for waves in range(1, min(size, 3)):
             wave = np.cos(np.pi * waves * (place.ravel() + 0.5) / size)
             shapes.append(wave - wave @ prior / prior.sum())
@@ -306,7 +311,7 @@ def _prior(laboratory: Laboratory, method: Method) -> Verdict:
     if not (sizes > 1e-12 * prior.sum()).any():
         return _skipped(name, "there is only one bin")
     unfolded = laboratory.unfolded(
-        method, setup.simulation.fold(np.vstack([prior, prior * (1 + distortions)]))
+        method, measurement.simulation.fold(np.vstack([prior, prior * (1 + distortions)]))
     )
     recovered = quotient(np.vecdot(unfolded[1:] - unfolded[0], distortions), sizes)[
         sizes > 1e-12 * prior.sum()

@@ -6,17 +6,17 @@ from typing import Unpack
 
 import numpy as np
 
-from idsunfold.analysis.unfolding import DEFAULT_METHOD
+from idsunfold.arguments import check_choice
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.methods.base import Method
-from idsunfold.model.record import check_choice
-from idsunfold.model.response import Response
-from idsunfold.model.result import Result
-from idsunfold.model.tables import Summary, number
-from idsunfold.model.uncertainty import METHOD_BIAS, Uncertainty
+from idsunfold.methods.base import Method
+from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.response.response import Response
+from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.uncertainty import METHOD_BIAS, Uncertainty
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.experiments import Form, InputOptions, Laboratory, wide_shares
+from idsunfold.text.tables import Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,7 +46,8 @@ class Closure(BinnedStudy):
 
     def add_to(self, result: Result) -> Result:
         """The result with this bias as the uncertainty ``"systematic/method"``."""
-        if result.quantity.steps:
+        spectrum = spectrum_of(result)
+        if spectrum.quantity.steps:
             raise UnfoldingError("Add the bias before deriving anything; it is then carried along.")
         same = result.values.size == len(self.nominal) and np.allclose(
             result.values.ravel(), self.nominal, rtol=0, atol=1e-9 * np.abs(self.nominal).max()
@@ -56,15 +57,13 @@ class Closure(BinnedStudy):
                 "This closure test belongs to another unfolding. Run it with the result's data, "
                 "response, method and options."
             )
-        if METHOD_BIAS in result.uncertainties:
+        if METHOD_BIAS in spectrum.uncertainties:
             raise UnfoldingError(f"The result already has {METHOD_BIAS!r}.")
-        return replace(
-            result,
-            uncertainties={
-                **result.uncertainties,
-                METHOD_BIAS: Uncertainty("one-sided", self.bias[None]),
-            },
-            notes=(*result.notes, f"The method's bias is from a closure test: {self.description}."),
+        bias = Uncertainty("one-sided", self.bias[None])
+        note = f"The method's bias is from a closure test: {self.description}."
+        return Result(
+            replace(spectrum, uncertainties={**spectrum.uncertainties, METHOD_BIAS: bias}),
+            replace(provenance_of(result), notes=(*result.notes, note)),
         )
 
     def _summary(self) -> Summary:
@@ -127,16 +126,19 @@ def closure(
     fluctuate = [fluctuate] if isinstance(fluctuate, str) else list(fluctuate)
     for name in fluctuate:
         check_choice("fluctuate", name, ("data", "response"))
-    truth, count = laboratory.toy_truth(form, factor), toys if fluctuate else 1
+    truth = laboratory.toy_truth(form, factor)
+    count = toys if fluctuate else 1
     experiments = laboratory.experiments(
         truth, count, "closure", data="data" in fluctuate, simulation="response" in fluctuate
     )
-    unfolded = laboratory.unfolded(laboratory.job.settled(method), experiments.data)
+    unfolded = laboratory.unfolded(laboratory.unfolder.settled(method), experiments.data)
     origin = "reweighted to the data" if form == "reweight" else "plus data minus simulation"
+    if factor != 1:
+        origin += f" (factor {factor:g})"
     noise = f"{count} toys of the {' and '.join(fluctuate)}" if fluctuate else "no fluctuations"
     return Closure(
         **BinnedStudy.basics(laboratory, method),
-        description=f"the truth {origin}{f' (factor {factor:g})' * (factor != 1)}, {noise}",
+        description=f"the truth {origin}, {noise}",
         truth=truth * laboratory.measurable,
         deviations=unfolded - experiments.truth,
     )

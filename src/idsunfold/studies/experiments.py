@@ -8,19 +8,20 @@ from typing import Literal, NamedTuple, TypeAlias, TypedDict
 import numpy as np
 
 from idsunfold.analysis import toys
-from idsunfold.analysis.inputs import conformed
-from idsunfold.analysis.setup import Setup, filled_errors
-from idsunfold.analysis.unfolding import Job
+from idsunfold.analysis.gathering import conformed
+from idsunfold.analysis.measurement import Measurement, filled_errors
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.arguments import check_choice, whole_number
+from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.caching import cached
 from idsunfold.core.fluctuation import CorrelatedFluctuation
 from idsunfold.core.rebinning import Rebinning
 from idsunfold.core.reweighting import Reweighting, reweight
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.model.binning import Binning
-from idsunfold.model.methods.base import Method
-from idsunfold.model.overlap import RebinningRule
-from idsunfold.model.record import FakeMethod, check_choice, whole_number
+from idsunfold.histograms.binning import Binning
+from idsunfold.methods.base import Method
+from idsunfold.response.overlap import RebinningRule
+from idsunfold.results.inputs import FakeMethod
 
 Form: TypeAlias = Literal["reweight", "paper"]
 
@@ -47,82 +48,84 @@ class Experiments(NamedTuple):
 class Laboratory:
     """Makes toy experiments like the real one."""
 
-    job: Job
+    unfolder: Unfolder
 
     @classmethod
     def of(cls, data: object, response: object, seed: int, options: InputOptions) -> "Laboratory":
         for key in options.keys() - InputOptions.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {key!r}")
-        job = Job.of(data, response, seed=seed, **options)
-        for remark in job.warnings:
+        unfolder = Unfolder.of(data, response, seed=seed, **options)
+        for remark in unfolder.warnings:
             warnings.warn(remark, UnfoldingWarning, stacklevel=3)
-        return cls(job)
+        return cls(unfolder)
 
     @property
-    def setup(self) -> Setup:
-        return self.job.setup
+    def measurement(self) -> Measurement:
+        return self.unfolder.measurement
 
     @property
     def binning(self) -> Binning:
-        return self.job.inputs.migration.truth.binning
+        return self.unfolder.inputs.migration.truth.binning
 
     @property
     def flow(self) -> bool:
-        return self.job.inputs.options.flow
+        return self.unfolder.inputs.options.flow
 
     @property
     def seed(self) -> int:
-        return self.job.inputs.options.seed
+        return self.unfolder.inputs.options.seed
 
     @cached
     def measurable(self) -> Array:
         """1 for the truth bins from which simulated events are reconstructed, else 0."""
-        return np.where(self.setup.simulation.matrix.truth_sums[0] > 0, 1.0, 0.0)
+        return np.where(self.measurement.simulation.matrix.truth_sums[0] > 0, 1.0, 0.0)
 
     @cached
     def event_weight(self) -> float:
         """The weight of one data event: 1 for counts."""
-        values, variances = self.job.inputs.data.used(self.flow)
+        values, variances = self.unfolder.inputs.data.used(self.flow)
         filled = (values != 0) & (variances > 0)
         return float(np.median(variances[filled] / np.abs(values[filled]))) if filled.any() else 0.0
 
     @cached
     def reweighting(self) -> Reweighting:
-        setup, simulation = self.setup, self.setup.simulation
+        measurement, simulation = self.measurement, self.measurement.simulation
         purity = simulation.purity[0]
         return reweight(
             toys.generator(self.seed, "reweighting"),
             simulation.matrix,
-            setup.truth_shape,
-            setup.subtracted.values * purity,
-            (filled_errors(setup.subtracted) * purity) ** 2,
+            measurement.truth_shape,
+            measurement.subtracted.values * purity,
+            (filled_errors(measurement.subtracted) * purity) ** 2,
             simulation.variances.reco_sums[0],
             self.event_weight * purity,
-            None if setup.covariance is None else setup.covariance * np.outer(purity, purity),
+            None
+            if measurement.covariance is None
+            else measurement.covariance * np.outer(purity, purity),
         )
 
     @cached
     def errors(self) -> Array:
         """The data's errors, carried to the truth bins without unfolding. Distances use them."""
-        problem = self.setup.problem()
+        problem = self.measurement.problem()
         rebinning = Rebinning(
             problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin
         )
         errors = (rebinning.truth_sigma * problem.efficiency_correction)[0]
-        return np.asarray(errors[: self.setup.truth_bins] * self.measurable)
+        return np.asarray(errors[: self.measurement.truth_bins] * self.measurable)
 
     def toy_truth(self, form: Form = "reweight", factor: float = 1.0) -> Array:
         """The simulation's truth, moved `factor` times as far as the data ask."""
         check_choice("form", form, ("reweight", "paper"))
         if not np.isfinite(factor):
             raise UnfoldingError(f"factor must be a finite number, not {factor!r}.")
-        simulation = self.setup.simulation
+        simulation = self.measurement.simulation
         truth, reco = simulation.truth.values[0], simulation.matrix.reco_sums[0]
-        data = self.setup.subtracted.values * simulation.purity[0]
+        data = self.measurement.subtracted.values * simulation.purity[0]
         scale = data.sum() / reco.sum()
         if form == "reweight":
             return np.asarray(truth * scale * (self.reweighting.weights / scale) ** factor)
-        if self.setup.overlap is not None:
+        if self.measurement.overlap is not None:
             raise UnfoldingError(
                 "The paper's toy truth adds the data minus the simulation bin by bin, so it needs "
                 'identical reco and truth binnings. Use form="reweight".'
@@ -133,7 +136,7 @@ class Laboratory:
     def toy_truths(self, truth: object = None) -> Array:
         """A user's toy truth, or by default many smooth ones that all describe the data."""
         if truth is None:
-            return self.reweighting.samples * self.setup.simulation.truth.values
+            return self.reweighting.samples * self.measurement.simulation.truth.values
         return conformed(truth, "the toy truth", self.binning, self.flow, []).used(self.flow).values
 
     def experiments(
@@ -144,7 +147,7 @@ class Laboratory:
         The paper folds with the nominal matrix and unfolds with a redrawn one. Doing it the other
         way round gives the same differences, and lets all experiments share one matrix.
         """
-        rng, nominal = toys.generator(self.seed, name), self.setup.simulation
+        rng, nominal = toys.generator(self.seed, name), self.measurement.simulation
         count = whole_number("toys", count, 1)
         choices = np.atleast_2d(truth)
         truths = choices[np.arange(count) * len(choices) // count]
@@ -167,7 +170,7 @@ class Laboratory:
         Those errors are the normalization errors and, for data that came already subtracted, the
         part of their errors that counting cannot explain.
         """
-        inputs, rng = self.job.inputs, toys.generator(self.seed, f"{name} subtraction")
+        inputs, rng = self.unfolder.inputs, toys.generator(self.seed, f"{name} subtraction")
         values, variances = inputs.data.used(self.flow)
         counted = self.event_weight * np.maximum(np.abs(values), self.event_weight)
         sizes = [np.sqrt(np.where(variances > 2 * counted, variances - counted, 0.0))]
@@ -180,9 +183,9 @@ class Laboratory:
 
     def noise(self, rng: np.random.Generator, expected: Array) -> Array:
         """Fluctuations of the subtracted data around a batch of expectations."""
-        setup, (values, variances) = self.setup, self.setup.subtracted
-        if setup.covariance is not None:
-            return CorrelatedFluctuation(setup.covariance).shifts(rng, len(expected))
+        measurement, (values, variances) = self.measurement, self.measurement.subtracted
+        if measurement.covariance is not None:
+            return CorrelatedFluctuation(measurement.covariance).shifts(rng, len(expected))
         # The events of the signal are counted. What else the variance holds is Gaussian.
         weight = np.where(
             values > 0,
@@ -197,16 +200,16 @@ class Laboratory:
 
     def unfolded(self, method: Method, data: Array) -> Array:
         """A batch of subtracted data, unfolded in parts that fit the cache."""
-        size = toys.batch_size(max(self.setup.simulation.matrix.shape))
+        size = toys.batch_size(max(self.measurement.simulation.matrix.shape))
         parts = (data[start : start + size] for start in range(0, len(data), size))
-        return np.concatenate([self.setup.solve(method, part) for part in parts])
+        return np.concatenate([self.measurement.solve(method, part) for part in parts])
 
     def distances(self, unfolded: Array, truth: Array) -> Array:
         """The squared deviation of each bin, in units of the data's error there."""
-        return quotient(unfolded[..., : self.setup.truth_bins] - truth, self.errors) ** 2
+        return quotient(unfolded[..., : self.measurement.truth_bins] - truth, self.errors) ** 2
 
     def mean_over_bins(self, values: Array) -> Array:
-        return np.asarray(values @ (self.errors > 0) / (int(np.count_nonzero(self.errors)) or 1))
+        return np.asarray(quotient(values @ (self.errors > 0), np.count_nonzero(self.errors)))
 
 
 def wide_sums(values: Array, groups: int) -> Array:

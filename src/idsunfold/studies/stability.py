@@ -7,16 +7,15 @@ from typing import Unpack
 import numpy as np
 
 from idsunfold.analysis import toys as toy_runs
-from idsunfold.analysis.unfolding import DEFAULT_METHOD
+from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.methods.base import Method
-from idsunfold.model.methods.ids import IDS
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.tables import Summary, number
+from idsunfold.methods.base import Method
+from idsunfold.methods.ids import DEFAULT_METHOD, IDS
+from idsunfold.response.response import Response
 from idsunfold.studies.binned import BinnedStudy, root_mean_square
 from idsunfold.studies.experiments import InputOptions, Laboratory, wide_shares
+from idsunfold.text.tables import Summary, number
 
 #: Toys whose mean is further than this from the result, in their own spread, are reported. The
 #: regularization alone gives half of that in a bin that happens to lie three errors off.
@@ -136,11 +135,11 @@ def stability_test(
     less than the unfolding corrects.
     """
     laboratory = Laboratory.of(data, response, seed, options)
-    basics, setup = BinnedStudy.basics(laboratory, method), laboratory.setup
-    around = np.tile(setup.subtracted.values, (whole_number("toys", toys, 2), 1))
+    basics, measurement = BinnedStudy.basics(laboratory, method), laboratory.measurement
+    around = np.tile(measurement.subtracted.values, (whole_number("toys", toys, 2), 1))
     spectra = around + laboratory.noise(toy_runs.generator(seed, "stability"), around)
-    unfolded = laboratory.unfolded(laboratory.job.settled(method), spectra)
-    in_place = setup.solve(IDS(iterations=0, lambda_l=np.inf))[0]
+    unfolded = laboratory.unfolded(laboratory.unfolder.settled(method), spectra)
+    in_place = measurement.solve(IDS(iterations=0, lambda_l=np.inf))[0]
     return Stability(
         **basics,
         toys=toys,
@@ -158,7 +157,7 @@ def iteration_effect(
 ) -> Spread:
     """What one more iteration changes. `options` are as in `tune`."""
     laboratory = Laboratory.of(data, response, 0, options)
-    settled = laboratory.job.settled(method)
+    settled = laboratory.unfolder.settled(method)
     settings = settled.settings()
     if "iterations" not in settings:
         raise UnfoldingError(f"{method} does not iterate. Use settings_spread for it.")
@@ -179,7 +178,7 @@ def settings_spread(
     For IDS these are the other regularization functions, and each λ times and over 1.5.
     """
     laboratory = Laboratory.of(data, response, 0, options)
-    variants = laboratory.job.settled(method).neighbours(laboratory.setup.problem())
+    variants = laboratory.unfolder.settled(method).neighbours(laboratory.measurement.problem())
     if not variants:
         raise UnfoldingError(f"{method} has no setting to vary.")
     return _spread("Spread over nearby settings", laboratory, method, variants)
@@ -189,9 +188,11 @@ def _spread(
     title: str, laboratory: Laboratory, method: Method, variants: Mapping[str, Method]
 ) -> Spread:
     basics = BinnedStudy.basics(laboratory, method)
-    solutions = dict(type(method).solve_all(laboratory.setup.problem(), list(variants.values())))
+    solutions = dict(
+        type(method).solve_all(laboratory.measurement.problem(), list(variants.values()))
+    )
     changes = {
-        name: solutions[n][0, : laboratory.setup.truth_bins] - basics["nominal"]
+        name: solutions[n][0, : laboratory.measurement.truth_bins] - basics["nominal"]
         for n, name in enumerate(variants)
     }
     return Spread(**basics, title=title, changes=changes)

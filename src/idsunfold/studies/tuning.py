@@ -7,13 +7,13 @@ from typing import Unpack
 import numpy as np
 
 from idsunfold.analysis.execution import mapped
-from idsunfold.analysis.unfolding import DEFAULT_METHOD
+from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
-from idsunfold.model.methods.base import Method
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.methods.base import Method
+from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.response.response import Response
 from idsunfold.studies.experiments import InputOptions, Laboratory
+from idsunfold.text.tables import Plottable, Summary, number
 
 #: Settings whose distance is within this share of the best count as equally good.
 MARGIN = 0.03
@@ -22,6 +22,8 @@ MARGIN = 0.03
 CLEAR_GAIN = 1 / 3
 #: Iterating ends when no run of a batch has improved at this many of its points in a row.
 PATIENCE = 3
+#: By default, the toy experiments have about this many truth bins in all.
+TOY_BINS = 6000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +56,7 @@ class Tuning(Plottable):
             shown = list(range(len(self.candidates)))
         rows = [
             [
-                "*" * (self.candidates[n] == self.method),
+                "*" if self.candidates[n] == self.method else "",
                 self.candidates[n].brief(),
                 number(self.distances[n], 3),
             ]
@@ -100,16 +102,18 @@ def tune(
 
 
 def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> Tuning:
-    setup = laboratory.setup
-    laboratory.job.check(method)
-    count = (
-        int(np.clip(6000 // setup.truth_bins, 4, 100))
-        if toys is None
-        else whole_number("toys", toys, 1)
-    )
+    measurement = laboratory.measurement
+    laboratory.unfolder.check(method)
+    if toys is None:
+        count = int(np.clip(TOY_BINS // measurement.truth_bins, 4, 100))
+    else:
+        count = whole_number("toys", toys, 1)
     experiments = laboratory.experiments(laboratory.toy_truths(), count, "tune")
     experiments = laboratory.with_wrong_subtraction(experiments, "tune")
-    candidates, problem = method.candidates(setup.problem()), setup.problem(experiments.data)
+    candidates, problem = (
+        method.candidates(measurement.problem()),
+        measurement.problem(experiments.data),
+    )
 
     def scan(numbers: list[int]) -> dict[int, float]:
         group = [candidates[n] for n in numbers]
@@ -134,7 +138,10 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     distances = np.nan_to_num([found[n] for n in sorted(found)], nan=np.inf)
     best = int(np.argmax(distances <= (1 + MARGIN) * distances.min()))
     choice = best if distances[best] < (1 - CLEAR_GAIN) * distances[0] else 0
-    fit, bins = laboratory.reweighting, np.count_nonzero(setup.simulation.matrix.reco_sums > 0)
+    fit, bins = (
+        laboratory.reweighting,
+        np.count_nonzero(measurement.simulation.matrix.reco_sums > 0),
+    )
     reason = (
         f"Smoothly reweighted, the simulation describes the data with χ² = {number(fit.chi2)} for "
         f"{bins} bins. In {count} toy experiments with such truths, the default settings come to a "

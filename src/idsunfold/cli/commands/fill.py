@@ -46,7 +46,7 @@ def fill(
     """Fill a histogram or a response from TTrees or RNTuples."""
     import idsunfold as ids
     from idsunfold.cli.printing import show
-    from idsunfold.io.events.trees import expanded
+    from idsunfold.events.trees import expanded
     from idsunfold.io.writing import check_key
 
     if output.is_file() and not (force or add):

@@ -17,8 +17,8 @@ def run(
     force: Force = False,
 ) -> None:
     """Unfold all spectra of an analysis file, with their systematics."""
-    from idsunfold.cli.analysis_file import running
     from idsunfold.cli.printing import show
+    from idsunfold.workflow import running
 
     with cluster(scheduler) as executor:
         results, written = running.run(analysis, output, force, executor)

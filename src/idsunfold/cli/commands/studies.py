@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from idsunfold.cli.input_options import InputOptions
+from idsunfold.cli.method_options import MethodOptions
 from idsunfold.cli.options import (
     Force,
-    InputOptions,
-    MethodOptions,
     Plot,
     Scheduler,
     Seed,
@@ -125,7 +125,7 @@ def compare(
 ) -> None:
     """Unfold one input with several methods, and compare them."""
     import idsunfold as ids
-    from idsunfold.cli.method_choice import MethodChoice, assignments
+    from idsunfold.workflow.method_choice import MethodChoice, assignments
 
     methods = []
     for text in method or ():

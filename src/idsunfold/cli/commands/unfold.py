@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
+from idsunfold.cli.input_options import InputOptions
+from idsunfold.cli.method_options import MethodOptions
 from idsunfold.cli.options import (
     Force,
-    InputOptions,
-    MethodOptions,
     Output,
     Plot,
     Scheduler,
@@ -33,14 +33,14 @@ def unfold(
 ) -> None:
     """Unfold one spectrum into a ROOT file."""
     import idsunfold as ids
-    from idsunfold.analysis.unfolding import Job
+    from idsunfold.analysis.unfolder import Unfolder
     from idsunfold.cli.printing import show
 
     choice = settings.choice()
     check_outputs([output], inputs.sources(), force, plot)
-    job = Job.of(toys=toys, seed=seed, **inputs.load())
+    unfolder = Unfolder.of(toys=toys, seed=seed, **inputs.load())
     with cluster(scheduler) as executor:
-        result = choice.run(job, closure=closure, executor=executor)
+        result = choice.run(unfolder, closure=closure, executor=executor)
     ids.write_root(output, result, overwrite=force)
     if plot:
         from idsunfold.plot import saving

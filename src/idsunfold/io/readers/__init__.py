@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from idsunfold.histograms.adapter import convert
+from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.io.readers import efficiency, matrix, multidimensional, roounfold
-from idsunfold.model.adapter import convert
-from idsunfold.model.histogram import Cells, Histogram
 
 Decoded: TypeAlias = Histogram | Cells | roounfold.StoredResponse
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from idsunfold.core.arrays import fraction
-from idsunfold.model.adapter import convert
-from idsunfold.model.histogram import Histogram
+from idsunfold.histograms.adapter import convert
+from idsunfold.histograms.histogram import Histogram
 
 
 def read(efficiency: Any) -> Histogram:

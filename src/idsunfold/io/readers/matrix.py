@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Histogram
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
 
 
 def read(matrix: Any) -> Histogram:

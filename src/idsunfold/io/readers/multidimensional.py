@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from idsunfold.core.arrays import Array, Indices
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Cells, Histogram
-from idsunfold.model.root_classes import uproot_axis
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.histograms.root_classes import uproot_axis
 
 
 def read_sparse(histogram: Any) -> Cells:

@@ -7,9 +7,9 @@ import numpy as np
 
 from idsunfold.core.arrays import Indices
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.adapter import convert
-from idsunfold.model.binning import Binning
-from idsunfold.model.histogram import Cells, Histogram
+from idsunfold.histograms.adapter import convert
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Cells, Histogram
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ from typing import Unpack
 
 import numpy as np
 
+from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.core.covariance import correlation
-from idsunfold.model.methods.ids import IDS
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.methods.ids import IDS
+from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
     Form,
     InputOptions,
@@ -20,6 +19,7 @@ from idsunfold.studies.experiments import (
     wide_shares,
 )
 from idsunfold.studies.scans.settings import SIMPLE, scanned
+from idsunfold.text.tables import Plottable, Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,18 +79,24 @@ def scan_first_step(
         Laboratory.of(data, response, seed, options),
         scanned(method, "lambda_l", lambda_l),
     )
-    setup, truth, toys = laboratory.setup, laboratory.toy_truth(form), whole_number("toys", toys, 2)
+    measurement, truth, toys = (
+        laboratory.measurement,
+        laboratory.toy_truth(form),
+        whole_number("toys", toys, 2),
+    )
     quiet = laboratory.experiments(truth, toys, "first step bias", data=False)
     noisy = laboratory.experiments(truth, toys, "first step noise", simulation=False)
 
     def unfolded(spectra: Array, iterations: int) -> Array:
         fixed = replace(method, iterations=iterations, tolerance=None, target_chi2=None)
         solutions = dict(
-            IDS.solve_all(setup.problem(spectra), [replace(fixed, lambda_l=v) for v in values])
+            IDS.solve_all(
+                measurement.problem(spectra), [replace(fixed, lambda_l=v) for v in values]
+            )
         )
-        return np.array([solutions[n][:, : setup.truth_bins] for n in range(len(values))])
+        return np.array([solutions[n][:, : measurement.truth_bins] for n in range(len(values))])
 
-    first, second = (unfolded(setup.subtracted.values[None], n)[:, 0] for n in (0, 1))
+    first, second = (unfolded(measurement.subtracted.values[None], n)[:, 0] for n in (0, 1))
     covariances = (np.atleast_2d(np.cov(rows.T)) for rows in unfolded(noisy.data, 0))
     return FirstStepScan(
         values,
@@ -99,7 +105,7 @@ def scan_first_step(
         ),
         np.array(
             [
-                neighbour_correlation(correlation(c), setup.truth_shape, laboratory.errors)
+                neighbour_correlation(correlation(c), measurement.truth_shape, laboratory.errors)
                 for c in covariances
             ]
         ),

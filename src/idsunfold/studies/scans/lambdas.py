@@ -8,18 +8,18 @@ from typing import Unpack
 import numpy as np
 
 from idsunfold.analysis.execution import mapped, split
+from idsunfold.arguments import whole_number
 from idsunfold.core import ids
 from idsunfold.core.arrays import Array, Indices
-from idsunfold.model.binning import Binning
-from idsunfold.model.methods.ids import IDS, batched, members_per_batch
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.histograms.binning import Binning
+from idsunfold.methods.ids import IDS, batched, members_per_batch
+from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
     InputOptions,
     Laboratory,
 )
 from idsunfold.studies.scans.settings import GENERAL, scanned
+from idsunfold.text.tables import Plottable, Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +93,7 @@ def scan_lambdas(
     experiments = laboratory.experiments(laboratory.toy_truths(truth), toys, "lambdas")
     experiments = laboratory.with_wrong_subtraction(experiments, "lambdas")
     problem, steps = (
-        laboratory.setup.problem(experiments.data),
+        laboratory.measurement.problem(experiments.data),
         whole_number("max_iterations", max_iterations, 0) + 1,
     )
 

@@ -7,17 +7,17 @@ from typing import Unpack
 import numpy as np
 
 from idsunfold.analysis import toys as toy_runs
+from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.normalization import MAX_STEPS, normalize
-from idsunfold.model.methods.ids import IDS
-from idsunfold.model.record import whole_number
-from idsunfold.model.response import Response
-from idsunfold.model.tables import Plottable, Summary, number
+from idsunfold.methods.ids import IDS
+from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
     InputOptions,
     Laboratory,
 )
 from idsunfold.studies.scans.settings import GENERAL, scanned
+from idsunfold.text.tables import Plottable, Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,8 +82,8 @@ def scan_normalization(
         Laboratory.of(data, response, seed, options),
         scanned(method, "lambda_n", lambda_n),
     )
-    setup, rng = (
-        laboratory.setup,
+    measurement, rng = (
+        laboratory.measurement,
         toy_runs.generator(seed, "lambda_n"),
     )
     experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
@@ -94,8 +94,10 @@ def scan_normalization(
     dirty = dirty + laboratory.noise(rng, signal)
 
     def improvements(spectra: Array, sigma: Array) -> Array:
-        problem, count = setup.problem(np.tile(spectra, (len(values), 1))), len(spectra)
-        sigma = np.tile(np.broadcast_to(sigma, spectra.shape) * setup.data_factor, (len(values), 1))
+        problem, count = measurement.problem(np.tile(spectra, (len(values), 1))), len(spectra)
+        sigma = np.tile(
+            np.broadcast_to(sigma, spectra.shape) * measurement.data_factor, (len(values), 1)
+        )
         arguments = (problem.data, sigma, problem.matrix.reco_sums)
         plain = normalize(*arguments, 0.0, method.function).factor
         strengths = values.repeat(count)[:, None]
@@ -106,7 +108,7 @@ def scan_normalization(
 
     return NormalizationScan(
         values,
-        improvements(setup.subtracted.values[None], setup.sigma)[:, 0],
+        improvements(measurement.subtracted.values[None], measurement.sigma)[:, 0],
         improvements(clean, np.sqrt(variances)),
-        improvements(dirty, setup.sigma),
+        improvements(dirty, measurement.sigma),
     )

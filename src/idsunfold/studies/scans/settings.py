@@ -7,7 +7,7 @@ import numpy as np
 
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
-from idsunfold.model.methods.ids import IDS
+from idsunfold.methods.ids import IDS
 
 GENERAL, SIMPLE = IDS.general(), IDS.simple()
 

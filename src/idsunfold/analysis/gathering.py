@@ -1,0 +1,106 @@
+"""Checking the inputs of an unfolding and bringing them to the response's bins."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from idsunfold.analysis.data_covariance import conformed_covariance, scale_warnings
+from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.adapter import as_histogram, capitalized
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.response.conventions import unknown_variances
+from idsunfold.response.response import migration_of
+from idsunfold.results.inputs import Inputs, Options
+
+
+def gather(
+    data: object,
+    response: object,
+    *,
+    backgrounds: Mapping[str, object] | None = None,
+    covariance: object = None,
+    flow: bool | None = None,
+    **choices: Any,
+) -> tuple[Inputs, list[str]]:
+    """The inputs as they will be used, and warnings about them. `choices` are `Options`."""
+    given = as_histogram(data, "the data")
+    migration = migration_of(response).oriented(given.binning, "reco", "the data")
+    options = Options(flow=migration.flow if flow is None else flow, **choices)
+    reco, flow = migration.reco.binning, options.flow
+    for role, binning in (("reco", reco), ("truth", migration.truth.binning)):
+        binning.check_size(f"The {role} side of the response", flow)
+    warnings = list(migration.warnings)
+    if covariance is not None:
+        given = replace(given, variances_known=True)
+    measured, matrix = conformed(given, "the data", reco, flow, warnings), None
+    measured = replace(measured, binning=reco.titled(given.binning, reco))
+    if covariance is not None:
+        matrix = conformed_covariance(covariance, given, reco, flow)
+        warnings += scale_warnings(matrix.diagonal(), measured.used(flow))
+        variances = measured.variances.copy()
+        variances[reco.bins(flow)] = matrix.diagonal()
+        measured = replace(measured, variances=variances)
+    subtracted = {
+        name: conformed(histogram, f"the background {name!r}", reco, flow, warnings)
+        for name, histogram in named(backgrounds, "backgrounds").items()
+    }
+    inputs = Inputs(measured, subtracted, migration, options, matrix)
+    check_data(inputs)
+    return inputs, warnings
+
+
+def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
+    """Refuse anything but a mapping from names."""
+    if items is None:
+        return {}
+    if not isinstance(items, Mapping) or not all(isinstance(n, str) and n for n in items):
+        raise UnfoldingError(f'{what} must map names to their values, as in {{"name": ...}}.')
+    return items
+
+
+def conformed(
+    source: object, what: str, reco: Binning, flow: bool, warnings: list[str]
+) -> Histogram:
+    """A histogram in the reco bins. Says in `warnings` what that left out."""
+    given = as_histogram(source, what)
+    merged = given.merged(reco, what, "the response's reco side")
+    if not given.variances_known:
+        warnings.append(unknown_variances(what))
+    if flow:
+        for have, need in zip(given.binning.axes, reco.axes, strict=True):
+            if have.extent - len(have) < need.extent - len(need):
+                raise UnfoldingError(
+                    f"flow=True needs the flow bins of {what}, and its axes lack some that the "
+                    "response has. Book it with flow bins, or leave flow out."
+                )
+    mapping = given.binning.merging(reco)
+    assert mapping is not None
+    cropped = given.used().values[reco.positions(flow)[mapping[given.binning.bins()]] < 0]
+    if cropped.any():
+        warnings.append(
+            f"{capitalized(what)} reaches beyond the response's reco range: {cropped.sum():.6g} of "
+            f"its {given.used().values.sum():.6g} events were left out."
+        )
+    return merged
+
+
+def check_data(inputs: Inputs) -> None:
+    flow = inputs.options.flow
+    data, (values, variances) = inputs.data.used(flow).values, inputs.subtracted.used(flow)
+    if not data.any():
+        raise UnfoldingError(
+            "The data are empty within the response's reco range. Check that the histogram was "
+            "filled, and in the units of its axis."
+        )
+    if not values.sum() > 0:
+        remedy = "the normalization of the backgrounds" if inputs.backgrounds else "their weights"
+        raise UnfoldingError(
+            f"The data add up to {data.sum():.6g}, and to {values.sum():.6g} after background "
+            f"subtraction. Unfolding needs a positive total: check {remedy}."
+        )
+    if not variances.any():
+        raise UnfoldingError(
+            "The variances of the data are all zero, and the method weighs each deviation by its "
+            "error. Set them; for expected counts, they equal the contents."
+        )

@@ -1,0 +1,162 @@
+"""Running a method on checked inputs, with all its uncertainties."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import hist
+import numpy as np
+
+from idsunfold.analysis import variations
+from idsunfold.analysis.execution import Executor, one_blas_thread
+from idsunfold.analysis.findings import findings, lost_events
+from idsunfold.analysis.gathering import gather
+from idsunfold.analysis.measurement import Measurement
+from idsunfold.analysis.statistics import statistical_uncertainties
+from idsunfold.caching import cached
+from idsunfold.core.arrays import quotient
+from idsunfold.core.problem import Diagnostic, Solution
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.methods.base import Method
+from idsunfold.results.inputs import Inputs
+from idsunfold.results.provenance import Provenance
+from idsunfold.results.result import Result
+from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolder:
+    """Runs any method on one set of checked inputs."""
+
+    inputs: Inputs
+    systematics: Mapping[str, variations.Planned] = field(default_factory=dict)
+    #: About the inputs.
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        data: object,
+        response: object,
+        systematics: Mapping[str, object] | None = None,
+        **options: Any,
+    ) -> "Unfolder":
+        inputs, remarks = gather(data, response, **options)
+        inputs = variations.with_normalization_errors(inputs, systematics)
+        return cls(inputs, variations.plan(inputs, systematics), tuple(remarks))
+
+    @cached
+    def measurement(self) -> Measurement:
+        return Measurement.of(self.inputs)
+
+    def with_toys(self, toys: int) -> "Unfolder":
+        options = replace(self.inputs.options, toys=toys)
+        return replace(self, inputs=replace(self.inputs, options=options))
+
+    def check(self, method: object) -> None:
+        if not isinstance(method, Method):
+            raise UnfoldingError(
+                f"method must be a method's settings, such as IDS(), not {method!r}."
+            )
+        method.check_bins(self.inputs.migration.truth.binning, self.inputs.options.flow)
+
+    def settled(self, method: Method) -> Method:
+        """With what the data decide, such as when to stop, fixed for toys."""
+        return replace(method, **self._solution(method).decided)
+
+    def central(self, method: Method) -> Result:
+        """The result without any uncertainty, and without raising its warnings."""
+        return self._result(method, self._solution(method), {}, ())
+
+    def run(
+        self, method: Method, executor: Executor | None = None, *, quietly: bool = False
+    ) -> Result:
+        inputs, measurement = self.inputs, self.measurement
+        solution = self._solution(method)
+        values, found = solution.values[0, : measurement.truth_bins], findings(inputs, measurement)
+        systematic, systematic_warnings = variations.systematic_uncertainties(
+            self.systematics, method, values, found, executor
+        )
+        remarks = [*self.warnings, *found.values(), *solution.warnings]
+        remarks += [*lost_events(measurement, solution.values), *systematic_warnings]
+        for remark in () if quietly else remarks:
+            warnings.warn(remark, UnfoldingWarning, stacklevel=3)
+        statistical, left_out = statistical_uncertainties(
+            inputs,
+            measurement,
+            replace(method, **solution.decided),
+            values,
+            solution.jacobian,
+            executor,
+        )
+        if left_out:
+            # The caller asked for this, so it is recorded without being raised.
+            remarks.append(f"With toys=0, the errors leave out: {', '.join(left_out)}.")
+        uncertainties = statistical | systematic
+        for name, array in (
+            {"result": values} | {n: u.array for n, u in uncertainties.items()}
+        ).items():
+            if not np.isfinite(array).all():
+                raise UnfoldingError(
+                    f"{method.brief()} gives no finite {name!r} for this problem. Regularize more, "
+                    "or merge bins that have few simulated events."
+                )
+        return self._result(method, solution, uncertainties, tuple(remarks))
+
+    def _solution(self, method: Method) -> Solution:
+        self.check(method)
+        with one_blas_thread():
+            return method.solve(self.measurement.problem(), details=True)
+
+    def _result(
+        self,
+        method: Method,
+        solution: Solution,
+        uncertainties: Mapping[str, Uncertainty],
+        remarks: tuple[str, ...],
+    ) -> Result:
+        inputs, measurement = self.inputs, self.measurement
+        values = solution.values[0, : measurement.truth_bins]
+        refolded, truth = (
+            measurement.refold(solution.values)[0],
+            measurement.original.truth.values[0],
+        )
+        pulls = measurement.pulls(refolded)
+        flow = inputs.options.flow
+        spectrum = Spectrum(
+            values=values,
+            binning=inputs.migration.truth.binning,
+            flow=flow,
+            uncertainties=uncertainties,
+            simulated=truth * quotient(np.abs(values.sum()), truth.sum()),
+        )
+        provenance = Provenance(
+            method=method,
+            inputs=inputs,
+            folded=Histogram.of_bins(inputs.data.binning, refolded, flow=flow),
+            refolding_chi2=float(pulls @ pulls),
+            refolding_bins=len(pulls),
+            by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
+            warnings=remarks,
+            notes=inputs.migration.notes + solution.notes,
+        )
+        return Result(spectrum, provenance)
+
+
+def _on_axes(diagnostic: Diagnostic, inputs: Inputs) -> Histogram:
+    flow, values = inputs.options.flow, diagnostic.values
+    binning = Binning(())
+    for position, name in enumerate(diagnostic.dimensions):
+        if name in ("truth", "reco"):
+            part = getattr(inputs.migration, name).binning
+        else:
+            length = values.shape[position]
+            part = Binning((hist.axis.Integer(0, length, label=name, flow=False),))
+        # This drops the fakes' own bin.
+        values = values.take(np.arange(part.size(flow)), axis=position)
+        binning = binning.joined(part)
+    return Histogram.of_bins(binning, values, flow=flow)

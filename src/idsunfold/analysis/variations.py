@@ -1,0 +1,215 @@
+"""Unfolding each systematic variation whole."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from idsunfold.analysis.execution import Executor, mapped
+from idsunfold.analysis.findings import findings
+from idsunfold.analysis.gathering import check_data, conformed, named
+from idsunfold.analysis.measurement import Measurement
+from idsunfold.analysis.systematics import (
+    BackgroundNormalization,
+    Luminosity,
+    Variation,
+    VariationSet,
+)
+from idsunfold.core.arrays import Array, quotient
+from idsunfold.errors import UnfoldingError
+from idsunfold.methods.base import Method
+from idsunfold.response.migration import Migration
+from idsunfold.response.orientation import WORDS
+from idsunfold.response.response import Response, migration_of
+from idsunfold.results.inputs import Inputs
+from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
+from idsunfold.text.suggestions import did_you_mean
+
+
+class Varied(NamedTuple):
+    """One variation of one systematic."""
+
+    name: str
+    inputs: Inputs
+    #: Multiplies the unfolded spectrum.
+    factor: float = 1.0
+
+
+class Planned(NamedTuple):
+    kind: Kind
+    variations: list[Varied]
+    warnings: Sequence[str] = ()
+
+
+@contextmanager
+def blamed(where: str) -> Iterator[None]:
+    """Say in an error which of many inputs it is about."""
+    try:
+        yield
+    except UnfoldingError as error:
+        raise UnfoldingError(f"{where}: {error}") from error
+
+
+def with_normalization_errors(inputs: Inputs, systematics: Mapping[str, object] | None) -> Inputs:
+    errors: dict[str, float] = {}
+    for name, systematic in named(systematics, "systematics").items():
+        if isinstance(systematic, BackgroundNormalization):
+            with blamed(f"Systematic {name!r}"):
+                _check_backgrounds(inputs, [systematic.background])
+            earlier = errors.get(systematic.background, 0.0)
+            errors[systematic.background] = float(np.hypot(earlier, systematic.error))
+    return replace(inputs, normalization_errors=errors)
+
+
+def plan(inputs: Inputs, systematics: Mapping[str, object] | None) -> dict[str, Planned]:
+    """Check every variation, and bring it to the nominal bins."""
+    planned = {}
+    for name, systematic in named(systematics, "systematics").items():
+        with blamed(f"Systematic {name!r}"):
+            planned[name] = _planned(name, systematic, inputs)
+    return planned
+
+
+def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
+    if isinstance(systematic, BackgroundNormalization | Luminosity):
+        if isinstance(systematic, Luminosity):
+            scaled = list(
+                inputs.backgrounds if systematic.backgrounds is None else systematic.backgrounds
+            )
+        else:
+            scaled = [systematic.background]
+        _check_backgrounds(inputs, scaled)
+        variations = []
+        for change in (systematic.error, -systematic.error):
+            changed = {key: inputs.backgrounds[key].scaled(1 + change) for key in scaled}
+            varied = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
+            check_data(varied)
+            variations.append(Varied(name, varied, 1 - change * isinstance(systematic, Luminosity)))
+        return Planned("up/down", variations)
+    kind: Kind
+    members: Sequence[object]
+    if isinstance(systematic, VariationSet):
+        kind, members = systematic.combine, systematic.members
+    elif isinstance(systematic, Mapping) and set(systematic) == {"up", "down"}:
+        kind, members = "up/down", (systematic["up"], systematic["down"])
+    elif isinstance(systematic, tuple | list) and len(systematic) == 2:
+        kind, members = "up/down", systematic
+    else:
+        kind, members = "one-sided", [systematic]
+    variations = [Varied(name, _varied(member, inputs)) for member in members]
+    omissions = (
+        w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
+    )
+    return Planned(kind, variations, list(dict.fromkeys(omissions)))
+
+
+def _varied(variation: object, inputs: Inputs) -> Inputs:
+    if isinstance(variation, Response):
+        variation = Variation(response=variation)
+    if not isinstance(variation, Variation):
+        raise UnfoldingError(
+            f"A {type(variation).__name__} does not say what varies. Pass a Response, a Variation, "
+            "an (up, down) pair of those, a VariationSet, BackgroundNormalization or Luminosity."
+        )
+    reco, flow = inputs.data.binning, inputs.options.flow
+    if variation.response is not None:
+        inputs = replace(inputs, migration=alternative(variation.response, inputs))
+    if variation.data is not None:
+        data = conformed(variation.data, "the varied data", reco, flow, [])
+        if inputs.covariance is not None:
+            data = replace(data, variances=inputs.data.variances)
+        inputs = replace(inputs, data=data)
+    given = named(variation.backgrounds, "backgrounds")
+    _check_backgrounds(inputs, list(given))
+    changed = {
+        n: conformed(h, f"the varied background {n!r}", reco, flow, []) for n, h in given.items()
+    }
+    inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
+    check_data(inputs)
+    return inputs
+
+
+def alternative(response: object, inputs: Inputs) -> Migration:
+    """Another simulation's response, checked against the nominal one."""
+    nominal = inputs.migration
+    other = migration_of(response).oriented(nominal.reco.binning, "reco", "the data")
+    for role in ("reco", "truth"):
+        own, expected = (getattr(migration, role).binning for migration in (other, nominal))
+        if not own.matches(expected) or own.window(inputs.options.flow) != expected.window(
+            inputs.options.flow
+        ):
+            raise UnfoldingError(
+                f"The {role} bins of the other response differ from the nominal ones.\n"
+                f"  other: {own}\n  nominal: {expected}\nGive both the same bins, with rebin."
+            )
+    if (
+        other.orientation.is_guess
+        and other.orientation.truth_axis != nominal.orientation.truth_axis
+    ):
+        raise UnfoldingError(
+            f"The nominal response has {nominal.orientation}, and the other {other.orientation}. "
+            "Set its truth_axis."
+        )
+    return other
+
+
+def _omissions(nominal: Migration, other: Migration) -> Iterator[str]:
+    """A variation that was given without its spectra shifts the result by the whole correction."""
+    for role, (unmatched, _) in WORDS.items():
+        share = _unmatched_share(nominal, role)
+        if share > 0.01 and abs(_unmatched_share(other, role)) < 1e-9:
+            yield (
+                f"The nominal response has {share:.0%} {unmatched}, and the varied one has none. "
+                f"Unless that is meant, pass its {role} spectrum too."
+            )
+
+
+def _unmatched_share(migration: Migration, role: str) -> float:
+    """The share of a side's events that are not in the matrix, not even in its flow bins."""
+    side = getattr(migration, role)
+    in_range = side.binning.positions()[side.index] >= 0
+    return 1 - float(
+        quotient(migration.cells.values[in_range].sum(), side.total.used().values.sum())
+    )
+
+
+def _check_backgrounds(inputs: Inputs, names: Sequence[str]) -> None:
+    for name in names:
+        if name not in inputs.backgrounds:
+            raise UnfoldingError(
+                f"There is no background {name!r}.{did_you_mean(str(name), inputs.backgrounds)} "
+                f"The backgrounds are: {', '.join(inputs.backgrounds) or 'none'}."
+            )
+
+
+@dataclass(frozen=True)
+class _VariedSpectrum:
+    method: Method
+
+    def __call__(self, varied: Varied) -> tuple[Array, dict[object, str]]:
+        with blamed(f"Systematic {varied.name!r}"):
+            measurement = Measurement.of(varied.inputs)
+            return varied.factor * measurement.solve(self.method)[0], findings(
+                varied.inputs, measurement
+            )
+
+
+def systematic_uncertainties(
+    planned: Mapping[str, Planned],
+    method: Method,
+    nominal: Array,
+    known: Mapping[object, str],
+    executor: Executor | None,
+) -> tuple[dict[str, Uncertainty], list[str]]:
+    """The shifts, and each systematic's first warning that is not among the `known` ones."""
+    variations = [varied for systematic in planned.values() for varied in systematic.variations]
+    uncertainties, warnings = {}, []
+    with mapped(_VariedSpectrum(method), variations, executor, "Systematics") as outputs:
+        for name, (kind, members, remarks) in planned.items():
+            spectra, found = zip(*(next(outputs) for _ in members), strict=True)
+            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(spectra) - nominal)
+            new = [message for each in found for key, message in each.items() if key not in known]
+            warnings += [f"Systematic {name!r}: {message}" for message in (*remarks, *new[:1])]
+    return uncertainties, warnings

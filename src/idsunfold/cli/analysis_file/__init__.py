@@ -1,1 +1,0 @@
-"""The analysis file: text → checked schema → inputs → results."""

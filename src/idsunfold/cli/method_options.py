@@ -1,0 +1,45 @@
+"""The options that choose a method and its settings."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from idsunfold.cli.options import option
+
+if TYPE_CHECKING:
+    from idsunfold.workflow.method_choice import MethodChoice
+
+
+@dataclass
+class MethodOptions:
+    method: Annotated[str, option("ids, bayes, svd, tikhonov, inversion or bin-by-bin.")] = "ids"
+    preset: Annotated[
+        str | None, option("simple or general for the paper's settings, or auto to tune them.")
+    ] = None
+    iterations: Annotated[int | None, option("The number of iterations.")] = None
+    lambda_l: Annotated[float | None, option("IDS: threshold of the first step.")] = None
+    lambda_u: Annotated[float | None, option("IDS: threshold of the later steps.")] = None
+    lambda_m: Annotated[float | None, option("IDS: threshold for improving the matrix.")] = None
+    lambda_s: Annotated[float | None, option("IDS: threshold for background fluctuations.")] = None
+    lambda_n: Annotated[float | None, option("IDS: threshold of the normalization.")] = None
+    function: Annotated[int | None, option("IDS: the regularization function, 1 to 8.")] = None
+    tolerance: Annotated[
+        float | None, option("IDS: stop when no bin moves by more than this many errors.")
+    ] = None
+    target_chi2: Annotated[float | None, option("IDS: stop at this χ² per bin.")] = None
+    k: Annotated[int | None, option("SVD: the component that is damped by half.")] = None
+    tau: Annotated[str | None, option("Tikhonov: a number, l-curve or global-correlation.")] = None
+    penalty: Annotated[str | None, option("Tikhonov: size, derivative or curvature.")] = None
+    setting: Annotated[
+        list[str] | None, option("Any other setting. Repeatable.", "--set", metavar="NAME=VALUE")
+    ] = None
+
+    def choice(self) -> "MethodChoice":
+        from idsunfold.workflow.method_choice import MethodChoice, assignments
+
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        name, preset, more = (
+            given.pop("method"),
+            given.pop("preset", None),
+            given.pop("setting", ()),
+        )
+        return MethodChoice.of(name, preset, given | assignments(more))

@@ -1,0 +1,66 @@
+"""Pairing the rows of two trees by run and event number, in bounded memory.
+
+Each row is reduced to its identifiers, bin and weight, and appended to one of many temporary
+files chosen by a hash of the identifiers. Partners land in files of the same number, and each
+pair of files is small enough to sort.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from idsunfold.core.bootstrap import event_keys
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.columns import Binned
+
+Identifiers = list[NDArray[np.uint64]]
+
+
+class Join:
+    """Collects the rows of side 0 (reco) and side 1 (truth). `missing` is each side's empty bin."""
+
+    def __init__(self, folder: Path, parts: int, names: Sequence[str], missing: list[int]) -> None:
+        self._folder, self._parts, self._names, self._missing = folder, parts, names, missing
+        self._row = np.dtype([("id", "u8", (len(names),)), ("index", "i8"), ("weight", "f8")])
+
+    def add(self, side: int, identifiers: Identifiers, binned: Binned) -> None:
+        kept = np.flatnonzero(binned.bins != self._missing[side])
+        part = (event_keys(0, identifiers)[kept] % np.uint64(self._parts)).astype(np.intp)
+        kept = kept[np.argsort(part, kind="stable")]
+        rows = np.empty(len(kept), self._row)
+        rows["id"], rows["index"] = np.stack(identifiers, axis=1)[kept], binned.bins[kept]
+        rows["weight"] = 1.0 if binned.weights is None else binned.weights[kept]
+        ends = np.bincount(part, minlength=self._parts).cumsum()
+        for number, piece in enumerate(np.split(rows, ends[:-1])):
+            with (self._folder / f"{side}-{number}").open("ab") as file:
+                file.write(piece.tobytes())
+
+    def paired(self) -> Iterator[tuple[list[Binned], Identifiers]]:
+        """For each part, both sides with one row per event."""
+        for number in range(self._parts):
+            sides = [np.fromfile(self._folder / f"{s}-{number}", self._row) for s in range(2)]
+            every = np.concatenate([side["id"] for side in sides])
+            order = np.lexsort(every.T)
+            first = np.ones(len(order), dtype=bool)
+            first[1:] = (np.diff(every[order], axis=0) != 0).any(axis=1)
+            event = np.empty(len(order), dtype=np.intp)
+            event[order] = first.cumsum() - 1
+            events = every[order[first]]
+            rows = zip(sides, np.split(event, [len(sides[0])]), strict=True)
+            yield [self._spread(s, *pair, events) for s, pair in enumerate(rows)], list(events.T)
+
+    def _spread(self, side: int, rows: Any, places: Any, events: Any) -> Binned:
+        repeats = np.bincount(places, minlength=1)
+        if repeats.max() > 1:
+            which = zip(self._names, events[repeats.argmax()], strict=True)
+            raise UnfoldingError(
+                f"The event with {', '.join(f'{name} = {value}' for name, value in which)} is in "
+                f"the {('reco', 'truth')[side]} tree {repeats.max()} times, so the join is "
+                "ambiguous. Join on more branches, or cut the duplicates."
+            )
+        index, weights = np.full(len(events), self._missing[side]), np.zeros(len(events))
+        index[places], weights[places] = rows["index"], rows["weight"]
+        return Binned(index, weights, 0)

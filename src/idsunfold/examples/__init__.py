@@ -1,0 +1,1 @@
+"""Problems whose truth is known, and their files."""

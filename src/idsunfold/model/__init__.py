@@ -1,1 +1,0 @@
-"""Binnings, responses, results and method settings."""

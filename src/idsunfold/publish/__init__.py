@@ -1,0 +1,1 @@
+"""Results for others to read: the report and the exports."""

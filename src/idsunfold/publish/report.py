@@ -1,0 +1,260 @@
+"""One self-contained page about each result in a file."""
+
+import math
+import os
+from base64 import b64encode
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from idsunfold import plot
+from idsunfold._version import __version__
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.core.arrays import quotient
+from idsunfold.errors import UnfoldingError
+from idsunfold.io.atomic import check_target, file_stems, make_folder, replacing
+from idsunfold.io.result_file import Results, named_results
+from idsunfold.plot.saving import SIZE, drawn, save
+from idsunfold.plot.spectra import MAX_SLICES
+from idsunfold.results.inputs import Inputs
+from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.summary import facts, refolds_well, summarize
+from idsunfold.studies.checks import Checks, checks
+from idsunfold.studies.experiments import Laboratory
+from idsunfold.text.progress import progress
+from idsunfold.text.tables import Summary, number
+
+#: With more bins the checks take minutes, and are left to `idsunfold check`.
+MAX_CHECKED_BINS = 1000
+
+
+class _Panel(NamedTuple):
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+    size: tuple[float, float] = SIZE
+
+
+@dataclass(frozen=True)
+class _Section:
+    name: str
+    result: Result
+    verdicts: Checks | None
+    #: Why there are no verdicts.
+    unchecked: str
+
+    @classmethod
+    def of(cls, name: str, result: Result, run_checks: bool) -> "_Section":
+        inputs = provenance_of(result).inputs
+        bins = max(side.binning.size() for side in (inputs.migration.reco, inputs.migration.truth))
+        if not run_checks:
+            return cls(name, result, None, "The checks were not asked for.")
+        if bins > MAX_CHECKED_BINS:
+            return cls(
+                name, result, None, f"With {bins} bins, run `idsunfold check` for the checks."
+            )
+        try:
+            laboratory = Laboratory(Unfolder(inputs))
+            return cls(name, result, checks(laboratory, result.method, max(600, 2 * bins)), "")
+        except UnfoldingError as error:
+            return cls(name, result, None, f"The checks could not be run. {error}")
+
+    @property
+    def inputs(self) -> Inputs:
+        return provenance_of(self.result).inputs
+
+    @property
+    def refolds_well(self) -> bool:
+        return refolds_well(self.result.refolding_chi2, self.result.refolding_bins)
+
+    def panels(self) -> Iterator[_Panel]:
+        result, known = self.result, provenance_of(self.result).by_products
+        yield _Panel(
+            "spectrum",
+            "The result. Bars are statistical, and the band is the total uncertainty.",
+            partial(plot.spectrum, result, ratio=True),
+        )
+        if result.covariances:
+            yield _Panel(
+                "uncertainties",
+                "Each source, relative to the result.",
+                partial(plot.uncertainties, result),
+            )
+            yield _Panel(
+                "correlation",
+                "The total correlation between bins.",
+                partial(plot.correlation, result),
+            )
+        yield _Panel(
+            "refolding",
+            "The result folded back, against the data.",
+            partial(plot.refolding, result),
+        )
+        yield _Panel(
+            "response", "Where the events of each truth bin go.", partial(plot.response, result)
+        )
+        if self.verdicts:
+            yield _Panel(
+                "coverage",
+                "Toy experiments with a known truth, and statistical errors alone.",
+                self.verdicts.plot,
+            )
+        if "history/chi2" in known:
+            yield _Panel(
+                "convergence", "The course of the iterations.", partial(plot.convergence, result)
+            )
+        if "background_fluctuations" in known and known["background_fluctuations"].values.any():
+            caption = "What was held in place as a fluctuation of the background."
+            yield _Panel(
+                "background_fluctuations", caption, partial(plot.background_fluctuations, result)
+            )
+        if known.keys() & {"d_vector", "scan/tau"}:
+            yield _Panel(
+                "regularization",
+                "The choice of the strength.",
+                partial(plot.regularization, result),
+            )
+        caption = "What is matched, and how much of that stays in its bin."
+        yield _Panel("fractions", caption, partial(plot.fractions, result), (11, 4))
+        shape = spectrum_of(result).binning.shape()
+        count = math.prod(shape) // max(shape)
+        if len(shape) > 1 and 1 < count <= MAX_SLICES:
+            columns = math.ceil(count**0.5)
+            size = (max(3.8 * columns, 11), 3.0 * math.ceil(count / columns))
+            yield _Panel(
+                "slices",
+                "The result in slices.",
+                partial(plot.slices, result, along=int(np.argmax(shape))),
+                size,
+            )
+
+    def tables(self) -> dict[str, Markup]:
+        result, inputs = self.result, self.inputs
+        spectrum, provenance = spectrum_of(result), provenance_of(result)
+        values = np.abs(result.values.ravel())
+        shares = {
+            s: 100 * quotient(np.sqrt(u.variances), values)[values > 0]
+            for s, u in spectrum.uncertainties.items()
+        }
+        sources = [
+            [
+                name,
+                spectrum.uncertainties[name].kind,
+                *(number(f(share), 3) for f in (np.min, np.median, np.max)),
+            ]
+            for name, share in shares.items()
+            if len(share)
+        ]
+        flow, migration = inputs.options.flow, inputs.migration
+        spectra = {
+            "data": inputs.data,
+            **{f"background/{n}": h for n, h in inputs.backgrounds.items()},
+        }
+        spectra |= {"response/reco": migration.reco.total, "response/truth": migration.truth.total}
+        origins = inputs.sources
+        listed = [
+            [n, number(h.used(flow).values.sum(), 7), str(h.binning), origins.pop(n, "")]
+            for n, h in spectra.items()
+        ]
+        listed += [[name, "", "", origin] for name, origin in origins.items()]
+        tables = {
+            "Values": replace(summarize(spectrum, provenance), facts=(), warnings=()),
+            "Uncertainties": Summary(
+                "",
+                (),
+                ["source", "from", "least %", "median %", "most %"],
+                sources,
+                text_columns=(0, 1),
+            ),
+            "Settings": Summary("", facts(spectrum, provenance)),
+            "Inputs": Summary(
+                "", (), ["input", "events", "bins", "read from"], listed, text_columns=(0, 2, 3)
+            ),
+        }
+        # Summary escapes every text itself.
+        return {
+            n: Markup(replace(t, title="", max_rows=len(t.rows)).html())
+            for n, t in tables.items()
+            if t.rows or t.facts
+        }
+
+
+def write_report(
+    results: Results,
+    path: "str | os.PathLike[str]",
+    *,
+    figures: "str | os.PathLike[str] | None" = None,
+    checks: bool = True,
+    overwrite: bool = False,
+) -> None:
+    """Write one HTML page that opens offline: verdicts, figures, tables, settings and inputs.
+
+    Parameters
+    ----------
+    results
+        A result file, a `Result`, or a mapping from names to results.
+    figures
+        A folder that also gets each figure as a PDF.
+    checks
+        Run `check` on the inputs that each result holds.
+    """
+    check_target(path, overwrite)
+    named = named_results(results, [path])
+    with progress("Checking", len(named)) as advance:
+        sections = []
+        for name, result in named.items():
+            sections.append(_Section.of(name, result, checks))
+            advance(1)
+    planned = [(section, panel) for section in sections for panel in section.panels()]
+    files = _figure_files(figures, planned, list(named), overwrite)
+    pictures: dict[str, list[dict[str, Any]]] = {name: [] for name in named}
+    with progress("Drawing", len(planned)) as advance:
+        for (section, panel), file in zip(planned, files, strict=True):
+            figure = drawn(panel.draw, panel.size)
+            pictures[section.name].append({"panel": panel, "png": _encoded(figure)})
+            if file:
+                save(figure, file, overwrite)
+            advance(1)
+    environment = Environment(
+        loader=PackageLoader("idsunfold.publish", ""), autoescape=True, undefined=StrictUndefined
+    )
+    title = (
+        "Unfolding report"
+        if isinstance(results, Result | Mapping)
+        else f"Unfolding report: {Path(results).name}"
+    )
+    page = environment.get_template("report.html").render(
+        title=title, sections=sections, pictures=pictures, version=__version__
+    )
+    with replacing(path, overwrite) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _figure_files(
+    folder: "str | os.PathLike[str] | None",
+    planned: list[tuple[_Section, _Panel]],
+    names: list[str],
+    overwrite: bool,
+) -> list[Path | None]:
+    if folder is None:
+        return [None] * len(planned)
+    make_folder(folder)
+    prefixes = {name: f"{stem}_" * bool(name) for name, stem in file_stems(names).items()}
+    files = [
+        Path(folder, f"{prefixes[section.name]}{panel.name}.pdf") for section, panel in planned
+    ]
+    return [check_target(file, overwrite) for file in files]
+
+
+def _encoded(figure: Figure) -> str:
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return b64encode(buffer.getvalue()).decode()

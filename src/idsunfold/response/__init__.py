@@ -1,0 +1,1 @@
+"""The detector response, and the conventions that it may come in."""

@@ -1,0 +1,1 @@
+"""Text for people: tables, ROOT's titles, suggestions and progress bars."""

@@ -1,0 +1,87 @@
+"""`unfold`: from histograms to a `Result`."""
+
+from collections.abc import Mapping
+
+from idsunfold.analysis.execution import Executor, check_executor
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.methods.base import Method
+from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.response.overlap import RebinningRule
+from idsunfold.response.response import Response
+from idsunfold.results.inputs import FakeMethod
+from idsunfold.results.result import Result
+
+
+def unfold(
+    data: object,
+    response: Response,
+    method: Method = DEFAULT_METHOD,
+    *,
+    backgrounds: Mapping[str, object] | None = None,
+    covariance: object = None,
+    systematics: Mapping[str, object] | None = None,
+    fake_method: FakeMethod = "purity",
+    rebinning: RebinningRule = "auto",
+    flow: bool | None = None,
+    toys: int = 1000,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Result:
+    """Correct a measured spectrum for the detector's effects.
+
+    Parameters
+    ----------
+    data
+        The measured histogram, in the response's reco bins or in finer ones that nest in them.
+    response
+        The simulated detector response.
+    method
+        The method with its settings.
+    backgrounds
+        Histograms to subtract, by name. Each gets a covariance of its own.
+    covariance
+        The full covariance of `data`, as an array or a histogram, in place of its variances. It
+        may be singular. Several axes are flattened in C order.
+    systematics
+        By name: a `Response` or a `Variation`, an ``(up, down)`` pair of those, a `VariationSet`,
+        a `BackgroundNormalization` or a `Luminosity`.
+    fake_method
+        ``"purity"`` scales each data bin by its matched share. ``"bin"`` makes the fakes one more
+        truth bin, as RooUnfold does.
+    rebinning
+        Where events go that are not unfolded, when the binnings differ: to the truth bins in the
+        same place (``"overlap"``) or along the matrix (``"migration"``, for axes of different
+        quantities). ``"auto"`` takes the latter for bin-number axes of different lengths.
+    flow
+        Treat underflow and overflow as bins like any other. Off by default, except for a stored
+        RooUnfoldResponse that uses its overflow.
+    toys
+        The number of toys per source. With 0, the sources that need toys are left out. An input
+        that was filled with bootstrap replicas uses those instead.
+    seed
+        Fixes the toys, for any number of workers.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`. By default, this machine's cores.
+
+    Examples
+    --------
+    >>> import idsunfold as ids
+    >>> example = ids.simple_example()
+    >>> result = ids.unfold(example.data, example.response, ids.IDS.simple(), toys=100)
+    >>> list(result.covariances), result.covariance.shape
+    (['data', 'response'], (200, 200))
+    """
+    check_executor(executor)
+    unfolder = Unfolder.of(
+        data,
+        response,
+        systematics,
+        backgrounds=backgrounds,
+        covariance=covariance,
+        fake_method=fake_method,
+        rebinning=rebinning,
+        flow=flow,
+        toys=toys,
+        seed=seed,
+    )
+    return unfolder.run(method, executor)

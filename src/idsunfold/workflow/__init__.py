@@ -1,0 +1,1 @@
+"""The analysis file: reading it, checking it and running what it describes."""

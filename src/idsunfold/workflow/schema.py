@@ -1,0 +1,194 @@
+"""The keys of an analysis file. docs/analysis-file.md is generated from these classes."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from idsunfold.response.overlap import RebinningRule
+from idsunfold.results.inputs import FakeMethod
+from idsunfold.results.uncertainty import Combination
+from idsunfold.text.suggestions import did_you_mean
+
+
+def _whole(text: Any) -> Any:
+    if isinstance(text, str) and re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d{1,2}", text):
+        return float(text)
+    if isinstance(text, str) and re.search(r"[.,]\d{3}$", text):
+        raise ValueError("write a whole number without separators")
+    return text
+
+
+def _percent(text: Any) -> Any:
+    return float(text[:-1]) / 100 if isinstance(text, str) and text.endswith("%") else text
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _keyed(key: str) -> BeforeValidator:
+    """Lets a plain text stand for the mapping ``{key: text}``."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
+Relative = Annotated[float, BeforeValidator(_percent)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        for key in given:
+            if key not in cls.model_fields and cls.model_config.get("extra") != "allow":
+                hint = did_you_mean(key, cls.model_fields)
+                keys = f"The keys here are: {', '.join(cls.model_fields)}"
+                context = {"key": key, "message": f"there is no key {key!r}.{hint} {keys}"}
+                raise PydanticCustomError("unknown_key", "{message}", context)
+        return given
+
+
+class ResponseSection(Section):
+    """A response. A plain source stands for `matrix`."""
+
+    matrix: str | None = None
+    """The migration matrix, or a stored response. Required."""
+    truth: str | None = None
+    """All generated events."""
+    reco: str | None = None
+    """All reconstructed simulated events."""
+    misses: str | None = None
+    """Events generated but not reconstructed."""
+    fakes: str | None = None
+    """Events reconstructed but not generated."""
+    efficiency: str | None = None
+    """The matched share of each truth bin."""
+    purity: str | None = None
+    """The matched share of each reco bin."""
+    truth_axis: Names = Field(default=["auto"])
+    """`auto`, `x`, `y`, or a list of the truth axes' numbers."""
+    normalized: bool = False
+    """The matrix holds probabilities, and `truth` is the prior."""
+
+
+class MethodSection(Section):
+    """A method. Any other key is one of its settings, such as `iterations` or `lambda_s`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "ids"
+    """The method's name, as in `--method`. A plain text stands for it."""
+    preset: str | None = None
+    """`simple` or `general` for the paper's settings, or `auto` to tune them on the data."""
+
+
+class SystematicSection(Section):
+    """One systematic, or several of one pattern. In its sources, `{name}`, `{direction}` and
+    `{member}` stand for each of the values below."""
+
+    name: Names
+    """A name, or a list of names."""
+    file: str | None = None
+    """The file of its bare keys, in place of the spectrum's."""
+    response: Annotated[ResponseSection, _keyed("matrix")] | None = None
+    """The varied response. It must name each histogram that the nominal one names."""
+    backgrounds: dict[str, str] = Field(default={})
+    """Varied backgrounds, under the names of the nominal ones."""
+    data: str | None = None
+    """The varied data."""
+    directions: tuple[str, str] = ("up", "down")
+    """What `{direction}` stands for. Without that pattern the systematic is one-sided."""
+    members: Names | None = None
+    """What `{member}` stands for, in a set of variations: a list, or a range such as `1..100`."""
+    combine: Combination = "replicas"
+    """How a set's shifts become a covariance."""
+    normalization: dict[str, Relative] = Field(default={}, max_length=1)
+    """In place of varied inputs: a background with its relative error, as `{top: 10%}`."""
+    luminosity: Relative | None = None
+    """In place of varied inputs: the luminosity's relative error."""
+    scales: Names | None = None
+    """The backgrounds that scale with the luminosity. By default, all."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        varied = bool(self.response or self.backgrounds or self.data)
+        if varied + bool(self.normalization) + (self.luminosity is not None) != 1:
+            raise ValueError(
+                "give either varied inputs (response, backgrounds, data), or normalization, or "
+                "luminosity"
+            )
+        if self.scales is not None and self.luminosity is None:
+            raise ValueError("scales goes with luminosity")
+        return self
+
+
+class DerivedSection(Section):
+    """What is done to the unfolded spectrum, in this order."""
+
+    project: Names | None = None
+    """The numbers of the axes to keep."""
+    rebin: list[float] | list[list[float] | None] | None = None
+    """New edges; for several axes, one list each."""
+    luminosity: float | None = Field(default=None, gt=0)
+    """Divide by this integrated luminosity, to get a cross section."""
+    unit: str = "pb"
+    """The unit of the cross section; `luminosity` is in its inverse."""
+    scale: float | None = Field(default=None, gt=0)
+    """Multiply by this."""
+    normalize: bool = False
+    """Scale to unit area."""
+    per_bin_width: bool = False
+    """Divide by the bin widths."""
+
+
+class SpectrumSection(Section):
+    """One unfolding. In any source, `{spectrum}` stands for its name."""
+
+    file: str | None = None
+    """The ROOT file of the sources that are bare keys."""
+    data: str | None = None
+    """The measured spectrum. Required."""
+    covariance: str | None = None
+    """The covariance of the data."""
+    response: Annotated[ResponseSection, _keyed("matrix")] = ResponseSection()
+    """The response. Required."""
+    backgrounds: dict[str, str | None] = Field(default={})
+    """The backgrounds to subtract, by name. `null` drops one of the defaults."""
+    systematics: list[SystematicSection] = Field(default=[])
+    """The systematic uncertainties. They add to those of the defaults."""
+    method: Annotated[MethodSection, _keyed("name")] = MethodSection()
+    """The method and its settings."""
+    closure: bool = False
+    """Add the bias from the data-driven closure test as `systematic/method`."""
+    fake_method: FakeMethod = "purity"
+    """How fakes are removed."""
+    rebinning: RebinningRule = "auto"
+    """Where events that are not unfolded go, when the binnings differ."""
+    flow: bool | None = None
+    """Treat underflow and overflow as bins like any other."""
+    toys: Whole = 1000
+    """Toys per source."""
+    seed: Whole = 0
+    """The seed of the toys."""
+    derived: DerivedSection = DerivedSection()
+    """What is done after unfolding."""
+
+
+class Analysis(Section):
+    """The top of the file."""
+
+    version: Literal["1"]
+    """The version of this format."""
+    output: str | None = None
+    """The ROOT file to write. By default, the analysis file's name with `_unfolded.root`."""
+    defaults: SpectrumSection = SpectrumSection()
+    """What all spectra share. A spectrum's own keys win."""
+    spectra: dict[str, SpectrumSection | None] = Field(min_length=1)
+    """The spectra, by the name of their directory in the output."""

@@ -1,0 +1,17 @@
+"""How large an input may be. Each limit is far above real use; docs/limits.md lists them.
+
+They turn a slip of the keyboard into a message, where it would have filled the memory or run for
+days.
+"""
+
+#: Toys of one source, or pseudo-experiments of one study. A thousand give an error to 2%.
+MAX_TOYS = 1_000_000
+#: Iterations of a method. Even running one to convergence takes only some thousands.
+MAX_ITERATIONS = 1_000_000
+
+#: The size of an analysis file.
+MAX_YAML_BYTES = 1_000_000
+#: Its keys and values, each counted as often as aliases and merges repeat it.
+MAX_YAML_ENTRIES = 200_000
+#: Its lists and mappings within each other.
+MAX_YAML_DEPTH = 20

@@ -1,6 +1,7 @@
 """From the many ways to give misses, fakes and probabilities to one `Migration`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,23 +24,23 @@ from idsunfold.response.totals import (
 
 
 def migration_from(
-    cells: Cells, spectra: Mapping[str, Histogram], truth_axis: TruthAxis, normalized: bool
+    cells: Cells,
+    spectra: Mapping[str, Histogram],
+    truth_axis: TruthAxis,
+    normalized: bool,
+    exact: bool = False,
 ) -> Migration:
     """Read a matrix and the spectra that came with it, keyed by `Response`'s argument names."""
-    if normalized and "truth" not in spectra:
-        raise UnfoldingError(
-            "With normalized=True the matrix holds no spectrum, so a prior is needed. Pass the "
-            "simulated truth spectrum as truth."
-        )
     split, orientation = orient(cells, truth_axis, spectra, normalized)
     binnings = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
     given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
-    remarks = Remarks()
+    remarks = Remarks(exact=exact)
     if normalized:
         cells, truth_total = from_probabilities(cells, split, given, remarks)
     else:
         check_for_probabilities(cells, split, given, remarks)
-        _check_variances(cells, spectra, remarks)
+        if not exact:
+            _check_variances(cells, spectra, remarks)
         truth_total = side_total("truth", project(cells, split.truth, split.reco), given, remarks)
     reco_view = project(cells, split.reco, split.truth)
     if not reco_view.matched.values[binnings["reco"].bins()].sum() > 0:
@@ -51,9 +52,14 @@ def migration_from(
     if normalized and "reco" in given:
         reco_total = Counts(reco_total[0].values, np.zeros_like(reco_total[0].values)), "fraction"
 
+    if exact:
+        cells = replace(cells, variances=np.zeros_like(cells.variances))
+
     sides = {}
     for role, (total, kind) in (("reco", reco_total), ("truth", truth_total)):
         binning = binnings[role]
+        if exact and kind != "fraction":
+            total = Counts(total.values, np.zeros_like(total.variances))
         if role in spectra:
             binning = binning.titled(binning, spectra[role].binning)
         sides[role] = Side(Histogram(binning, *total), cells.side(getattr(split, role))[1], kind)

@@ -62,7 +62,7 @@ class Migration:
     flow: bool = False
     #: Of the cells. The totals then have replicas too.
     replicas: Replicas | None = None
-    #: After rebinning with the orientation still open: the bins that were taken for the truth's.
+    #: After building on an orientation that was still open: the bins taken for the truth's.
     guessed_truth: Binning | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     #: What a result made with this response has to say about it.
@@ -128,8 +128,8 @@ class Migration:
             )
         if self.guessed_truth and role == "reco" and fits < fit(binning, self.guessed_truth) == 2:
             raise UnfoldingError(
-                f"The response was rebinned with {orientation}, but that axis had the binning of "
-                f"{what}. Set truth_axis before rebinning."
+                f"The response was rebinned or reweighted with {orientation}, but that axis had "
+                f"the binning of {what}. Set truth_axis before rebinning or reweighting."
             )
         if fits_other > fits and (fits == 0 or (orientation.state == "titles" and not wider)):
             raise UnfoldingError(
@@ -139,22 +139,59 @@ class Migration:
             )
         return self
 
-    def reweighted(self, weights: Array | float) -> "Migration":
-        """With the events of each padded truth bin weighted. Fakes keep their share of a bin."""
-        weights = np.broadcast_to(weights, self.truth.binning.padded_size)
-        per_cell = weights[self.truth.index]
-        cells = _scaled(self.cells, per_cell)
-        reweighted = replace(self, cells=cells, replicas=None)
-        before, after = self.matched(self.reco), reweighted.matched(self.reco)
-        growth = np.divide(
-            after.values, before.values, out=np.ones_like(after.values), where=before.values != 0
+    def settled(self) -> "Migration":
+        """With the orientation closed, because something now depends on it."""
+        same_bins = self.reco.binning.matches(self.truth.binning)
+        guessed = self.orientation.state == "open" and not same_bins
+        return replace(
+            self,
+            orientation=replace(self.orientation, state="fixed"),
+            guessed_truth=self.truth.binning if guessed else self.guessed_truth,
         )
-        reco = _scaled(self.reco.total.counts, growth)
-        if self.reco.kind == "counts":
-            fakes = reco.variances - before.variances * growth**2
-            reco = Counts(reco.values, np.maximum(fakes, 0.0) + after.variances)
-        truth = _scaled(self.truth.total.counts, weights)
-        return replace(reweighted, reco=_with(self.reco, reco), truth=_with(self.truth, truth))
+
+    def reweighted(self, weights: Array | float, flow: bool | None = None) -> "Migration":
+        """With the events of each padded truth bin weighted. Fakes keep their share of a bin.
+
+        Events in the truth's flow bins are fakes too, unless `flow` is true. By default it is true
+        if the response uses those bins, or if they have weights other than 1.
+        """
+        truth_binning, reco_size = self.truth.binning, self.reco.binning.padded_size
+        weights = np.broadcast_to(weights, truth_binning.padded_size)
+        if flow is None:
+            flow = self.flow or bool((weights[truth_binning.positions() < 0] != 1).any())
+        in_use = truth_binning.positions(flow) >= 0
+        is_matched, truth_weights = in_use[self.truth.index], weights[self.truth.index]
+        before, after = (
+            np.bincount(self.reco.index, self.cells.values * is_matched * factor, reco_size)
+            for factor in (1.0, truth_weights)
+        )
+        growth = quotient(after, before, 1.0)
+        per_cell = np.where(is_matched, truth_weights, growth[self.reco.index])
+        return replace(
+            self,
+            cells=_scaled(self.cells, per_cell),
+            replicas=self.replicas and self.replicas.scaled(per_cell),
+            reco=self._reweighted_side(self.reco, growth, per_cell),
+            truth=self._reweighted_side(self.truth, np.where(in_use, weights, 1.0), per_cell),
+        )
+
+    def _reweighted_side(self, side: Side, per_bin: Array, per_cell: Array) -> Side:
+        """The totals, with the matrix's events weighted `per_cell` and all others `per_bin`."""
+        size, total = side.binning.padded_size, side.total.scaled(per_bin)
+        applied = per_bin[side.index]
+        change = per_cell - applied
+        values = total.values + np.bincount(side.index, self.cells.values * change, size)
+        variances, replicas = total.variances, total.replicas
+        if side.kind == "counts":
+            as_applied, as_wanted = (
+                np.bincount(side.index, self.cells.variances * factor**2, size)
+                for factor in (applied, per_cell)
+            )
+            variances = np.maximum(variances - as_applied, 0.0) + as_wanted
+        if replicas and self.replicas:
+            shifts = self.replicas.scaled(change).summed(side.index, size)
+            replicas = replace(replicas, values=replicas.values + shifts.values)
+        return _with(side, Counts(values, variances), replicas)
 
     def scaled(self, factor: float) -> "Migration":
         reco, truth = (replace(s, total=s.total.scaled(factor)) for s in (self.reco, self.truth))
@@ -222,16 +259,7 @@ class Migration:
                 side = self._as_counts(side)
             total = side.total.merged(target, "the response", "the new binning")
             sides.append(Side(total, mapping[side.index], side.kind))
-        guessed = self.orientation.state == "open" and not self.reco.binning.matches(
-            self.truth.binning
-        )
-        return replace(
-            self,
-            reco=sides[0],
-            truth=sides[1],
-            orientation=replace(self.orientation, state="fixed"),
-            guessed_truth=self.truth.binning if guessed else self.guessed_truth,
-        ).compacted()
+        return replace(self.settled(), reco=sides[0], truth=sides[1]).compacted()
 
     def _as_counts(self, side: Side) -> Side:
         """With unmatched events whose variance gives the fraction its error.

@@ -10,17 +10,20 @@ from idsunfold.core.simulation import TotalKind
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram, errors_were_given
 from idsunfold.response.orientation import (
+    Projection,
     Split,
     agree,
     project,
 )
 from idsunfold.response.totals import (
     CONSISTENCY,
-    MAX_OVERALL_FRACTION,
     Remarks,
     contradiction,
     from_fraction,
 )
+
+#: Interpolation, weights and double counting lift sums of probabilities above 1, but not this far.
+MAX_PLAUSIBLE_SUM = 2.0
 
 
 def from_probabilities(
@@ -32,20 +35,21 @@ def from_probabilities(
             "With normalized=True, misses cannot be given as events. Include the efficiency in the "
             "probabilities, or pass it as efficiency."
         )
-    view, prior = project(cells, split.truth, split.reco), given["truth"]
+    view = project(cells, split.truth, split.reco)
     bins = view.binning.bins()
+    prior = given["truth"] if "truth" in given else _flat_prior(view, given)
     sums = view.matched.values[bins]
-    if sums.max() > MAX_OVERALL_FRACTION:
-        raise UnfoldingError(
-            f"With normalized=True the probabilities of a truth bin add up to at most 1, but they "
-            f"reach {sums.max():.4g}. Leave normalized out if the matrix holds events, or check "
-            "truth_axis."
+    if sums.max() > MAX_PLAUSIBLE_SUM:
+        remarks.warnings.append(
+            f"With normalized=True, one true event gives up to {sums.max():.4g} reconstructed "
+            "ones. That is right for a response function with units. If the matrix holds events, "
+            "leave normalized out; if it is in per cent, divide it by 100."
         )
-    if not errors_were_given(*cells.counts):
+    if not remarks.exact and not errors_were_given(*cells.counts):
         cells = replace(cells, variances=np.zeros_like(cells.variances))
         remarks.warnings.append(
             "The probabilities were given without errors, so they do not fluctuate in the "
-            "response's statistical uncertainty."
+            "response's statistical uncertainty. If they have none, say so with exact=True."
         )
     weights = prior.values
     total: tuple[Counts, TotalKind] = (prior.counts, "prior")
@@ -61,6 +65,19 @@ def from_probabilities(
     per_cell = weights[cells.side(split.truth)[1]]
     values, variances = cells.values * per_cell, cells.variances * per_cell**2
     return replace(cells, values=values, variances=variances), total
+
+
+def _flat_prior(view: Projection, given: Mapping[str, Histogram]) -> Histogram:
+    truth = view.binning
+    for name in ("reco", "fakes"):
+        if name in given:
+            raise UnfoldingError(
+                f"With normalized=True, the events of {name} mean something only beside the truth "
+                "spectrum of the same simulation. Pass that as truth, or give the purity instead."
+            )
+    # A flow bin gets a share only if the matrix says where its events go.
+    filled = (truth.positions() >= 0) | (view.everything.values != 0)
+    return Histogram(truth, filled.astype(float), np.zeros(truth.padded_size))
 
 
 def check_for_probabilities(

@@ -14,6 +14,7 @@ from idsunfold.histograms.histogram import Histogram
 from idsunfold.response.conventions import migration_from
 from idsunfold.response.migration import Migration, Side
 from idsunfold.response.orientation import TruthAxis
+from idsunfold.response.weights import with_truth_weights
 
 
 class Response:
@@ -38,7 +39,11 @@ class Response:
         ``"x"``, ``"y"``, or the numbers of the truth axes. ``"auto"`` goes by the spectra, the
         axis titles and the data's binning, and takes y when they say nothing.
     normalized
-        The matrix holds P(reco given truth), and `truth` is the prior.
+        The matrix holds P(reco given truth) or any other linear response, whose sums may exceed
+        1. `truth` is then the prior, and without it the prior is flat.
+    exact
+        The matrix has no statistical error, whatever errors are stored with it and with the
+        spectra of its events. An efficiency or a purity keeps errors of its own.
 
     Examples
     --------
@@ -66,6 +71,7 @@ class Response:
         purity: object = None,
         truth_axis: TruthAxis = "auto",
         normalized: bool = False,
+        exact: Any = False,
     ) -> None:
         given = {
             "truth": truth,
@@ -81,7 +87,7 @@ class Response:
             for name, histogram in given.items()
             if histogram is not None
         }
-        migration = migration_from(cells, spectra, truth_axis, normalized)
+        migration = migration_from(cells, spectra, truth_axis, normalized, exact)
         object.__setattr__(self, "_migration", migration)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -165,6 +171,28 @@ class Response:
                 rebinned(migration.reco.binning, reco), rebinned(migration.truth.binning, truth)
             )
         )
+
+    def reweighted(self, weights: object) -> "Response":
+        """The response with its truth spectrum reweighted, as for another prior.
+
+        The migration probabilities, the efficiency and the purity stay as they are: fakes keep
+        their share of each reco bin. Errors and bootstrap replicas are weighted along.
+
+        Parameters
+        ----------
+        weights
+            A factor for each truth bin: an array, a histogram in these or wider bins, or a
+            function of the bin centres with one argument per truth axis. To unfold with
+            ``flow=True``, give an array that includes the flow bins.
+
+        Examples
+        --------
+        >>> import idsunfold as ids
+        >>> response = ids.Response(([[80, 10], [20, 40]], [0, 2, 4], [0, 2, 4]))
+        >>> response.reweighted(lambda x: x).truth.values()
+        array([100., 150.])
+        """
+        return response_from(with_truth_weights(self._migration, weights))
 
     def __add__(self, other: "Response") -> "Response":
         """Merge two independent simulation samples."""

@@ -29,6 +29,8 @@ FLOW_SHARE = 0.01
 
 @dataclass
 class Remarks:
+    #: The user said that the response has no statistical error, so none is missed.
+    exact: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -134,10 +136,11 @@ def from_fraction(name: str, view: Projection, given: Histogram, remarks: Remark
 def _relative_variance(name: str, fraction: Histogram, remarks: Remarks) -> Array:
     if errors_were_given(*fraction.used()):
         return quotient(fraction.variances, fraction.values**2)
-    remarks.warnings.append(
-        f"The {name} was given without errors, so it does not fluctuate in the response's "
-        "statistical uncertainty."
-    )
+    if not remarks.exact:
+        remarks.warnings.append(
+            f"The {name} was given without errors, so it does not fluctuate in the response's "
+            "statistical uncertainty."
+        )
     return np.zeros_like(fraction.values)
 
 

@@ -1,47 +1,69 @@
 """`read_hist` and `read_response`."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram
-from idsunfold.histograms.binning import Hist
-from idsunfold.histograms.histogram import Histogram
-from idsunfold.histograms.replicas import Replicas
-from idsunfold.io.folder import REPLICAS, metadata_of, read_folder
-from idsunfold.io.readers import reader_for
+from idsunfold.histograms.binning import MAX_BINS, Binning, Hist
+from idsunfold.histograms.histogram import Cells
+from idsunfold.io.inputs import Input, numbering_from
+from idsunfold.io.numbering import Numbering, on_bin_numbers, truth_axis_by, with_real_axes
+from idsunfold.io.readers.graph import Graph
 from idsunfold.io.readers.roounfold import StoredResponse
-from idsunfold.io.response_file import read_migration
-from idsunfold.io.sources import (
-    TREES,
-    Entry,
-    Location,
-    find,
-    is_source,
-    locate,
-    lookup,
-    opened,
-    reading,
-)
+from idsunfold.io.selection import Axes, Select
+from idsunfold.io.sources import keeping_open
 from idsunfold.response.migration import Migration, Orientation
-from idsunfold.response.orientation import WORDS, TruthAxis, agree, project
+from idsunfold.response.orientation import ROLES, WORDS, TruthAxis, agree, project
 from idsunfold.response.response import Response, migration_of, response_from
 
 
-class _Loaded(NamedTuple):
-    content: object
-    #: A sentence about the other cycles of its name, for errors.
-    cycles: str = ""
-
-
-def read_hist(source: object) -> Hist:
+def read_hist(
+    source: object,
+    *,
+    density: bool = False,
+    axes: Axes | None = None,
+    select: Select | None = None,
+    binning: object = None,
+) -> Hist:
     """Read a histogram, as a `hist.Hist` with `Weight` storage.
 
-    `source` is ``"file.root:directory/name"``, with ``;cycle`` if wanted, or an uproot object. The
-    file may be a URL, and the path may lead through TLists and TObjArrays. A TEfficiency gives its
-    efficiency, and a TMatrixD its elements on axes of bin numbers.
+    Parameters
+    ----------
+    source
+        ``"file.root:directory/name"``, with ``;cycle`` if wanted, or an object in memory. The file
+        may be a URL, and the path may lead through TLists and TObjArrays. A TEfficiency gives its
+        efficiency, and a TMatrixD or TVectorD its elements on axes of bin numbers.
+    density
+        The contents are per bin width, or volume, and are multiplied by it. A covariance is
+        multiplied by the widths of both bins.
+    axes
+        The axes to keep, in this order, by number or title. The others are summed over, flow bins
+        included. A THnSparse is not made dense for this.
+    select
+        For any axes, a range ``(low, high)`` with None for an open end, or one value or label.
+        Without `axes`, an axis with one value is dropped.
+    binning
+        A TUnfoldBinning or a histogram, or its source. It gives its axes to a spectrum or a
+        covariance of bin numbers, or to a graph.
     """
-    return as_histogram(_spectrum(source), "the histogram").to_hist()
+    with keeping_open():
+        return hist_from(Input(source, density, axes, select, binning))
+
+
+def hist_from(given: Input) -> Hist:
+    content = given.spectrum()
+    if isinstance(content, Graph):
+        content = content.on(content.own_binning())
+    if isinstance(content, Cells) and content.binning.padded_size > (MAX_BINS + 2) ** 2:
+        raise UnfoldingError(
+            f"{given.name} would have {content.binning.padded_size:,} cells as a dense histogram. "
+            "Keep fewer of them with axes and select. If it is a response, read_response takes it "
+            "without making it dense."
+        )
+    return as_histogram(content, "the histogram").to_hist()
 
 
 def read_response(
@@ -55,40 +77,116 @@ def read_response(
     purity: object = None,
     truth_axis: TruthAxis = "auto",
     normalized: bool = False,
+    exact: bool = False,
+    axes: Axes | None = None,
+    select: Select | None = None,
+    reco_binning: object = None,
+    truth_binning: object = None,
 ) -> Response:
     """Read a response from a matrix, a RooUnfoldResponse, or what `write_root` wrote.
 
     The options are those of `Response`, and each histogram may also be a ``"file:key"``. With a
-    stored response, `truth` and `reco` replace the spectra that it holds.
+    stored response, `truth` and `reco` replace the spectra that it holds. An efficiency or purity
+    may be a TGraphAsymmErrors.
+
+    Parameters
+    ----------
+    axes, select
+        As in `read_hist`, for the matrix alone. `truth_axis` counts the axes that are kept.
+    reco_binning, truth_binning
+        The TUnfoldBinning of a side that has bin numbers, or a histogram with its real axes. If it
+        numbers flow bins too, `unfold` uses them.
     """
     named = {"truth": truth, "misses": misses, "efficiency": efficiency}
     named |= {"reco": reco, "fakes": fakes, "purity": purity}
-    spectra = {name: _spectrum(h) for name, h in named.items() if h is not None}
-    matrix, cycles = _load(source)
+    binnings = {"reco": reco_binning, "truth": truth_binning}
+    given = Input.of(source).selecting(axes, select)
+    with keeping_open():
+        spectra = {name: Input.of(h).spectrum() for name, h in named.items() if h is not None}
+        numberings = {role: numbering_from(b) for role, b in binnings.items() if b is not None}
+        matrix = given.matrix()
     if isinstance(matrix, Migration | StoredResponse):
         if normalized or truth_axis not in ("auto", "y"):
             raise UnfoldingError(
-                f"{_name(source)} is a whole response, which knows its orientation and holds "
+                f"{given.name} is a whole response, which knows its orientation and holds "
                 "events. Leave truth_axis and normalized out."
             )
-        return _from_stored(matrix, spectra)
-    if isinstance(matrix, Histogram) and matrix.binning.ndim == 1:
-        raise UnfoldingError(
-            f"{_name(source)} has one axis, and a response needs a reco and a truth axis.{cycles} "
-            "`idsunfold ls` lists what the file holds."
+        migration = _from_stored(matrix, spectra, numberings, exact)
+    else:
+        implied = None
+        if numberings and isinstance(truth_axis, str) and truth_axis == "auto":
+            implied = truth_axis_by(matrix.binning, numberings)
+        truth_axis = implied or truth_axis
+        spectra = _for_matrix(spectra, _candidates(matrix.binning, truth_axis), numberings)
+        migration = migration_of(
+            Response(matrix, **spectra, truth_axis=truth_axis, normalized=normalized, exact=exact)
         )
-    return Response(matrix, **spectra, truth_axis=truth_axis, normalized=normalized)
+        if implied:
+            orientation = Orientation(implied, "the binnings fit only this way")
+            migration = replace(migration, orientation=orientation)
+    return response_from(with_real_axes(migration, numberings) if numberings else migration)
 
 
-def _from_stored(stored: Migration | StoredResponse, spectra: dict[str, object]) -> Response:
+def _candidates(matrix: Binning, truth_axis: TruthAxis) -> dict[str, list[Binning]]:
+    """For each side, the single axes of the matrix that it may be."""
+    numbers = set(range(matrix.ndim))
+    truth = reco = numbers
+    if isinstance(truth_axis, str):
+        if truth_axis in ("x", "y") and matrix.ndim == 2:
+            truth = {"xy".index(truth_axis)}
+            reco = numbers - truth
+    elif asked := numbers & set(np.ravel(truth_axis).tolist()):
+        truth, reco = asked, (numbers - asked) or numbers
+    sides = {"reco": reco, "truth": truth}
+    return {role: [matrix.picked([n]) for n in sorted(side)] for role, side in sides.items()}
+
+
+def _for_matrix(
+    spectra: dict[str, Any], candidates: dict[str, list[Binning]], numberings: dict[str, Numbering]
+) -> dict[str, Any]:
+    """Graphs in the bins of their side, and spectra on a binning's real axes in its numbers."""
+    placed = {}
+    for name, spectrum in spectra.items():
+        sides, numbering = candidates[ROLES[name]], numberings.get(ROLES[name])
+        if isinstance(spectrum, Graph):
+            spectrum = spectrum.on(_side_of(spectrum, sides))
+        elif numbering:
+            spectrum = as_histogram(spectrum, f"the {name} histogram")
+            if spectrum.binning.matches(numbering.binning):
+                side = next((s for s in sides if numbering.fits(s.size())), sides[0])
+                spectrum = on_bin_numbers(spectrum, numbering, side.axes[0])
+        placed[name] = spectrum
+    return placed
+
+
+def _side_of(graph: Graph, sides: list[Binning]) -> Binning:
+    fitting = [side for side in sides if graph.bins_on(side.axes[0]) is not None]
+    complete = [side for side in fitting if side.size() == len(graph.x)]
+    first, *others = complete or fitting or sides[-1:]
+    if not all(map(first.matches, others)):
+        raise UnfoldingError(
+            f"The points of the graph {graph.source} fit several axes of the matrix. Set "
+            "truth_axis."
+        )
+    return first
+
+
+def _from_stored(
+    stored: Migration | StoredResponse,
+    spectra: dict[str, Any],
+    numberings: dict[str, Numbering],
+    exact: bool,
+) -> Migration:
     if isinstance(stored, Migration):
-        if not spectra:
-            return response_from(stored)
+        if not spectra and not exact:
+            return stored
         matrix = replace(stored.as_cells(), source=stored.sources.get("matrix", ""))
         totals, probabilities = (stored.reco.total, stored.truth.total), stored.probabilities
     else:
         matrix = replace(stored.matrix, source=stored.source)
         totals, probabilities = (stored.reco, stored.truth), False
+    candidates = {"reco": [totals[0].binning], "truth": [totals[1].binning]}
+    spectra = _for_matrix(spectra, candidates, numberings)
     numbers = tuple(range(matrix.binning.ndim))
     sides = numbers[: totals[0].binning.ndim], numbers[totals[0].binning.ndim :]
     for role, total, own, other in zip(("reco", "truth"), totals, sides, sides[::-1], strict=True):
@@ -96,87 +194,9 @@ def _from_stored(stored: Migration | StoredResponse, spectra: dict[str, object])
         adds_nothing = agree(project(matrix, own, other).everything.values, total.values)
         if total.values.any() and not (adds_nothing and spectra.keys() & set(WORDS[role])):
             spectra.setdefault(role, total)
-    migration = migration_of(Response(matrix, **spectra, truth_axis=sides[1], normalized=False))
+    response = Response(matrix, **spectra, truth_axis=sides[1], normalized=False, exact=exact)
+    migration = migration_of(response)
     orientation = Orientation(migration.orientation.truth_axis, "as in the stored response")
-    return response_from(
-        replace(migration, orientation=orientation, flow=stored.flow, probabilities=probabilities)
-    )
-
-
-def _name(source: Any) -> str:
-    return str(source) if is_source(source) else "The object"
-
-
-def _spectrum(source: object) -> object:
-    content, cycles = _load(source)
-    if isinstance(content, Migration | StoredResponse):
-        raise UnfoldingError(
-            f"{_name(source)} is a response, not a histogram.{cycles} Read it with read_response."
-        )
-    return content
-
-
-def _load(source: Any) -> _Loaded:
-    """Decode what a text names or uproot has read. Anything else is left to the adapter."""
-    if not is_source(source):
-        if hasattr(source, "member") and hasattr(source, "classname"):
-            entry = Entry("", None, source.classname, lambda: source)
-            return _Loaded(decode(entry, "The object"))
-        return _Loaded(source)
-    location = locate(source)
-    with opened(location.path) as file:
-        entry, *older = find(file, location)
-        key = location.key.partition(";")[0]
-        cycles = "".join(f" {key};{e.cycle} is a {e.classname}." for e in older if e.cycle)
-        if cycles:
-            cycles = f" It is cycle {entry.cycle}, and there are other cycles of that name:{cycles}"
-        if entry.classname.startswith("TDirectory"):
-            return _Loaded(_stored_directory(entry.load(), location))
-        content = decode(entry, str(location), cycles)
-        if isinstance(content, Histogram):
-            content = replace(content, replicas=_replicas_beside(file, location))
-        return _Loaded(replace(content, source=str(location)), cycles)
-
-
-def _replicas_beside(file: Any, location: Location) -> Replicas | None:
-    beside = lookup(file, Location(location.path, location.key + REPLICAS))
-    if not beside or not beside[0].classname.startswith("TDirectory"):
-        return None
-    if metadata_of(beside[0].load()).get("content") != "replicas":
-        return None
-    with read_folder(beside[0].load(), str(location)) as folder:
-        return folder.replicas()
-
-
-def _stored_directory(directory: Any, location: Location) -> Migration:
-    with reading(str(location)):
-        content = metadata_of(directory).get("content")
-    if content not in ("response", "result"):
-        example = f"{location}{'/' if location.key else ':'}name"
-        raise UnfoldingError(
-            f"{location} is a {'directory' if location.key else 'whole file'}. Name an object in "
-            f"it, as in {example}. `idsunfold ls` lists them."
-        )
-    with read_folder(directory, str(location)) as folder:
-        return read_migration(folder.folder("inputs/response") if content == "result" else folder)
-
-
-def decode(entry: Entry, where: str, cycles: str = "") -> Any:
-    """The content of an entry, or an error that says what to do with its class."""
-    reader = reader_for(entry.classname)
-    if reader is not None:
-        with reading(where):
-            return reader(entry.load())
-    if entry.classname in TREES:
-        remedy = "Fill histograms from it with fill_hist, fill_response or `idsunfold fill`."
-    elif entry.is_container:
-        remedy = f"Name an object in it, as in {where}/name."
-    elif entry.classname in ("TCanvas", "TPad", "THStack"):
-        remedy = "In ROOT, take the histogram out of it and Write() that on its own."
-    elif entry.classname.startswith("TProfile"):
-        remedy = "A profile holds means: fill a plain histogram of event counts."
-    else:
-        remedy = "Convert it in ROOT to a TH1, TH2, TH3, THn, THnSparse, TEfficiency or TMatrixD."
-    raise UnfoldingError(
-        f"{where} is a {entry.classname}, which cannot be read as a histogram.{cycles} {remedy}"
+    return replace(
+        migration, orientation=orientation, flow=stored.flow, probabilities=probabilities
     )

@@ -1,7 +1,7 @@
 """From a checked analysis file to inputs that are ready to unfold."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -18,7 +18,9 @@ from idsunfold.analysis.systematics import (
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.analysis.variations import blamed
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.reading import read_hist, read_response
+from idsunfold.io.addresses import without_secrets
+from idsunfold.io.inputs import Input, factor_from
+from idsunfold.io.reading import hist_from, read_response
 from idsunfold.io.sources import Location
 from idsunfold.response.orientation import ROLES, truth_axis_from
 from idsunfold.response.response import Response
@@ -28,6 +30,7 @@ from idsunfold.workflow.schema import (
     Analysis,
     ResponseSection,
     Section,
+    SourceSection,
     SpectrumSection,
     SystematicSection,
 )
@@ -59,7 +62,7 @@ def _explained(document: Document, problem: Any) -> str:
         message = f"expected keys with values, not {given!r}"
     elif not isinstance(given, dict | list):
         message = f"{message[0].lower()}{message[1:]}; found {given!r}"
-    return f"{document.where(place)}: {message}."
+    return without_secrets(f"{document.where(place)}: {message}.")
 
 
 def merged(defaults: S, own: S) -> S:
@@ -70,14 +73,27 @@ def merged(defaults: S, own: S) -> S:
         new = getattr(own, key)
         if key == "method" and new.name != old.name and "name" in new.model_fields_set:
             pass  # The settings of one method mean nothing to another.
+        elif key == "backgrounds":
+            new = old | {name: _over(old.get(name), source) for name, source in new.items()}
         elif isinstance(new, Section):
-            new = merged(old, new)
-        elif isinstance(old, dict):
+            new = _over(old, new)
+        elif isinstance(old, dict) and isinstance(new, dict):
             new = old | new
         elif key == "systematics":
             new = [*defaults.systematics, *new]  # type: ignore[attr-defined]
         changes[key] = new
     return defaults.model_copy(update=changes)
+
+
+def _over(old: Any, new: Any) -> Any:
+    return new if old is None or new is None else merged(old, new)
+
+
+def _ranges(select: Mapping[str, list[str | None]] | None) -> dict[str, object] | None:
+    """A list of one is a value, a label, or a range as a text."""
+    if select is None:
+        return None
+    return {axis: limits[0] if len(limits) == 1 else limits for axis, limits in select.items()}
 
 
 @dataclass(frozen=True)
@@ -107,16 +123,23 @@ class Loader:
         for key, value in (("data", section.data), ("response", section.response.matrix)):
             if value is None:
                 raise UnfoldingError(f"{self.where()}: {key} is required, here or in the defaults.")
-        data, covariance = self._hist("data"), section.covariance and self._hist("covariance")
+        with blamed(self.where("data")):
+            measured = self._measured(section.data)
+            data = hist_from(measured)
+        covariance = None
+        if section.covariance is not None:
+            with blamed(self.where("covariance")):
+                given = self._measured(section.covariance)
+                covariance = hist_from(given.as_covariance_of(measured, data))
         with blamed(self.where("response")):
             response = self._response(section.response)
         backgrounds = {}
-        for name, text in section.backgrounds.items():
-            if text is None and self.defaults.backgrounds.get(name) is None:
+        for name, source in section.backgrounds.items():
+            if source is None and self.defaults.backgrounds.get(name) is None:
                 raise UnfoldingError(f"{self.where('backgrounds', name)}: name its histogram.")
-            if text is not None:
+            if source is not None:
                 with blamed(self.where("backgrounds", name)):
-                    backgrounds[name] = read_hist(self._source(text))
+                    backgrounds[name] = hist_from(self._measured(source))
         systematics = self._systematics()
         options = section.model_dump(include={"fake_method", "rebinning", "flow", "toys", "seed"})
         with blamed(self.where()):
@@ -132,9 +155,27 @@ class Loader:
     def _for_spectrum(self, place: Place) -> str:
         return f"{self.document.where(place)}, for {self.name}"
 
-    def _hist(self, key: str) -> object:
-        with blamed(self.where(key)):
-            return read_hist(self._source(getattr(self.section, key)))
+    def _measured(self, source: SourceSection | None) -> Input:
+        """The data, their covariance or a background, which have the response's reco bins."""
+        usual = self._shared(self.section.response.reco_binning)
+        return replace(self._input(source), usual_binning=usual)
+
+    def _input(self, source: SourceSection | None) -> Input:
+        if source is None or not source.source:
+            raise UnfoldingError("Name the histogram, with the key source.")
+        nominal = replace(self, file=None)
+        return Input(
+            self._source(source.source),
+            density=source.density,
+            axes=source.axes,
+            select=_ranges(source.select),
+            binning=self._shared(source.binning),
+            scale=None if source.scale is None else factor_from(source.scale, nominal._source),
+        )
+
+    def _shared(self, text: str | None) -> str | None:
+        """A binning's bare key is in the spectrum's file, also for a systematic with its own."""
+        return None if text is None else replace(self, file=None)._source(text)
 
     def _source(self, text: str) -> str:
         """``file:key`` with the patterns filled in, and the path taken from the analysis file."""
@@ -154,12 +195,19 @@ class Loader:
         return text
 
     def _response(self, section: ResponseSection) -> Response:
-        assert section.matrix is not None
+        spectra: dict[str, Any] = {
+            name: self._input(source) for name in ROLES if (source := getattr(section, name))
+        }
         return read_response(
-            self._source(section.matrix),
-            **{name: self._source(text) for name in ROLES if (text := getattr(section, name))},
+            self._input(section.matrix),
+            **spectra,
             truth_axis=truth_axis_from(" ".join(section.truth_axis)),
             normalized=section.normalized,
+            exact=section.exact,
+            axes=section.axes,
+            select=_ranges(section.select),
+            reco_binning=self._shared(section.reco_binning),
+            truth_binning=self._shared(section.truth_binning),
         )
 
     def _systematics(self) -> dict[str, object]:
@@ -196,7 +244,7 @@ class Loader:
                     f"No source has {{{pattern}}} in it, so all variations would be the same."
                 )
         choices: dict[str, Any] = {"name": [name]}
-        choices |= {"member": list(_members(entry.members))} if entry.members else {}
+        choices |= {"member": entry.members} if entry.members else {}
         choices |= {"direction": entry.directions} if "direction" in patterns else {}
         if len(choices) == 3 and entry.combine != "hessian-pairs":
             raise UnfoldingError("A set with members and directions needs combine: hessian-pairs.")
@@ -221,18 +269,12 @@ class Loader:
                     )
             if response.matrix is None:
                 raise UnfoldingError("The varied response needs a matrix.")
+        backgrounds = {
+            name: hist_from(self._measured(_over(self.section.backgrounds.get(name), source)))
+            for name, source in entry.backgrounds.items()
+        }
         return Variation(
             response=self._response(merged(nominal, response)) if response else None,
-            backgrounds={name: read_hist(self._source(t)) for name, t in entry.backgrounds.items()},
-            data=entry.data and read_hist(self._source(entry.data)),
+            backgrounds=backgrounds,
+            data=entry.data and hist_from(self._measured(_over(self.section.data, entry.data))),
         )
-
-
-def _members(texts: list[str]) -> Iterator[str]:
-    """Each text, with ``01..12`` counted out in the width of its first number."""
-    for text in texts:
-        if match := re.fullmatch(r"(\d{1,5})\s*\.\.\s*(\d{1,5})", text):
-            first, last = match.groups()
-            yield from (str(n).zfill(len(first)) for n in range(int(first), int(last) + 1))
-        else:
-            yield text

@@ -3,13 +3,16 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from idsunfold.response.overlap import RebinningRule
 from idsunfold.results.inputs import FakeMethod
 from idsunfold.results.uncertainty import Combination
 from idsunfold.text.suggestions import did_you_mean
+
+#: The largest sets of parton densities have about a thousand.
+MAX_MEMBERS = 10_000
 
 
 def _whole(text: Any) -> Any:
@@ -28,6 +31,25 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _members(texts: list[str]) -> list[str]:
+    """Each text, with ``01..12`` counted out in the width of its first number."""
+    members: list[str] = []
+    for text in texts:
+        match = re.fullmatch(r"([0-9]+)\s*\.\.\s*([0-9]+)", text)
+        if match is None:
+            members.append(text)
+            continue
+        first, last = match.groups()
+        if max(len(first), len(last)) > 18 or int(last) - int(first) >= MAX_MEMBERS - len(members):
+            raise ValueError(
+                f"this range is too long: a set has at most {MAX_MEMBERS:,} members. Check its ends"
+            )
+        if int(last) < int(first):
+            raise ValueError("this range is empty. Write the lower number first")
+        members += (str(n).zfill(len(first)) for n in range(int(first), int(last) + 1))
+    return members
+
+
 def _keyed(key: str) -> BeforeValidator:
     """Lets a plain text stand for the mapping ``{key: text}``."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
@@ -36,6 +58,7 @@ def _keyed(key: str) -> BeforeValidator:
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Relative = Annotated[float, BeforeValidator(_percent)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
+Select = dict[str, Annotated[list[str | None], BeforeValidator(_listed)]]
 
 
 class Section(BaseModel):
@@ -55,27 +78,57 @@ class Section(BaseModel):
         return given
 
 
+class SourceSection(Section):
+    """A histogram, with the options for reading it. A plain text stands for `source`."""
+
+    source: str | None = None
+    """`file.root:key`, or a bare key. Required."""
+    binning: str | None = None
+    """A TUnfoldBinning or a histogram that gives bin numbers their real axes."""
+    density: bool = False
+    """The contents are per bin width, and are multiplied by it."""
+    axes: Names | None = None
+    """The axes to keep, by number or title. The others are summed over."""
+    select: Select | None = None
+    """A range or a value for any axes, as in `{2: [30, 100], 4: 0.5}`."""
+    scale: str | None = None
+    """A factor: numbers and the sources of TParameters, joined by ` * ` and ` / `."""
+
+
+Source = Annotated[SourceSection, _keyed("source")]
+
+
 class ResponseSection(Section):
     """A response. A plain source stands for `matrix`."""
 
-    matrix: str | None = None
+    matrix: Source | None = None
     """The migration matrix, or a stored response. Required."""
-    truth: str | None = None
+    truth: Source | None = None
     """All generated events."""
-    reco: str | None = None
+    reco: Source | None = None
     """All reconstructed simulated events."""
-    misses: str | None = None
+    misses: Source | None = None
     """Events generated but not reconstructed."""
-    fakes: str | None = None
+    fakes: Source | None = None
     """Events reconstructed but not generated."""
-    efficiency: str | None = None
+    efficiency: Source | None = None
     """The matched share of each truth bin."""
-    purity: str | None = None
+    purity: Source | None = None
     """The matched share of each reco bin."""
     truth_axis: Names = Field(default=["auto"])
     """`auto`, `x`, `y`, or a list of the truth axes' numbers."""
     normalized: bool = False
     """The matrix holds probabilities, and `truth` is the prior."""
+    exact: bool = False
+    """The matrix has no statistical error."""
+    axes: Names | None = None
+    """The axes of the matrix to keep. `truth_axis` counts those."""
+    select: Select | None = None
+    """A range or a value for any axes of the matrix."""
+    reco_binning: str | None = None
+    """The TUnfoldBinning of the reco side, the data and the backgrounds."""
+    truth_binning: str | None = None
+    """The TUnfoldBinning of the truth side."""
 
 
 class MethodSection(Section):
@@ -99,13 +152,13 @@ class SystematicSection(Section):
     """The file of its bare keys, in place of the spectrum's."""
     response: Annotated[ResponseSection, _keyed("matrix")] | None = None
     """The varied response. It must name each histogram that the nominal one names."""
-    backgrounds: dict[str, str] = Field(default={})
+    backgrounds: dict[str, Source] = Field(default={})
     """Varied backgrounds, under the names of the nominal ones."""
-    data: str | None = None
+    data: Source | None = None
     """The varied data."""
     directions: tuple[str, str] = ("up", "down")
     """What `{direction}` stands for. Without that pattern the systematic is one-sided."""
-    members: Names | None = None
+    members: Annotated[Names, AfterValidator(_members)] | None = None
     """What `{member}` stands for, in a set of variations: a list, or a range such as `1..100`."""
     combine: Combination = "replicas"
     """How a set's shifts become a covariance."""
@@ -153,13 +206,13 @@ class SpectrumSection(Section):
 
     file: str | None = None
     """The ROOT file of the sources that are bare keys."""
-    data: str | None = None
+    data: Source | None = None
     """The measured spectrum. Required."""
-    covariance: str | None = None
+    covariance: Source | None = None
     """The covariance of the data."""
     response: Annotated[ResponseSection, _keyed("matrix")] = ResponseSection()
     """The response. Required."""
-    backgrounds: dict[str, str | None] = Field(default={})
+    backgrounds: dict[str, Source | None] = Field(default={})
     """The backgrounds to subtract, by name. `null` drops one of the defaults."""
     systematics: list[SystematicSection] = Field(default=[])
     """The systematic uncertainties. They add to those of the defaults."""

@@ -6,16 +6,27 @@ from typing import Any, TypeAlias
 
 from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.histogram import Cells, Histogram
-from idsunfold.io.readers import efficiency, matrix, multidimensional, roounfold
+from idsunfold.io.numbering import Numbering
+from idsunfold.io.readers import (
+    efficiency,
+    graph,
+    matrix,
+    multidimensional,
+    roounfold,
+    tunfold_binning,
+)
 
-Decoded: TypeAlias = Histogram | Cells | roounfold.StoredResponse
+Decoded: TypeAlias = Histogram | Cells | graph.Graph | Numbering | roounfold.StoredResponse
 
 _READERS: dict[str, Callable[[Any], Decoded]] = {
     r"TH[123][CSILFD]": lambda histogram: convert(histogram, "the histogram"),
     r"THnSparseT<.*>": multidimensional.read_sparse,
     r"THnT<.*>": multidimensional.read_dense,
     r"TEfficiency": efficiency.read,
-    r"TMatrixT<(double|float)>|TMatrixTSym<double>": matrix.read,
+    r"TGraph(Asymm)?Errors": graph.read,
+    r"TMatrixT(Sym)?<(double|float)>": matrix.read,
+    r"TVectorT<(double|float)>": matrix.read_vector,
+    r"TUnfoldBinning(V17)?": tunfold_binning.read,
     r"RooUnfoldResponse(T<TH1, ?TH2>)?": roounfold.read,
 }
 

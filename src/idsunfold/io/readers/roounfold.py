@@ -7,9 +7,12 @@ import numpy as np
 
 from idsunfold.core.arrays import Indices
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.histograms.histogram import Cells, Histogram, summed
+
+SPECTRA = ("_mes", "_tru")
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,12 @@ def read(response: Any) -> StoredResponse:
             "This RooUnfoldResponse holds densities, not events. Store it without its density "
             "option, or pass its histograms as event counts."
         )
-    # The measured spectrum already includes the fakes, so `_fak` adds nothing.
-    reco, truth, flat = (convert(response.member(n), n) for n in ("_mes", "_tru", "_res"))
+    if response.member("_res") is None:
+        raise UnfoldingError("This RooUnfoldResponse has no matrix. Fill it, and store it again.")
+    flat = convert(response.member("_res"), "_res")
     cells = Cells.of(flat)
+    # The measured spectrum already includes the fakes, so `_fak` adds nothing.
+    reco, truth = (_spectrum(response.member(n), cells, axis) for axis, n in enumerate(SPECTRA))
     places = [
         place
         for side, index, axis in zip((reco, truth), cells.places, flat.binning.axes, strict=True)
@@ -41,6 +47,29 @@ def read(response: Any) -> StoredResponse:
     return StoredResponse(
         matrix, reco, truth, bool(response.member("_overflow", none_if_missing=True))
     )
+
+
+def _spectrum(stored: Any, matrix: Cells, number: int) -> Histogram:
+    """A stored spectrum or, if a null pointer was given for it, the matrix's projection."""
+    binning, index = matrix.side((number,))
+    if stored is not None:
+        spectrum = convert(stored, SPECTRA[number])
+        if not _is_placeholder(spectrum.binning, str(stored.member("fName")), binning):
+            return spectrum
+    return Histogram(binning, *summed(index, matrix.counts, binning.padded_size))
+
+
+def _is_placeholder(binning: Binning, name: str, side: Binning) -> bool:
+    """In place of a null spectrum, RooUnfold stores one with the matrix's bins on [0, 1]."""
+    if binning.shape() != side.shape():
+        return False
+    (axis,), (real,) = binning.axes, side.axes
+    if not np.allclose(axis.edges, np.linspace(0, 1, len(axis) + 1)):
+        return False
+    # A real spectrum may lie on [0, 1] too, beside a matrix of these edges or of bin numbers.
+    if axis_tools.same(axis, real):
+        return False
+    return name in ("measured", "truth") or not axis_tools.is_bin_numbers(real)
 
 
 def _unflattened(index: Indices, count: int, binning: Binning) -> tuple[Indices, ...]:

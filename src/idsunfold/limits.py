@@ -13,5 +13,15 @@ MAX_ITERATIONS = 1_000_000
 MAX_YAML_BYTES = 1_000_000
 #: Its keys and values, each counted as often as aliases and merges repeat it.
 MAX_YAML_ENTRIES = 200_000
+#: The characters in them, counted likewise.
+MAX_YAML_CHARACTERS = 10_000_000
 #: Its lists and mappings within each other.
 MAX_YAML_DEPTH = 20
+
+#: The characters of a title that is set as mathematics. A longer one stays text.
+MAX_FORMULA_LENGTH = 1_000
+#: Its braces and brackets within each other.
+MAX_FORMULA_DEPTH = 10
+
+#: The bins of one axis of any histogram, which may be far finer than the response it is merged to.
+MAX_AXIS_BINS = 10_000_000

@@ -4,23 +4,45 @@ import re
 
 from matplotlib.mathtext import MathTextParser
 
+from idsunfold.limits import MAX_FORMULA_LENGTH
 from idsunfold.text.tables import printable
 from idsunfold.text.titles import as_tex
 
 #: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
 _FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
+#: The TeX that matplotlib lacks, with what it draws alike.
+_MATHTEXT = {
+    r"\not\subset": "⊄",
+    r"\not{": r"\rlap{╱}{",
+    r"\square": "□",
+    r"\check{": r"\overset{{}_{\vee}}{",
+    r"\surd": "√",
+    r"\&": "&",
+}
 
 
 def display(text: str) -> str:
     """A title that is safe to draw. ROOT's ``p_{T}^{#mu}`` and TeX's ``$p_T$`` become formulas."""
-    formula = as_tex(text)
-    if "$" not in formula:
-        return formula
-    if "$" not in _FORMULA.sub("", formula):
-        try:
-            MathTextParser("path").parse(formula)
-        except (ValueError, RecursionError):
-            pass
-        else:
-            return formula
+    title = as_tex(text)
+    if "$" not in title:
+        return title
+    if "$" not in _FORMULA.sub("", title) and len(text) <= MAX_FORMULA_LENGTH:
+        title = _FORMULA.sub(_as_mathtext, title)
+        if _can_be_drawn(title):
+            return title
     return printable(text).strip().replace("$", r"\$")
+
+
+def _as_mathtext(match: re.Match[str]) -> str:
+    formula = match[0]
+    for tex, mathtext in _MATHTEXT.items():
+        formula = formula.replace(tex, mathtext)
+    return formula
+
+
+def _can_be_drawn(title: str) -> bool:
+    try:
+        MathTextParser("path").parse(title)
+    except (ValueError, RecursionError):
+        return False
+    return True

@@ -13,8 +13,10 @@ import hist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from idsunfold.arguments import brief
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
+from idsunfold.limits import MAX_AXIS_BINS
 
 #: One of the classes in `hist.axis`, which share no typed base.
 Axis: TypeAlias = Any
@@ -22,8 +24,17 @@ Axis: TypeAlias = Any
 UNLABELLED = "(unlabelled "
 
 
+def check_length(bins: int) -> None:
+    """To be called before an axis's edges are made, which a regular axis does not store."""
+    if bins > MAX_AXIS_BINS:
+        raise UnfoldingError(
+            f"An axis has {brief(bins)} bins, and the limit is {MAX_AXIS_BINS:,}. Use wider bins."
+        )
+
+
 def describe(axis: Axis) -> dict[str, Any]:
     """A boost-histogram or hist axis as JSON-ready data, from which `build` makes it again."""
+    check_length(len(axis))
     words = {key: str(axis.__dict__.get(key) or "") for key in ("name", "label")}
     # hist gives an axis without a name or label one that only tells its position.
     words["label"] = re.sub(r"^Axis \d+$", "", words["label"])
@@ -53,6 +64,10 @@ def build(description: Mapping[str, Any]) -> Axis:
     """The hist axis that `describe` described."""
     options = dict(description)
     kind = getattr(hist.axis, options.pop("type"))
+    if kind is hist.axis.Regular:
+        check_length(options["bins"])
+    if kind is hist.axis.Integer:
+        check_length(options["stop"] - options["start"])
     if "edges" in options:
         options["edges"] = [float(edge) for edge in options["edges"]]
     transform = options.get("transform")
@@ -65,15 +80,36 @@ def build(description: Mapping[str, Any]) -> Axis:
 
 def from_edges(values: ArrayLike, *, name: str = "", label: str = "") -> Axis:
     """A variable axis, with an error that says what is wrong with the edges."""
-    try:
-        edges = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        edges = np.zeros(0)
-    if edges.ndim != 1 or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
+    edges = _numbers(values)
+    if len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
         raise UnfoldingError(
-            f"Bin edges must be a list of two or more increasing numbers, not {values!r:.200}."
+            f"Bin edges must be a list of two or more increasing numbers, not {brief(values)}."
         )
     return hist.axis.Variable(edges, name=name, label=label)
+
+
+def _numbers(values: Any) -> Array:
+    """A flat list of real numbers as an array, and anything else as an empty one."""
+    nothing = np.zeros(0)
+    if isinstance(values, range):
+        # `len` itself fails on a long enough range.
+        check_length((values.stop - values.start) // values.step - 1)
+    elif isinstance(values, Sequence):
+        check_length(len(values) - 1)
+        # NumPy would count out an inner range before it finds the shape wrong.
+        if any(isinstance(value, Sequence) and not isinstance(value, str) for value in values):
+            return nothing
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        return nothing
+    if array.ndim != 1 or array.dtype.kind == "c":
+        return nothing
+    check_length(len(array) - 1)
+    try:
+        return array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        return nothing
 
 
 def categories(axis: Axis) -> Sequence[str | int] | None:

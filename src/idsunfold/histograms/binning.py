@@ -1,9 +1,10 @@
 """The axes of one spectrum, and the flat bin index over them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from functools import reduce
+from numbers import Real
 from typing import Any, TypeAlias
 
 import boost_histogram as bh
@@ -168,28 +169,42 @@ def rebinned(binning: Binning, edges: Any) -> Binning:
     """`binning` with the new edges that a user gave, which keep the axes' names and labels."""
     if edges is None:
         return binning
-    if (
-        isinstance(edges, bh.axis.Axis)
-        or not isinstance(edges, Sequence | np.ndarray)
-        or len(edges) == 0
-        or np.isscalar(edges[0])
-    ):
+    # A list of numbers or labels is for a single axis.
+    if not _is_list(edges) or np.isscalar(next(iter(edges), 0)):
         edges = [edges]
     if len(edges) != binning.ndim:
         raise UnfoldingError(
             f"There are {binning.ndim} axes and {len(edges)} lists of edges. Give one list per "
             "axis, or None for an axis that stays as it is."
         )
-    axes = []
-    for axis, new in zip(binning.axes, edges, strict=True):
-        description = axis_tools.describe(axis)
-        if new is None:
-            axes.append(axis)
-        elif "categories" in description and set(new) <= set(axis):
-            axes.append(axis_tools.build({**description, "categories": list(dict.fromkeys(new))}))
-        else:
-            words = {key: description[key] for key in ("name", "label")}
-            axes.append(
-                axis_tools.from_edges(new.edges if isinstance(new, bh.axis.Axis) else new, **words)
-            )
-    return Binning(tuple(axes))
+    return Binning(tuple(map(_rebinned_axis, binning.axes, edges)))
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _rebinned_axis(axis: Axis, new: Any) -> Axis:
+    if new is None:
+        return axis
+    description = axis_tools.describe(axis)
+    if isinstance(new, bh.axis.Axis):
+        axis_tools.check_length(len(new))
+    if "categories" in description and (labels := _chosen_labels(axis, new)):
+        return axis_tools.build({**description, "categories": labels})
+    edges = new.edges if isinstance(new, bh.axis.Axis) else new
+    return axis_tools.from_edges(edges, name=description["name"], label=description["label"])
+
+
+def _chosen_labels(axis: Axis, new: Any) -> list[str | int]:
+    """The labels of a category axis that `new` lists, or none if it lists anything else."""
+    if not (_is_list(new) or isinstance(new, Set | bh.axis.Axis)):
+        return []
+    # An analysis file gives the label 2 as 2.0, which finds it here.
+    own = {label: label for label in axis}
+    chosen = []
+    for label in new:
+        if not isinstance(label, str | Real) or label not in own:
+            return []
+        chosen.append(own[label])
+    return list(dict.fromkeys(chosen))

@@ -1,9 +1,51 @@
-"""The package's one error and one warning."""
+"""The package's one error and one warning, whose messages are safe to print."""
+
+import sys
+import unicodedata
+
+#: Controls, invisible formatting such as bidirectional overrides, surrogates, and line separators.
+_UNSAFE = ("Cc", "Cf", "Cs", "Zl", "Zp")
+
+
+def escaped(text: str) -> str:
+    r"""With each character that could steer a terminal spelled out, as ``\x1b``. Lines stay."""
+    return "".join(
+        ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in _UNSAFE else c for c in text
+    )
+
+
+def _safe(value: object) -> object:
+    return escaped(value) if isinstance(value, str) else value
+
+
+def escape_chain(error: BaseException | None) -> None:
+    """Spell out the control characters in an exception and in those that led to it.
+
+    A traceback prints them all, and a library's error may quote a name as it is.
+    """
+    pending, seen = [error], set()
+    while pending:
+        link = pending.pop()
+        if link is None or id(link) in seen:
+            continue
+        seen.add(id(link))
+        pending += [link.__cause__, link.__context__]
+        if escaped(str(link)) != str(link):
+            link.args = tuple(map(_safe, link.args))
+            # Some, such as uproot's, make their message from attributes.
+            vars(link).update({name: _safe(value) for name, value in vars(link).items()})
 
 
 class UnfoldingError(ValueError):
     """An input was refused. The message names the cause and the remedy."""
 
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*map(_safe, arguments))
+        escape_chain(sys.exception())
+
 
 class UnfoldingWarning(UserWarning):
     """A result was produced, but something about it deserves a look."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*map(_safe, arguments))

@@ -10,7 +10,8 @@ from idsunfold._version import __version__
 from idsunfold.cli.commands import example, fill, ls, publish, run, studies, unfold
 from idsunfold.cli.options import with_option_groups
 from idsunfold.cli.warning_log import collected_warnings
-from idsunfold.errors import UnfoldingError
+from idsunfold.errors import UnfoldingError, escape_chain
+from idsunfold.text.terminal import filtered_output
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,8 +65,12 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="idsunfold")
     try:
-        with collected_warnings():
+        with filtered_output(), collected_warnings():
             app(arguments, prog_name="idsunfold")
     except UnfoldingError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)
+    except Exception as error:
+        # A fault of ours or a library's. Its traceback may quote a name as well.
+        escape_chain(error)
+        raise

@@ -8,13 +8,14 @@ from contextvars import ContextVar
 from textwrap import fill
 
 from idsunfold.errors import UnfoldingWarning
+from idsunfold.text.tables import printable
 
 _PRINTED: ContextVar[set[str]] = ContextVar("printed")
 
 
 def print_warning(message: str, about: str | None = None) -> None:
     _PRINTED.get(set()).add(message)
-    text = "".join(filter(str.isprintable, f"{about}: {message}" if about else message))
+    text = printable(f"{about}: {message}" if about else message)
     print(
         fill(f"Warning: {text}", 100, subsequent_indent=" " * 9, break_on_hyphens=False),
         file=sys.stderr,

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from idsunfold.text.tables import printable
+from idsunfold.text.terminal import unfiltered
+
 #: Seconds of work before a bar appears.
 PATIENCE = 0.5
 
@@ -21,7 +24,7 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
         done += amount
         if bar is None and time.monotonic() - start > PATIENCE and sys.stderr.isatty():
             bar = stack.enter_context(_bar())
-            bar.add_task("".join(filter(str.isprintable, description)), total=total)
+            bar.add_task(printable(description), total=total)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
 
@@ -37,7 +40,7 @@ def _bar() -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
-        console=console.Console(stderr=True),
+        console=console.Console(file=unfiltered(sys.stderr)),
         transient=True,
         redirect_stdout=False,
     )

@@ -42,7 +42,7 @@ class Summary:
     def text(self) -> str:
         lines = [printable(self.title)]
         width = max((len(name) for name, _ in self.facts), default=0)
-        lines += [_hanging(f"  {name:<{width}}  ", value) for name, value in self.facts]
+        lines += [_hanging(f"  {printable(name):<{width}}  ", value) for name, value in self.facts]
         if self.rows:
             table = [[printable(cell) for cell in row] for row in (self.header, *self._shown())]
             widths = [max(map(len, column)) for column in zip(*table, strict=True)]

@@ -1,23 +1,30 @@
 """Reading YAML with every scalar as text, and remembering the line of each entry.
 
 YAML's own typing reads ``1e-3`` as a text, ``no`` as false and ``010`` as 8. Here the schema says
-what each value is.
+what each value is. What is valid YAML but cannot be what was meant is refused.
 """
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import yaml
 
+from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.limits import MAX_YAML_DEPTH
+from idsunfold.text.titles import as_tex
+from idsunfold.workflow import spelling, syntax
 
 Place: TypeAlias = tuple[str | int, ...]
 
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
-#: Aliases can make a short file stand for a huge or endless tree.
-MAX_ENTRIES = 200_000
-MAX_DEPTH = 20
+#: What ``\b`` in ``"\beta"`` and the like become. A line end can be meant.
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_COMMENT = re.compile(r"\s+(#\S+)")
+#: The keys whose values are paths, and those whose values may be TLatex.
+_PATHS, _TITLES = ("file", "files", "output"), ("label", "title", "unit")
 
 
 @dataclass
@@ -30,59 +37,113 @@ class Document:
         """The file, the line and the keys that lead to an entry."""
         known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines), ())
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
-        return f"{self.path}, line {self.lines.get(known, 1)}" + f", in {keys[1:]}" * bool(keys)
-
-    def _plain(self, node: yaml.Node, place: Place) -> Any:
-        self.lines.setdefault(place, node.start_mark.line + 1)
-        if len(self.lines) > MAX_ENTRIES or len(place) > MAX_DEPTH:
-            raise UnfoldingError(f"{self.path} expands without end. Check its anchors and aliases.")
-        if isinstance(node, yaml.ScalarNode):
-            return None if node.tag == _NULL else node.value.strip()
-        if isinstance(node, yaml.SequenceNode):
-            return [self._plain(item, (*place, n)) for n, item in enumerate(node.value)]
-        return {
-            key: self._plain(item, (*place, key)) for key, item in self._pairs(node, place).items()
-        }
-
-    def _pairs(self, node: yaml.Node, place: Place, depth: int = 0) -> dict[str, yaml.Node]:
-        if not isinstance(node, yaml.MappingNode) or depth > MAX_DEPTH:
-            raise UnfoldingError(f"{self.where(place)}: << must name another mapping.")
-        inherited: dict[str, yaml.Node] = {}
-        own: dict[str, yaml.Node] = {}
-        for key, value in node.value:
-            if key.tag == _MERGE:
-                for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
-                    inherited = self._pairs(parent, place, depth + 1) | inherited
-                continue
-            line = key.start_mark.line + 1
-            if not isinstance(key, yaml.ScalarNode):
-                raise UnfoldingError(f"{self.path}, line {line}: a key must be a plain name.")
-            name = key.value.strip()
-            if name in own:
-                raise UnfoldingError(
-                    f"{self.path}, line {line}: {name!r} is given twice, and one would be lost. "
-                    "Remove or rename one."
-                )
-            own[name], self.lines[*place, name] = value, line
-        return inherited | own
+        where = f"{self.path}, line {self.lines.get(known, 1)}"
+        return f"{where}, in {keys[1:]}" if keys else where
 
 
 def read_document(path: Path) -> Document:
-    try:
-        # Given bytes, PyYAML detects UTF-8 and UTF-16 and drops a byte-order mark.
-        root = yaml.compose(path.read_bytes(), yaml.SafeLoader)
-    except OSError as error:
-        raise UnfoldingError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    except yaml.reader.ReaderError as error:
-        raise UnfoldingError(
-            f"{path} is not UTF-8 text (at position {error.position}). Save it as UTF-8."
-        ) from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise UnfoldingError(
-            f"{path}, line {line}: this is not valid YAML ({error.problem}). Indent with spaces, "
-            'and put quotes around a value that has { } or ": " in it.'
-        ) from error
+    text = spelling.read_text(path)
+    root = syntax.composed(text, path)
     document = Document(path)
-    document.content = None if root is None else document._plain(root, ())
+    if root is not None:
+        document.content = _Reader(document, text.split("\n")).plain(root, ())
     return document
+
+
+@dataclass(frozen=True)
+class _Reader:
+    document: Document
+    text_lines: list[str]
+
+    def plain(self, node: yaml.Node, place: Place) -> Any:
+        self.document.lines.setdefault(place, node.start_mark.line + 1)
+        if len(place) > MAX_YAML_DEPTH:
+            raise syntax.too_deep(self._line_of(node))
+        if isinstance(node, yaml.ScalarNode):
+            if place and place[-1] in _TITLES:
+                self._check_comment(node)
+            is_path = any(key in _PATHS for key in place[-2:])
+            return None if node.tag == _NULL else self._text(node, is_path)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.plain(item, (*place, n)) for n, item in enumerate(node.value)]
+        content = {}
+        for name, (key, value) in self._pairs(node, place).items():
+            self.document.lines[*place, name] = key.start_mark.line + 1
+            content[name] = self.plain(value, (*place, name))
+        return content
+
+    def _line_of(self, node: yaml.Node) -> str:
+        return f"{self.document.path}, line {node.start_mark.line + 1}"
+
+    def _text(self, node: yaml.ScalarNode, is_path: bool = False) -> str:
+        text: str = node.value
+        if node.style == '"' and (_CONTROL.search(text) or re.search(r"\$\S*\n", text)):
+            raise UnfoldingError(
+                f"{self._line_of(node)}: within double quotes a backslash makes a control "
+                f"character, so this reads {brief(text)}. Use single quotes."
+            )
+        text = text.strip() if node.style else spelling.without_curly_quotes(text.strip())
+        # A file system tells apart names that look the same.
+        return text if is_path or ".root" in text else spelling.standard(text)
+
+    def _pairs(
+        self, node: yaml.Node, place: Place, depth: int = 0
+    ) -> dict[str, tuple[yaml.Node, yaml.Node]]:
+        """The nodes of each key and its value, with those that ``<<`` merges in."""
+        if not isinstance(node, yaml.MappingNode):
+            raise UnfoldingError(f"{self.document.where(place)}: << must name another mapping.")
+        if depth > MAX_YAML_DEPTH:
+            raise syntax.too_deep(self._line_of(node))
+        inherited: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        for key, value in node.value:
+            if key.tag == _MERGE:
+                for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    for name, pair in self._pairs(parent, place, depth + 1).items():
+                        inherited.setdefault(name, pair)
+                continue
+            if not isinstance(key, yaml.ScalarNode):
+                raise UnfoldingError(
+                    f"{self._line_of(key)}: a key must be a plain name. Put quotes around a value "
+                    "that has { } in it."
+                )
+            name = self._text(key)
+            if node.flow_style and not key.style and value.value == "" and value.tag == _NULL:
+                self._check_lone_key(key)
+            if name in own:
+                raise UnfoldingError(
+                    f"{self._line_of(key)}: {name!r} is given twice, and one would be lost. "
+                    "Remove or rename one."
+                )
+            own[name] = key, value
+        return inherited | own
+
+    def _check_lone_key(self, key: yaml.ScalarNode) -> None:
+        """In ``{lambda_s: 0,5}`` and ``{iterations:3}``, YAML sees a key without a value."""
+        line, column = self.text_lines[key.start_mark.line], key.start_mark.column
+        if re.fullmatch(r"\d,\d", line[max(column - 2, 0) : column + 1]):
+            raise UnfoldingError(
+                f"{self._line_of(key)}: the comma before {brief(key.value)} cuts a number in two. "
+                "Write decimals with a point, and thousands without a separator."
+            )
+        if re.search("[:=：]", key.value):
+            raise UnfoldingError(
+                f"{self._line_of(key)}: {brief(key.value)} sets nothing. Write `key: value`, with "
+                "a colon and a space."
+            )
+
+    def _check_comment(self, node: yaml.ScalarNode) -> None:
+        """In ``label: p_{T} #mu``, YAML sees a comment."""
+        if node.style or node.end_mark.line >= len(self.text_lines):
+            return
+        comment = _COMMENT.match(self.text_lines[node.end_mark.line], node.end_mark.column)
+        if comment and _is_tlatex(comment[1]):
+            raise UnfoldingError(
+                f"{self._line_of(node)}: YAML takes {brief(comment[1])} for a comment. Put quotes "
+                "around the whole value, or a space after the # of a real comment."
+            )
+
+
+def _is_tlatex(comment: str) -> bool:
+    # Braces that open in one word may close in another, so they count by themselves.
+    return "{" in comment or as_tex(comment) != comment

@@ -17,6 +17,8 @@ MAX_YAML_ENTRIES = 200_000
 MAX_YAML_CHARACTERS = 10_000_000
 #: Its lists and mappings within each other.
 MAX_YAML_DEPTH = 20
+#: The digits of a number in it. Python itself reads no integer of more than 4,300.
+MAX_YAML_DIGITS = 1_000
 
 #: The characters of a title that is set as mathematics. A longer one stays text.
 MAX_FORMULA_LENGTH = 1_000

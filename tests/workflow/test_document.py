@@ -122,6 +122,7 @@ OVERSIZED = {
     "multiplied aliases": (chain("x", "[*, *, *, *, *, *]", 15), "limit of 200,000 keys"),
     "multiplied merges": (chain("{}", "{<<: [*, *, *, *, *, *]}", 15), "limit of 200,000 keys"),
     "multiplied text": (chain("x" * 20_000, "[*, *, *]", 8), "10,000,000 characters"),
+    "digits": ("project: " + "9" * 5000, "limit of 1,000 digits"),
     "its own merge": ("a: &a {<<: *a}", "without end"),
 }
 

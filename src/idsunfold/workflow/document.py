@@ -13,7 +13,7 @@ import yaml
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.limits import MAX_YAML_DEPTH
+from idsunfold.limits import MAX_YAML_DEPTH, MAX_YAML_DIGITS
 from idsunfold.text.titles import as_tex
 from idsunfold.workflow import spelling, syntax
 
@@ -22,6 +22,7 @@ Place: TypeAlias = tuple[str | int, ...]
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 #: What ``\b`` in ``"\beta"`` and the like become. A line end can be meant.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_YAML_DIGITS + 1}}}")
 _COMMENT = re.compile(r"\s+(#\S+)")
 #: The keys whose values are paths, and those whose values may be TLatex.
 _PATHS, _TITLES = ("file", "files", "output"), ("label", "title", "unit")
@@ -81,6 +82,11 @@ class _Reader:
             raise UnfoldingError(
                 f"{self._line_of(node)}: within double quotes a backslash makes a control "
                 f"character, so this reads {brief(text)}. Use single quotes."
+            )
+        if _LONG_NUMBER.search(text):
+            raise UnfoldingError(
+                f"{self._line_of(node)}: a number has more than the limit of {MAX_YAML_DIGITS:,} "
+                "digits. Shorten it."
             )
         text = text.strip() if node.style else spelling.without_curly_quotes(text.strip())
         # A file system tells apart names that look the same.

@@ -37,7 +37,7 @@ def assert_harmless(text):
         ["ls", f"{NAME}.root"],
         ["run", f"{NAME}.yaml"],
         ["example", NAME],
-        ["export", NAME, "-o", "o.csv"],
+        ["export", NAME, "--format", "csv", "-o", "o.csv"],
         ["unfold", "--data", f"{JETS}:{NAME}", "--response", f"{JETS}:matrix", "-o", "o.root"],
     ],
     ids=range(8),

@@ -23,7 +23,8 @@ _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 #: What ``\b`` in ``"\beta"`` and the like become. A line end can be meant.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_YAML_DIGITS + 1}}}")
-_COMMENT = re.compile(r"\s+(#\S+)")
+#: As much of a comment as the longest command of TLatex needs.
+_COMMENT = re.compile(r"\s{1,8}(#\S{1,16})")
 #: The keys whose values are paths, and those whose values may be TLatex.
 _PATHS, _TITLES = ("file", "files", "output"), ("label", "title", "unit")
 
@@ -78,7 +79,7 @@ class _Reader:
 
     def _text(self, node: yaml.ScalarNode, is_path: bool = False) -> str:
         text: str = node.value
-        if node.style == '"' and (_CONTROL.search(text) or re.search(r"\$\S*\n", text)):
+        if node.style == '"' and (_CONTROL.search(text) or re.search(r"\$[^\s$]*\n", text)):
             raise UnfoldingError(
                 f"{self._line_of(node)}: within double quotes a backslash makes a control "
                 f"character, so this reads {brief(text)}. Use single quotes."

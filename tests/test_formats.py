@@ -8,6 +8,7 @@ from helpers import PROJECT
 
 import idsunfold as ids
 from idsunfold.io.folder import FORMAT_VERSION
+from idsunfold.io.result_file import result_directories
 
 
 def spectrum(histogram):
@@ -51,7 +52,9 @@ def result(stored):
 def contents(path):
     data, replicated = ids.read_hist(f"{path}:data"), ids.read_response(f"{path}:response")
     return {
-        **{name: result(ids.read_result(path, directory=name)) for name in ("plain", "derived")},
+        **{
+            name: result(ids.read_result(path, directory=name)) for name in result_directories(path)
+        },
         "response": response(replicated),
         "replicas": ids.unfold(data, replicated).covariance.tolist(),
     }

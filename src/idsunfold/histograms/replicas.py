@@ -55,12 +55,19 @@ class AttachedReplicas:
 
     def for_contents(self, values: Array, what: str) -> Replicas:
         """The replicas, scaled as the histogram was. Any other change makes them useless."""
-        if values.shape == self.nominal.shape:
-            factor = float(quotient(values @ self.nominal, self.nominal @ self.nominal, 1.0))
-            if np.allclose(values, factor * self.nominal, rtol=1e-9, atol=0):
-                return self.replicas.scaled(factor)
+        factor = scale_between(self.nominal, values)
+        if factor is not None:
+            return self.replicas.scaled(factor)
         raise UnfoldingError(
             f"The bootstrap replicas of {what} no longer belong to it: it was added to, sliced or "
             "filled since. Fill it in one call (unfold merges finer bins itself), or drop them "
             "with `del histogram.replicas`."
         )
+
+
+def scale_between(old: Array, new: Array) -> float | None:
+    """The one factor that turns `old` into `new`, if there is one."""
+    if old.shape != new.shape:
+        return None
+    factor = float(quotient(new @ old, old @ old, 1.0))
+    return factor if np.allclose(new, factor * old, rtol=1e-9, atol=0) else None

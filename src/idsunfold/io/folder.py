@@ -2,25 +2,28 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from idsunfold._version import __version__
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, Counts
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.histogram import Histogram, summed
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.io.root_histogram import to_root
-from idsunfold.io.sources import entries, reading
+from idsunfold.io.sources import classname_of, entries, reading
+from idsunfold.io.stored_objects import StoredObjects
+from idsunfold.io.stored_replicas import counts_of, tied_replicas
 
 #: Raise this with any change to what is written, keep reading the older versions, and add a
 #: file of the new one to tests/formats.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The replicas of a histogram stand beside it, in a directory with this after its name.
 REPLICAS = "_replicas"
 
@@ -39,13 +42,13 @@ def safe_name(name: str) -> str:
 
 
 class FolderWriter:
-    def __init__(self, file: Any, prefix: str = "") -> None:
-        self._file, self._prefix = file, prefix
+    def __init__(self, objects: StoredObjects, prefix: str = "") -> None:
+        self._objects, self._prefix = objects, prefix
         self._histograms: dict[str, Any] = {}
         self._taken: set[str] = set()
 
     def folder(self, key: str) -> "FolderWriter":
-        return FolderWriter(self._file, f"{self._prefix}{key}/")
+        return FolderWriter(self._objects, f"{self._prefix}{key}/")
 
     def free_key(self, directory: str, name: str) -> str:
         """A key for a name that a user chose."""
@@ -59,7 +62,8 @@ class FolderWriter:
         """Write a histogram. One of more than three axes is flattened, in C order."""
         binning, (values, variances) = histogram.binning, histogram.counts
         description: dict[str, Any] = {"axes": described(binning), "source": histogram.source}
-        description["replicas"] = histogram.replicas is not None
+        replicas = histogram.replicas
+        description["replicas"] = replicas is not None
         if binning.ndim > 3:
             filled = (values != 0) | (variances != 0)
             padded = bool(filled[binning.positions(flow) < 0].any())
@@ -67,14 +71,18 @@ class FolderWriter:
             bins = _flattened_bins(binning, description["flattened"])
             binning = Binning.numbered(bin=len(bins))
             values, variances = binning.padded(values[bins]), binning.padded(variances[bins])
-        self._file[self._prefix + key] = to_root(binning, values, variances, histogram.title)
+            if replicas:
+                replicas = replace(
+                    replicas, values=np.pad(replicas.values[:, bins], [(0, 0), (1, 1)])
+                )
+        self._objects.put(self._prefix + key, to_root(binning, values, variances, histogram.title))
         self._histograms[key] = description
-        if histogram.replicas:
+        if replicas:
             folder = self.folder(key + REPLICAS)
-            folder.rows(
-                "values", histogram.replicas.values, "Bootstrap replicas; flow bins counted"
-            )
-            folder.finish("replicas", {"seed": histogram.replicas.seed})
+            folder.rows("values", replicas.values, "Bootstrap replicas; flow bins counted")
+            title = "The contents and variances that the replicas belong to"
+            folder.rows("nominal", np.stack([values, variances]), title)
+            folder.finish("replicas", {"seed": replicas.seed, "count": len(replicas.values)})
         return key
 
     def rows(self, key: str, values: Array, title: str) -> str:
@@ -90,12 +98,11 @@ class FolderWriter:
         binning = Binning((*flat[0].axes, *flat[1].axes))
         padded = np.zeros(binning.padded_shape)
         padded[_matrix_window(sides, flow)] = values
-        self._file[self._prefix + key] = to_root(binning, padded.ravel(), None, title)
+        self._objects.put(self._prefix + key, to_root(binning, padded.ravel(), None, title))
         return key
 
     def table(self, key: str, columns: Mapping[str, Any], title: str) -> None:
-        types = {name: np.dtype((c.dtype, c.shape[1:])) for name, c in columns.items()}
-        self._file.mktree(self._prefix + key, types, title=title).extend(dict(columns))
+        self._objects.put_table(self._prefix + key, columns, title)
 
     def finish(self, content: str, metadata: Mapping[str, Any]) -> None:
         head = {
@@ -104,7 +111,7 @@ class FolderWriter:
             "package_version": __version__,
         }
         whole = {**head, **metadata, "histograms": self._histograms}
-        self._file[self._prefix + "metadata"] = json.dumps(whole, indent=1, allow_nan=False)
+        self._objects.put(self._prefix + "metadata", json.dumps(whole, indent=1, allow_nan=False))
 
 
 def _flattened_bins(binning: Binning, layout: str) -> Any:
@@ -117,14 +124,23 @@ def _matrix_window(sides: tuple[Binning, Binning], flow: bool) -> tuple[slice, .
 
 def metadata_of(directory: Any) -> dict[str, Any]:
     """The metadata of a directory that this package wrote, and else an empty dict."""
+    return next(_metadata_cycles(directory), {})
+
+
+def _metadata_cycles(directory: Any) -> Iterator[dict[str, Any]]:
+    """The newest first. hadd cannot add texts, so it keeps one cycle for each of its files."""
     for entry in entries(directory):
         if (entry.name, entry.classname) == ("metadata", "TObjString"):
             try:
                 metadata = json.loads(str(entry.load()))
             except json.JSONDecodeError:
-                return {}
-            return metadata if isinstance(metadata, dict) and "format_version" in metadata else {}
-    return {}
+                metadata = None
+            yield metadata if isinstance(metadata, dict) and "format_version" in metadata else {}
+
+
+def holds_replicas(directory: Any) -> bool:
+    is_directory = classname_of(directory) == "TDirectory"
+    return is_directory and metadata_of(directory).get("content") == "replicas"
 
 
 class FolderReader:
@@ -141,24 +157,53 @@ class FolderReader:
     def folder(self, key: str) -> "FolderReader":
         return FolderReader(self._directory[key], self._where)
 
+    @property
+    def parts(self) -> list[dict[str, Any]]:
+        """The metadata of each file that hadd merged into this directory, or its own alone."""
+        return list(_metadata_cycles(self._directory))
+
+    def check_parts_agree(self, what: str, property_of: Callable[[dict[str, Any]], object]) -> None:
+        if any(part and property_of(part) != property_of(self.metadata) for part in self.parts):
+            raise UnfoldingError(
+                f"{self._where} was merged from files that differ in {what}, which hadd cannot add "
+                "up. Fill all parts with the same options, or fill them in one call."
+            )
+
     def histogram(self, key: str) -> Histogram:
         description, stored = self.metadata["histograms"][key], self._directory[key]
-        binning = binning_from(description["axes"])
-        counts = [
-            np.array(a(flow=True), dtype=float).ravel() for a in (stored.values, stored.variances)
-        ]
+        binning, counts = binning_from(description["axes"]), counts_of(stored)
+        replicas = None
         if "flattened" in description:
-            bins = _flattened_bins(binning, description["flattened"])
-            counts = [np.bincount(bins, a[1:-1], binning.padded_size).astype(float) for a in counts]
-        replicas = self.folder(key + REPLICAS).replicas() if description["replicas"] else None
+            bins, size = _flattened_bins(binning, description["flattened"]), binning.padded_size
+            unflattened = summed(bins, Counts(*(array[1:-1] for array in counts)), size)
+            if description["replicas"] and self.metadata["format_version"] == 1:
+                # That version did not flatten the replicas.
+                replicas = self.folder(key + REPLICAS).replicas(unflattened)
+            elif description["replicas"] and (flat := self.folder(key + REPLICAS).replicas(counts)):
+                replicas = replace(flat, values=flat.values[:, 1:-1]).summed(bins, size)
+            counts = unflattened
+        elif description["replicas"]:
+            replicas = self.folder(key + REPLICAS).replicas(counts)
+        if len(counts.values) != binning.padded_size:
+            raise UnfoldingError(
+                f"The bins of {key!r} in {self._where} were changed after idsunfold wrote it. Use "
+                "the original file."
+            )
         title, source = str(stored.title), description["source"]
-        return Histogram(binning, counts[0], counts[1], title, source, replicas=replicas)
+        return Histogram(binning, *counts, title, source, replicas=replicas)
 
     def rows(self, key: str) -> Array:
         return np.ascontiguousarray(self._directory[key].values(), dtype=float)
 
-    def replicas(self) -> Replicas:
-        return Replicas(self.rows("values"), self.metadata["seed"])
+    def replicas(self, counts: Counts | None = None) -> Replicas | None:
+        """The replicas in this directory, or a warning if they do not belong to `counts`.
+
+        By default those are the counts of the histogram that the directory stands beside.
+        """
+        key = "/".join(self._directory.path).removesuffix(REPLICAS)
+        if counts is None:
+            counts = counts_of(self._directory.file.root_directory[key])
+        return tied_replicas(self._directory, self.parts, counts, f"{key!r} ({self._where})")
 
     def matrix(self, key: str, sides: tuple[Binning, Binning], flow: bool) -> Array:
         values = self._directory[key].values(flow=True)[_matrix_window(sides, flow)]

@@ -1,6 +1,7 @@
 """A response in a ROOT directory."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def write_migration(folder: FolderWriter, migration: Migration) -> None:
             "matrix": "matrix" if dense else "cells",
             "totals": {"reco": reco.kind, "truth": truth.kind},
             "probabilities": migration.probabilities,
+            "replicas": len(migration.replicas.values) if migration.replicas else 0,
             "flow": migration.flow,
             "orientation": asdict(migration.orientation),
             "sources": dict(migration.sources),
@@ -44,6 +46,7 @@ def write_migration(folder: FolderWriter, migration: Migration) -> None:
 
 def read_migration(folder: FolderReader) -> Migration:
     metadata = folder.metadata
+    folder.check_parts_agree("their bins, replicas or conventions", _form)
     if metadata["matrix"] == "matrix":
         cells = Cells.of(folder.histogram("matrix"))
         indices, counts, table = list(cells.places), cells.counts, {}
@@ -56,8 +59,11 @@ def read_migration(folder: FolderReader) -> Migration:
         for role, index in zip(("reco", "truth"), indices, strict=True)
     )
     replicas = None
-    if truth.total.replicas:
+    if truth.total.replicas and reco.total.replicas and "replicas" in table:
         replicas = replace(truth.total.replicas, values=np.asarray(table["replicas"], float).T)
+    elif "replicas" in table:
+        # The cells' replicas are of use only together with those of both totals.
+        reco, truth = (replace(s, total=replace(s.total, replicas=None)) for s in (reco, truth))
     return Migration(
         reco,
         truth,
@@ -70,3 +76,17 @@ def read_migration(folder: FolderReader) -> Migration:
         warnings=tuple(metadata["warnings"]),
         notes=tuple(metadata["notes"]),
     ).compacted()
+
+
+def _form(metadata: dict[str, Any]) -> object:
+    """What responses must share for the sum of their objects to be a response."""
+    shared = ("matrix", "totals", "probabilities", "flow", "replicas")
+    histograms = {
+        key: ([_bins(axis) for axis in entry["axes"]], entry["replicas"], entry.get("flattened"))
+        for key, entry in metadata["histograms"].items()
+    }
+    return histograms, [metadata.get(key) for key in shared]
+
+
+def _bins(axis: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in axis.items() if key not in ("name", "label")}

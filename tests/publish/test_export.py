@@ -105,6 +105,30 @@ def test_hepdata_keeps_a_users_files(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "precious"
 
 
+@pytest.mark.parametrize("marked", [True, False], ids=["current", "of 0.1.0"])
+def test_hepdata_leaves_no_table_of_the_export_it_replaces(tmp_path, marked):
+    ids.export({"old": RESULT}, tmp_path, format="hepdata")
+    table = (tmp_path / "old_unfolded.yaml").read_text()
+    (tmp_path / "my_unfolded.yaml").write_text(table)
+    if marked:
+        (tmp_path / "submission.yaml").write_text("rewritten: by the user")
+    else:
+        for file in tmp_path.glob("old_*"):
+            file.write_text(file.read_text().partition("\n")[2])
+    ids.export(RESULT, tmp_path, format="hepdata", overwrite=True)
+    names = {"submission", "unfolded", "covariance", "response", "my_unfolded"}
+    assert {file.stem for file in tmp_path.iterdir()} == names
+
+
+def test_hepdata_changes_no_file_if_one_is_read_only(tmp_path):
+    ids.export(RESULT, tmp_path, format="hepdata")
+    (tmp_path / "unfolded.yaml").chmod(0o444)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(ids.UnfoldingError, match="read-only"):
+        ids.export(OTHERS["shape"], tmp_path, format="hepdata", overwrite=True)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
 def test_csv_keeps_numbers_as_numbers_and_names_as_text(tmp_path):
     result = OTHERS["two/axes"]
     ids.export(result, tmp_path / "out.csv", format="csv")
@@ -150,6 +174,37 @@ def test_yoda(tmp_path):
     assert_close(
         annotations["ErrorBreakdown"][1]["systematic/=scale"]["dn"], RESULT.shifts["=scale"][1, 1]
     )
+
+
+def yoda_annotations(result, path, name="pt"):
+    ids.export({name: result}, path, format="yoda")
+    lines = path.read_text().splitlines()
+    inner = "\n".join(lines[1 : lines.index("---")])
+    # YODA's reader looks for these anywhere in a line.
+    assert not any(word in inner for word in ("BEGIN ", "END "))
+    assert max(map(ord, inner)) <= 0xFFFF
+    return yaml.safe_load(inner)
+
+
+def test_yoda_correlates_the_systematics_and_nothing_else(tmp_path):
+    data, response = CASE.inputs
+    systematics = {n: ids.Luminosity(0.1) for n in ("final state", "final State", "uncorrected")}
+    options = {"backgrounds": {"top": data * 0.1}, "systematics": systematics, "toys": 20}
+    result = ids.unfold(data, response, **options)
+    names = list(yoda_annotations(result, tmp_path / "out.yoda")["ErrorBreakdown"][0])
+    uncorrelated = [name for name in names if "stat" in name or "uncor" in name]
+    assert sorted(uncorrelated) == ["stat/background/top", "stat/data", "stat/response"]
+    assert len(names) == 6
+
+
+@pytest.mark.parametrize("label", ["END CAP", "BEGIN x", "𝜇 😀", 'é "a" \\', "x" * 1100])
+def test_yoda_takes_any_label(tmp_path, label):
+    axis = hist.axis.Variable(CASE.edges, label=label)
+    data, response = histogram(CASE.data, axis), ids.Response(histogram(CASE.matrix, axis, axis))
+    result = quiet(ids.unfold, data, response, systematics={label: ids.Luminosity(0.1)}, toys=0)
+    annotations = yoda_annotations(result, tmp_path / "out.yoda", label)
+    assert annotations["XLabel"] == label
+    assert f"systematic/{label}" in annotations["ErrorBreakdown"][0]
 
 
 def test_refusals(command, tmp_path):

@@ -1,7 +1,8 @@
+import shutil
 from html.parser import HTMLParser
 
 import hist
-from helpers import histogram, toy
+from helpers import histogram, quiet, toy
 
 import idsunfold as ids
 
@@ -60,3 +61,13 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
     assert "is also an input" in command("report", source, "-o", source, "--force")[2]
     assert command("report", f"{source}:two", "-o", out, "--force", "--no-checks")[0] == 0
     assert "not asked for" in Page(out).text
+
+
+def test_a_replaced_report_takes_its_figures_and_no_others(tmp_path):
+    result, figures = quiet(ids.unfold, *toy(bins=3).inputs, ids.Bayes(), toys=0), tmp_path / "pdf"
+    options = {"figures": figures, "checks": False, "overwrite": True}
+    ids.write_report({"old": result}, tmp_path / "a.html", **options)
+    ids.write_report({"other": result}, tmp_path / "b.html", **options)
+    shutil.copy(figures / "old_spectrum.pdf", figures / "mine_spectrum.pdf")
+    ids.write_report({"new": result}, tmp_path / "a.html", **options)
+    assert {file.name.partition("_")[0] for file in figures.iterdir()} == {"new", "other", "mine"}

@@ -15,13 +15,14 @@ import yaml
 from idsunfold._version import __version__
 from idsunfold.core.arrays import Array, Indices, quotient
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, make_folder, replacing
+from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, replacing, replacing_in
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.text.titles import as_tex
 
 ARCHIVES = {".tar.gz": "gztar", ".tgz": "gztar", ".zip": "zip"}
 DIGITS = 10
+LOCATION = "Unfolding output"
 #: HEPData takes no larger data file.
 MAX_TABLE_BYTES = 10 * 2**20
 #: A covariance of more bins would be far beyond that.
@@ -52,9 +53,10 @@ def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwri
         }
         (folder / "submission.yaml").write_text(yaml.safe_dump(head, explicit_start=True))
         for name, stem in file_stems(results).items():
-            for table in _Tables(hepdata_lib, results[name], f"{stem} " * bool(name)):
-                size = (folder / table.write_yaml(str(folder))).stat().st_size
-                if size > MAX_TABLE_BYTES:
+            for table in _Tables(hepdata_lib, results[name], f"{stem} " if name else ""):
+                file = folder / table.write_yaml(str(folder))
+                file.write_bytes(_mark(file) + file.read_bytes())
+                if file.stat().st_size > MAX_TABLE_BYTES:
                     _warn(f"The table {table.name!r} is larger than the 10 MB that HEPData takes.")
         if archive:
             packed = shutil.make_archive(
@@ -63,11 +65,36 @@ def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwri
             with replacing(target, overwrite) as draft:
                 shutil.copyfile(packed, draft)
             return
-        # Only files of the same names are replaced: a user's own stay.
-        make_folder(target)
-        for file in folder.iterdir():
-            with replacing(target / file.name, overwrite) as draft:
-                shutil.copyfile(file, draft)
+        with replacing_in(target, overwrite, _earlier_tables) as drafts:
+            for file in folder.iterdir():
+                shutil.copyfile(file, drafts / file.name)
+
+
+def _mark(table: Path) -> bytes:
+    """The first line of a table. It has the file's name, so a user's copy is not taken for ours."""
+    return b"# idsunfold wrote " + os.fsencode(table.name) + b"\n"
+
+
+def _earlier_tables(folder: Path) -> Iterator[Path]:
+    """The tables that an earlier export put into the folder, and none of the user's."""
+    listed = _listed_tables(folder / "submission.yaml")
+    for file in folder.glob("*.yaml"):
+        if file.is_file() and os.access(file, os.R_OK):
+            with file.open("rb") as content:
+                is_marked = content.read(len(_mark(file))) == _mark(file)
+            if is_marked or file.name in listed:
+                yield file
+
+
+def _listed_tables(submission: Path) -> list[str]:
+    """Those of ours that a submission lists. Version 0.1.0 did not mark the tables themselves."""
+    try:
+        documents = list(yaml.safe_load_all(submission.read_bytes()))
+    except (OSError, yaml.YAMLError):
+        return []
+    tables = (d for d in documents if isinstance(d, dict) and d.get("location") == LOCATION)
+    names = (str(table.get("data_file")) for table in tables)
+    return [n for n in names if re.fullmatch(r"(.*_)?(unfolded|covariance|response)\.yaml", n)]
 
 
 def _warn(message: str) -> None:
@@ -132,7 +159,7 @@ class _Tables:
 
     def _table(self, name: str, description: str) -> Any:
         table = self._library.Table(f"{self._prefix}{name}")
-        table.description, table.location = description, "Unfolding output"
+        table.description, table.location = description, LOCATION
         return table
 
     def _variable(self, title: str, values: Array) -> Any:

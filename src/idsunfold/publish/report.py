@@ -20,10 +20,11 @@ from idsunfold._version import __version__
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import check_target, file_stems, make_folder, replacing
+from idsunfold.io.atomic import check_target, file_stems, replacing
 from idsunfold.io.result_file import Results, named_results
-from idsunfold.plot.saving import SIZE, drawn, save
+from idsunfold.plot.saving import SIZE, drawn
 from idsunfold.plot.spectra import MAX_SLICES
+from idsunfold.publish.figure_folder import figure_folder
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.summary import facts, refolds_well, summarize
@@ -214,15 +215,22 @@ def write_report(
             sections.append(_Section.of(name, result, checks))
             advance(1)
     planned = [(section, panel) for section in sections for panel in section.panels()]
-    files = _figure_files(figures, planned, list(named), overwrite)
+    stems = file_stems(named)
+    files = [f"{stems[s.name]}_{p.name}.pdf" if s.name else f"{p.name}.pdf" for s, p in planned]
     pictures: dict[str, list[dict[str, Any]]] = {name: [] for name in named}
-    with progress("Drawing", len(planned)) as advance:
-        for (section, panel), file in zip(planned, files, strict=True):
-            figure = drawn(panel.draw, panel.size)
-            pictures[section.name].append({"panel": panel, "png": _encoded(figure)})
-            if file:
-                save(figure, file, overwrite)
-            advance(1)
+    with figure_folder(figures, files, Path(path), overwrite) as save:
+        with progress("Drawing", len(planned)) as advance:
+            for (section, panel), file in zip(planned, files, strict=True):
+                figure = drawn(panel.draw, panel.size)
+                pictures[section.name].append({"panel": panel, "png": _encoded(figure)})
+                save(figure, file)
+                advance(1)
+        page = _page(results, sections, pictures)
+        with replacing(path, overwrite) as draft:
+            draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _page(results: Results, sections: list[_Section], pictures: Mapping[str, object]) -> str:
     environment = Environment(
         loader=PackageLoader("idsunfold.publish", ""), autoescape=True, undefined=StrictUndefined
     )
@@ -231,27 +239,9 @@ def write_report(
         if isinstance(results, Result | Mapping)
         else f"Unfolding report: {Path(results).name}"
     )
-    page = environment.get_template("report.html").render(
+    return environment.get_template("report.html").render(
         title=title, sections=sections, pictures=pictures, version=__version__
     )
-    with replacing(path, overwrite) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
-
-
-def _figure_files(
-    folder: "str | os.PathLike[str] | None",
-    planned: list[tuple[_Section, _Panel]],
-    names: list[str],
-    overwrite: bool,
-) -> list[Path | None]:
-    if folder is None:
-        return [None] * len(planned)
-    make_folder(folder)
-    prefixes = {name: f"{stem}_" * bool(name) for name, stem in file_stems(names).items()}
-    files = [
-        Path(folder, f"{prefixes[section.name]}{panel.name}.pdf") for section, panel in planned
-    ]
-    return [check_target(file, overwrite) for file in files]
 
 
 def _encoded(figure: Figure) -> str:

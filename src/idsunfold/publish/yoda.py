@@ -1,22 +1,59 @@
 """YODA scatters, in the text form that both YODA 1 and YODA 2 read."""
 
 import json
+import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import file_stems
-from idsunfold.publish.columns import axis_columns, errors
+from idsunfold.publish.columns import Error, axis_columns, errors
 from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.uncertainty import SYSTEMATIC
 from idsunfold.text.titles import as_tex
+
+#: YAML's limit for a key without a question mark before it.
+MAX_KEY_LENGTH = 1000
 
 
 def text(results: Mapping[str, Result]) -> str:
-    stems = file_stems(name or "unfolded" for name in results)
-    return "".join(
-        _scatter(f"/idsunfold/{stems[name or 'unfolded']}", r) for name, r in results.items()
-    )
+    stems = file_stems(results, unnamed="unfolded")
+    return "".join(_scatter(f"/idsunfold/{stems[name]}", r) for name, r in results.items())
+
+
+def _quoted(text: str) -> str:
+    """A YAML string on one line, in ASCII, with no word that YODA's reader looks for in a line."""
+    escaped = "".join(map(_escaped, text))
+    hidden = re.sub("BEGIN|END|[Vv]ariations", lambda word: _coded(word[0]), escaped)
+    return f'"{hidden}"'
+
+
+def _escaped(character: str) -> str:
+    code = ord(character)
+    if code > 0xFFFF:
+        # JSON would write two surrogates, which YAML does not have.
+        return f"\\U{code:08x}"
+    return "\\ufffd" if 0xD800 <= code <= 0xDFFF else json.dumps(character)[1:-1]
+
+
+def _coded(word: str) -> str:
+    return f"\\x{ord(word[0]):02x}{word[1:]}"
+
+
+def _keys(sources: list[Error]) -> list[str]:
+    """YODA takes a source for uncorrelated between bins if its name has "stat" or "uncor"."""
+    names: list[str] = []
+    for error in sources:
+        if error.source.startswith(SYSTEMATIC):
+            # Or "final state radiation" would lose its correlation.
+            name = re.sub("stat|uncor", lambda word: word[0].capitalize(), error.source)
+        else:
+            name = f"stat/{error.source}"
+        while name in names:
+            name += "_"
+        names.append(name)
+    return [key if len(key) <= MAX_KEY_LENGTH else f"? {key}" for key in map(_quoted, names)]
 
 
 def _scatter(path: str, result: Result) -> str:
@@ -31,12 +68,10 @@ def _scatter(path: str, result: Result) -> str:
         low, high = axis.ranges[rows].T
         columns += [(low + high) / 2, (high - low) / 2, (high - low) / 2]
     columns += [result.values.ravel()[rows], *[result.errors.ravel()[rows]] * 2]
-    # JSON's quoted strings are YAML too, and keep a user's text on its line.
     sources = errors(result)
+    keyed = list(zip(_keys(sources), sources, strict=True))
     entries = (
-        ", ".join(
-            f"{json.dumps(e.source)}: {{dn: {e.down[n]:.9e}, up: {e.up[n]:.9e}}}" for e in sources
-        )
+        ", ".join(f"{key}: {{dn: {e.down[n]:.9e}, up: {e.up[n]:.9e}}}" for key, e in keyed)
         for n in rows
     )
     breakdown = ", ".join(f"{point}: {{{entry}}}" for point, entry in enumerate(entries))
@@ -44,12 +79,12 @@ def _scatter(path: str, result: Result) -> str:
     kind = f"Scatter{len(letters)}D"
     lines = [
         f"BEGIN YODA_{kind.upper()}_V2 {path}",
-        *[f"ErrorBreakdown: {{{breakdown}}}"] * bool(sources),
+        *([f"ErrorBreakdown: {{{breakdown}}}"] if sources else []),
         f"Path: {path}",
-        f"Title: {json.dumps(f'Unfolded with {result.method.brief()}')}",
+        f"Title: {_quoted(f'Unfolded with {result.method.brief()}')}",
         f"Type: {kind}",
         *(
-            f"{letter.upper()}Label: {json.dumps(as_tex(title))}"
+            f"{letter.upper()}Label: {_quoted(as_tex(title))}"
             for letter, title in zip(letters, titles, strict=True)
         ),
         "---",

@@ -1,17 +1,22 @@
 """The package's one error and one warning, whose messages are safe to print."""
 
+import re
 import sys
 import unicodedata
 
 #: Controls, invisible formatting such as bidirectional overrides, surrogates, and line separators.
 _UNSAFE = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_NOT_PLAIN_ASCII = re.compile(r"[^\n -~]")
 
 
 def escaped(text: str) -> str:
     r"""With each character that could steer a terminal spelled out, as ``\x1b``. Lines stay."""
-    return "".join(
-        ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in _UNSAFE else c for c in text
-    )
+    return _NOT_PLAIN_ASCII.sub(_spelled_out, text)
+
+
+def _spelled_out(match: re.Match[str]) -> str:
+    character = match[0]
+    return ascii(character)[1:-1] if unicodedata.category(character) in _UNSAFE else character
 
 
 def _safe(value: object) -> object:
@@ -30,7 +35,8 @@ def escape_chain(error: BaseException | None) -> None:
             continue
         seen.add(id(link))
         pending += [link.__cause__, link.__context__]
-        if escaped(str(link)) != str(link):
+        message = str(link)
+        if escaped(message) != message:
             link.args = tuple(map(_safe, link.args))
             # Some, such as uproot's, make their message from attributes.
             vars(link).update({name: _safe(value) for name, value in vars(link).items()})

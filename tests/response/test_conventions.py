@@ -252,8 +252,6 @@ class TestOrientation:
 
     def test_conflicts(self):
         reco = spectrum(CASE.matrix.sum(1))
-        with pytest.raises(ids.UnfoldingError, match="truth_axis puts the truth on y, but"):
-            ids.Response(self.turned, reco=reco, truth_axis="y")
         titled = [hist.axis.Variable(EDGES, label=title) for title in ("reco", "truth")]
         with pytest.raises(ids.UnfoldingError, match=r"conflicts.*set truth_axis"):
             ids.Response(histogram(CASE.matrix.T, *titled), reco=reco)

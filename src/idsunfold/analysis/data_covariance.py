@@ -10,11 +10,17 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.doubts import were_filled_once
 from idsunfold.histograms.histogram import Histogram, errors_were_given
 
 
-def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool) -> Array:
-    """The covariance of the reco bins in use. It may be given in the data's finer bins."""
+def conformed_covariance(
+    source: Any, data: Histogram, reco: Binning, flow: bool
+) -> tuple[Array, Histogram]:
+    """The covariance of the reco bins in use. It may be given in the data's finer bins.
+
+    Also returns its diagonal in the bins that it was given in.
+    """
     matrix, binning = _square(source, (data.binning, reco), flow)
     _check(matrix, binning, flow)
     if binning is data.binning:
@@ -22,7 +28,8 @@ def conformed_covariance(source: Any, data: Histogram, reco: Binning, flow: bool
     mapping = binning.merging(reco)
     assert mapping is not None
     merge = binning.merge_matrix(reco, mapping, flow)
-    return np.ascontiguousarray(merge @ (merge @ matrix).T)
+    diagonal = Histogram.of_bins(binning, matrix.diagonal(), flow=flow)
+    return np.ascontiguousarray(merge @ (merge @ matrix).T), diagonal
 
 
 def _square(source: Any, options: tuple[Binning, ...], flow: bool) -> tuple[Array, Binning]:
@@ -104,7 +111,7 @@ def scale_warnings(diagonal: Array, data: Counts) -> list[str]:
     """A relative or an inverse covariance is valid too, but far from the data's own variances."""
     filled = data.variances > 0
     counts = np.array_equal(data.values, np.round(data.values))
-    if not filled.any() or not (counts or errors_were_given(*data)):
+    if not filled.any() or were_filled_once(data) or not (counts or errors_were_given(*data)):
         return []
     ratio = np.median(diagonal[filled] / data.variances[filled])
     if 1e-2 < ratio < 1e6:

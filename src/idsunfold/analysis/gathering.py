@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from idsunfold.analysis.data_covariance import conformed_covariance, scale_warnings
+from idsunfold.analysis.densities import covariance_width_warnings, shape_warnings
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram, capitalized
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.doubts import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Histogram
-from idsunfold.response.conventions import unknown_variances
 from idsunfold.response.response import migration_of
 from idsunfold.results.inputs import Inputs, Options
 
@@ -31,16 +32,18 @@ def gather(
     for role, binning in (("reco", reco), ("truth", migration.truth.binning)):
         binning.check_size(f"The {role} side of the response", flow)
     warnings = list(migration.warnings)
+    measured = conformed(given, "the data", reco, flow, warnings, own_errors=covariance is None)
+    measured, matrix = replace(measured, binning=reco.titled(given.binning, reco)), None
     if covariance is not None:
-        given = replace(given, variances_known=True)
-    measured, matrix = conformed(given, "the data", reco, flow, warnings), None
-    measured = replace(measured, binning=reco.titled(given.binning, reco))
-    if covariance is not None:
-        matrix = conformed_covariance(covariance, given, reco, flow)
-        warnings += scale_warnings(matrix.diagonal(), measured.used(flow))
+        matrix, diagonal = conformed_covariance(covariance, given, reco, flow)
+        warnings += covariance_width_warnings(diagonal, given) or scale_warnings(
+            matrix.diagonal(), measured.used(flow)
+        )
         variances = measured.variances.copy()
         variances[reco.bins(flow)] = matrix.diagonal()
         measured = replace(measured, variances=variances)
+    if not doubts_about(given, "the data"):
+        warnings += shape_warnings(measured, migration)
     subtracted = {
         name: conformed(histogram, f"the background {name!r}", reco, flow, warnings)
         for name, histogram in named(backgrounds, "backgrounds").items()
@@ -60,13 +63,23 @@ def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
 
 
 def conformed(
-    source: object, what: str, reco: Binning, flow: bool, warnings: list[str]
+    source: object,
+    what: str,
+    reco: Binning,
+    flow: bool,
+    warnings: list[str],
+    *,
+    own_errors: bool = True,
 ) -> Histogram:
-    """A histogram in the reco bins. Says in `warnings` what that left out."""
+    """A histogram in the reco bins. Says in `warnings` what is doubtful, and what was left out.
+
+    Without `own_errors`, a covariance will take the place of its variances.
+    """
     given = as_histogram(source, what)
     merged = given.merged(reco, what, "the response's reco side")
-    if not given.variances_known:
-        warnings.append(unknown_variances(what))
+    warnings += doubts_about(given, what)
+    if own_errors:
+        warnings += doubts_about_errors(given, what)
     if flow:
         for have, need in zip(given.binning.axes, reco.axes, strict=True):
             if have.extent - len(have) < need.extent - len(need):

@@ -7,10 +7,12 @@ import boost_histogram as bh
 import hist
 import numpy as np
 
+from idsunfold.core.arrays import Counts
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms import root_classes
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.flaws import Flaws, are_whole
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.histograms.replicas import AttachedReplicas
 
@@ -99,15 +101,18 @@ def _checked(source: Any, what: str) -> Histogram | Cells:
 def _from_bins(binning: Binning, values: Any, variances: Any, *, flow: bool = False) -> Histogram:
     padded = binning.padded(np.asarray(values, dtype=float), flow)
     if variances is None:
-        whole = np.array_equal(padded, np.round(padded))
-        return Histogram(binning, padded, np.abs(padded), variances_known=whole)
+        return Histogram(binning, padded, np.abs(padded), variances_known=are_whole(padded))
     return Histogram(binning, padded, binning.padded(np.asarray(variances), flow))
 
 
 def _from_boost(source: "bh.Histogram[Any]", what: str) -> Histogram:
     values, variances = source.values(flow=True), source.variances(flow=True)
+    known, saturation = variances is not None, ""
     if variances is not None and source.storage_type is not bh.storage.Weight:
-        variances = np.abs(variances)
+        known, variances = are_whole(values), np.abs(variances)
+    flaws = getattr(source, "flaws", None)
+    if isinstance(flaws, Flaws) and variances is not None:
+        known, saturation = flaws.variances_known_for(Counts(values, variances)), flaws.saturation
     histogram = _from_bins(Binning.of(source.axes), values, variances, flow=True)
     attached = getattr(source, "replicas", None)
     if isinstance(attached, AttachedReplicas):
@@ -116,7 +121,8 @@ def _from_boost(source: "bh.Histogram[Any]", what: str) -> Histogram:
         histogram,
         title=str(getattr(source, "label", None) or ""),
         source=str(getattr(source, "source", "")),
-        variances_known=variances is not None,
+        variances_known=known,
+        saturation=saturation,
     )
 
 

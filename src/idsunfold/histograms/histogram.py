@@ -9,6 +9,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, Indices, Mask
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import MAX_BINS, Binning, Hist
+from idsunfold.histograms.flaws import Flaws
 from idsunfold.histograms.replicas import AttachedReplicas, Replicas
 
 
@@ -21,9 +22,13 @@ def summed(index: Indices, counts: Counts, size: int) -> Counts:
 def errors_were_given(values: Array, variances: Array) -> bool:
     """Whether probabilities or fractions have errors of their own.
 
-    Without Sumw2, ROOT and hist report the contents as variances, which suits only counts.
+    Without Sumw2, ROOT and hist report the contents as variances, which suits only counts. A bin
+    that was filled once with its content has an error of 100%, and one that was divided by hand
+    may have kept the far larger error of its events.
     """
-    return bool(variances.any()) and not np.allclose(variances, np.abs(values), rtol=1e-6, atol=0)
+    if not variances.any() or np.allclose(variances, np.abs(values), rtol=1e-6, atol=0):
+        return False
+    return bool(variances.sum() < (1 - 1e-5) * np.square(values).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Histogram:
     #: False when the contents stand in for variances that the histogram did not keep.
     variances_known: bool = True
     replicas: Replicas | None = None
+    #: What shows that its bins were too narrow a type for their events, if anything does.
+    saturation: str = ""
 
     @classmethod
     def of_bins(
@@ -61,10 +68,15 @@ class Histogram:
         """In the bins of `target`. What lies beyond them goes to the flow bins."""
         mapping = self.binning.merging(target)
         if mapping is None:
+            remedy = "Fill it with the same edges, or with finer ones that include them all."
+            if self.binning.ndim != target.ndim:
+                remedy = (
+                    "They need the same number of axes. Project the spare ones away or select a "
+                    "range of them, as axes= and select= of read_hist and read_response do."
+                )
             raise UnfoldingError(
                 f"The edges of {what} do not match those of {whose}.\n"
-                f"  {what}: {self.binning}\n  {whose}: {target}\n"
-                "Fill it with the same edges, or with finer ones that include them all."
+                f"  {what}: {self.binning}\n  {whose}: {target}\n{remedy}"
             )
         values, variances = summed(mapping, self.counts, target.padded_size)
         replicas = self.replicas and self.replicas.summed(mapping, target.padded_size)
@@ -85,6 +97,9 @@ class Histogram:
         view["variance"] = self.variances.reshape(binning.padded_shape)[window]
         if self.source:
             out.__dict__["source"] = self.source
+        if self.saturation or not self.variances_known:
+            as_read = Counts(view["value"].copy(), view["variance"].copy())
+            out.__dict__["flaws"] = Flaws(as_read, self.variances_known, self.saturation)
         if self.replicas:
             kept = binning.padded(view["value"], flow=True)
             out.__dict__["replicas"] = AttachedReplicas(self.replicas, kept)
@@ -102,6 +117,7 @@ class Cells:
     variances: Array
     source: str = ""
     variances_known: bool = True
+    saturation: str = ""
 
     @classmethod
     def of(cls, histogram: Histogram) -> "Cells":
@@ -113,11 +129,16 @@ class Cells:
             histogram.variances[filled],
             histogram.source,
             histogram.variances_known,
+            histogram.saturation,
         )
 
     @property
     def counts(self) -> Counts:
         return Counts(self.values, self.variances)
+
+    def picked(self, kept: Mask) -> "Cells":
+        values, variances = self.values[kept], self.variances[kept]
+        return replace(self, places=self.places[:, kept], values=values, variances=variances)
 
     def side(self, numbers: tuple[int, ...]) -> tuple[Binning, Indices]:
         """The binning of some axes, and each cell's padded flat bin in it."""
@@ -140,4 +161,12 @@ class Cells:
             )
         binning, index = self.side(tuple(range(self.binning.ndim)))
         values, variances = summed(index, self.counts, binning.padded_size)
-        return Histogram(binning, values, variances, "", self.source, self.variances_known)
+        return Histogram(
+            binning,
+            values,
+            variances,
+            "",
+            self.source,
+            self.variances_known,
+            saturation=self.saturation,
+        )

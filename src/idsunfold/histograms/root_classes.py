@@ -1,6 +1,7 @@
 """ROOT's histograms in memory, as uproot or PyROOT objects. Neither library is imported."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import hist
@@ -9,6 +10,7 @@ import numpy as np
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms import flaws
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram
@@ -37,7 +39,10 @@ def from_uproot(source: Any) -> Histogram:
     # uproot's own variances() would turn a NaN or a negative Sumw2 into 0.
     sumw2 = np.asarray(source.member("fSumw2"))
     values = source.values(flow=True).ravel(order="F")
-    return _from_arrays(list(map(uproot_axis, source.axes)), values, sumw2, source.member("fTitle"))
+    sums = (float(source.member(name)) for name in ("fEntries", "fTsumw", "fTsumw2"))
+    records = flaws.Records(source.classname[-1], *sums)
+    axes = list(map(uproot_axis, source.axes))
+    return _from_arrays(axes, values, sumw2, source.member("fTitle"), records)
 
 
 def from_pyroot(source: Any) -> Histogram:
@@ -45,7 +50,11 @@ def from_pyroot(source: Any) -> Histogram:
     axes = (source.GetXaxis(), source.GetYaxis(), source.GetZaxis())[: source.GetDimension()]
     values = np.fromiter(map(source.GetBinContent, range(source.GetNcells())), float)
     sumw2 = np.fromiter(map(source.GetSumw2().At, range(source.GetSumw2N())), float)
-    return _from_arrays(list(map(_pyroot_axis, axes)), values, sumw2, source.GetTitle())
+    # GetStats fills in up to 13 sums, of which these are the first two.
+    sums = np.zeros(13)
+    source.GetStats(sums)
+    records = flaws.Records(root_class(source)[-1], source.GetEntries(), sums[0], sums[1])
+    return _from_arrays(list(map(_pyroot_axis, axes)), values, sumw2, source.GetTitle(), records)
 
 
 def cells_from_pyroot(source: Any) -> Cells:
@@ -56,7 +65,9 @@ def cells_from_pyroot(source: Any) -> Cells:
     values = np.array([source.GetBinContent(n, places[n]) for n in bins], dtype=float)
     variances = np.abs(np.fromiter(map(source.GetBinError2, bins), float))
     filled = (values != 0) | (variances != 0)
-    return Cells(Binning(axes), places[filled].T.astype(np.intp), values[filled], variances[filled])
+    known = bool(source.GetCalculateErrors()) or flaws.are_whole(values)
+    cells = Cells(Binning(axes), places.T.astype(np.intp), values, variances, variances_known=known)
+    return cells.picked(filled)
 
 
 def uproot_axis(axis: Any) -> Axis:
@@ -97,11 +108,19 @@ def _axis(
     return axis_tools.from_edges(limits if uniform else edges, label=title)
 
 
-def _from_arrays(axes: list[Axis], values: Array, sumw2: Array, title: object) -> Histogram:
+def _from_arrays(
+    axes: list[Axis], values: Array, sumw2: Array, title: object, records: flaws.Records
+) -> Histogram:
     """From ROOT's own arrays, which hold every flow bin and run fastest along x."""
     binning = Binning(tuple(axes))
+    has_sumw2 = len(sumw2) == len(values)
     values, variances = (
         np.array(a.reshape(binning.padded_shape, order="F"), dtype=float, order="C").ravel()
-        for a in (values, sumw2 if len(sumw2) == len(values) else np.abs(values.astype(float)))
+        for a in (values, sumw2 if has_sumw2 else np.abs(values.astype(float)))
     )
-    return Histogram(binning, values, variances, str(title))
+    histogram = Histogram(binning, values, variances, str(title))
+    return replace(
+        histogram,
+        variances_known=has_sumw2 or flaws.are_counts(values, records),
+        saturation=flaws.saturation(histogram.counts, histogram.used(), records),
+    )

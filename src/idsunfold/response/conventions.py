@@ -8,19 +8,17 @@ import numpy as np
 from idsunfold.core.arrays import Counts
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.doubts import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.response.cuts import passes_cut
 from idsunfold.response.migration import Migration, Side
-from idsunfold.response.orientation import (
-    ROLES,
-    TruthAxis,
-    orient,
-    project,
-)
-from idsunfold.response.probabilities import check_for_probabilities, from_probabilities
-from idsunfold.response.totals import (
-    Remarks,
-    side_total,
-)
+from idsunfold.response.orientation import TruthAxis, orient
+from idsunfold.response.probabilities import from_probabilities
+from idsunfold.response.probability_marks import check_for_probabilities
+from idsunfold.response.sides import ROLES, Split
+from idsunfold.response.totals import Remarks, Total, side_total
+
+_FRACTIONS = ("efficiency", "purity")
 
 
 def migration_from(
@@ -31,32 +29,24 @@ def migration_from(
     exact: bool = False,
 ) -> Migration:
     """Read a matrix and the spectra that came with it, keyed by `Response`'s argument names."""
-    split, orientation = orient(cells, truth_axis, spectra, normalized)
+    remarks = Remarks(exact=exact)
+    split, orientation = orient(cells, truth_axis, spectra, normalized, remarks.warnings)
     binnings = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
     given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
-    remarks = Remarks(exact=exact)
+    _check_filled(cells)
     if normalized:
-        cells, truth_total = from_probabilities(cells, split, given, remarks)
+        cells, totals = from_probabilities(cells, split, given, remarks)
+        if "truth" in spectra:
+            remarks.warnings += doubts_about(spectra["truth"], "the response's prior")
     else:
-        check_for_probabilities(cells, split, given, remarks)
-        if not exact:
-            _check_variances(cells, spectra, remarks)
-        truth_total = side_total("truth", project(cells, split.truth, split.reco), given, remarks)
-    reco_view = project(cells, split.reco, split.truth)
-    if not reco_view.matched.values[binnings["reco"].bins()].sum() > 0:
-        raise UnfoldingError(
-            "The response matrix has no events within its ranges. Check that it was filled, and "
-            "that its axes have the units of the values."
-        )
-    reco_total = side_total("reco", reco_view, given, remarks)
-    if normalized and "reco" in given:
-        reco_total = Counts(reco_total[0].values, np.zeros_like(reco_total[0].values)), "fraction"
-
+        check_for_probabilities(cells, split, orientation, given, remarks)
+        remarks.warnings += _doubts(cells, spectra, exact)
+        cells, totals = _from_events(cells, split, given, remarks)
     if exact:
         cells = replace(cells, variances=np.zeros_like(cells.variances))
 
     sides = {}
-    for role, (total, kind) in (("reco", reco_total), ("truth", truth_total)):
+    for role, (total, kind) in totals.items():
         binning = binnings[role]
         if exact and kind != "fraction":
             total = Counts(total.values, np.zeros_like(total.variances))
@@ -76,10 +66,30 @@ def migration_from(
     ).compacted()
 
 
+def _check_filled(cells: Cells) -> None:
+    if not cells.values[cells.in_range(range(cells.binning.ndim))].sum() > 0:
+        raise UnfoldingError(
+            "The response matrix has no events within its ranges. Check that it was filled, and "
+            "that its axes have the units of the values."
+        )
+
+
+def _from_events(
+    cells: Cells, split: Split, given: Mapping[str, Histogram], remarks: Remarks
+) -> tuple[Cells, dict[str, Total]]:
+    """The cells that pass the cuts of both sides, and the totals of each."""
+    totals, matched = {}, np.ones(len(cells.values), dtype=bool)
+    for role in ("truth", "reco"):
+        passed = passes_cut(cells, split, role, given, remarks.warnings)
+        totals[role] = side_total(role, split.view(cells.picked(passed), role), given, remarks)
+        matched &= passed
+    return cells.picked(matched), totals
+
+
 def _conformed(name: str, spectrum: Histogram, side: Binning) -> Histogram:
     what, whose = f"the {name} histogram", f"the matrix's {ROLES[name]} side"
     merged = spectrum.merged(side, what, whose)
-    if name in ("efficiency", "purity") and spectrum.binning.size() != side.size():
+    if name in _FRACTIONS and spectrum.binning.size() != side.size():
         raise UnfoldingError(
             f"The {name} has other bins than {whose}, and fractions cannot be merged.\n"
             f"  {what}: {spectrum.binning}\n  {whose}: {side}\n"
@@ -88,15 +98,22 @@ def _conformed(name: str, spectrum: Histogram, side: Binning) -> Histogram:
     return merged
 
 
-def _check_variances(cells: Cells, spectra: Mapping[str, Histogram], remarks: Remarks) -> None:
-    counted = {name: h for name, h in spectra.items() if name not in ("efficiency", "purity")}
+def _doubts(cells: Cells, spectra: Mapping[str, Histogram], exact: bool) -> list[str]:
+    """Warnings about the histograms that should hold simulated events."""
+    counted = {name: h for name, h in spectra.items() if name not in _FRACTIONS}
+    warnings = []
     for name, histogram in ({"matrix": cells} | counted).items():
-        if not histogram.variances_known:
-            remarks.warnings.append(unknown_variances(f"the response's {name}"))
-
-
-def unknown_variances(what: str) -> str:
-    return (
-        f"No variances were stored with {what}, so its contents are taken as plain counts. If "
-        "its events are weighted, fill it with Weight storage."
-    )
+        what = f"the response's {name}"
+        warnings += doubts_about(histogram, what)
+        if not exact:
+            otherwise = "If the simulation has no statistical error, pass exact=True."
+            if name == "matrix":
+                otherwise += " Probabilities and response functions need normalized=True."
+            warnings += doubts_about_errors(histogram, what, otherwise)
+    if not exact and not cells.variances.any():
+        warnings.append(
+            "The response's matrix has no errors, so its statistical uncertainty is left out. If "
+            "it holds plain counts, pass it as (values, x_edges, y_edges), and otherwise set its "
+            "variances. If it has no statistical error, say so with exact=True."
+        )
+    return warnings

@@ -122,22 +122,39 @@ class Migration:
                 f"The truth was taken to be on {turned.truth_axis}, because the other side has the "
                 f"binning of {what}. If that is merely wider than the {role} range, set truth_axis."
             )
-            warnings = self.warnings + (doubt,) * wider
-            return replace(
-                self, reco=self.truth, truth=self.reco, orientation=turned, warnings=warnings
-            )
+            warnings = (*self.warnings, doubt) if wider else self.warnings
+            return replace(self._turned(), orientation=turned, warnings=warnings)
         if self.guessed_truth and role == "reco" and fits < fit(binning, self.guessed_truth) == 2:
             raise UnfoldingError(
                 f"The response was rebinned or reweighted with {orientation}, but that axis had "
                 f"the binning of {what}. Set truth_axis before rebinning or reweighting."
             )
         if fits_other > fits and (fits == 0 or (orientation.state == "titles" and not wider)):
+            remedy = (
+                f"Check the bins of {what}. If they are the {role} bins, set truth_axis to the "
+                "axis of the matrix that was filled with the true values."
+            )
+            if own.binning.ndim > binning.ndim:
+                remedy += (
+                    " If the matrix has an axis that belongs to neither side, project it away or "
+                    "select a range of it, as axes= and select= of read_response do."
+                )
             raise UnfoldingError(
                 f"The response has {orientation}, but the binning of {what} is that of the other "
-                f"side.\n  {what}: {binning}\n  the response's {role} side: {own.binning}\n"
-                "Check the histograms, and set truth_axis."
+                f"side.\n  {what}: {binning}\n  the response's {role} side: {own.binning}\n{remedy}"
             )
         return self
+
+    def _turned(self) -> "Migration":
+        """With the sides swapped. Only for a matrix that came without spectra."""
+        if self.truth.kind != "prior":
+            return replace(self, reco=self.truth, truth=self.reco)
+        # The flat prior belongs to whichever side is the truth.
+        is_filled = (self.reco.binning.positions() >= 0) | (self.reco.total.values != 0)
+        prior = is_filled * self.truth.total.values.max()
+        truth = replace(_with(self.reco, Counts(prior, np.zeros_like(prior))), kind="prior")
+        folded = summed(self.truth.index, self.cells, self.truth.binning.padded_size)
+        return replace(self, reco=replace(_with(self.truth, folded), kind="counts"), truth=truth)
 
     def settled(self) -> "Migration":
         """With the orientation closed, because something now depends on it."""

@@ -1,79 +1,23 @@
-"""Deciding which axes of a matrix are the truth's, from the evidence at hand."""
+"""Deciding which axes of a matrix are the truth's. The user's word wins; else the evidence."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, Counts
 from idsunfold.errors import UnfoldingError
-from idsunfold.histograms.axes import Axis
-from idsunfold.histograms.binning import MAX_BINS, Binning
-from idsunfold.histograms.histogram import Cells, Histogram, summed
-from idsunfold.response.migration import NO_EVIDENCE, Orientation, fit
+from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.response import evidence
+from idsunfold.response.axis_titles import split_from_titles
+from idsunfold.response.evidence import Evidence, binning_fit, largest_side
+from idsunfold.response.migration import NO_EVIDENCE, Orientation
+from idsunfold.response.sides import ROLES, WORDS, Split, agree, project
+
+__all__ = ["ROLES", "WORDS", "TruthAxis", "agree", "orient", "project", "truth_axis_from"]
 
 TruthAxis: TypeAlias = str | int | Sequence[int]
 
-#: For each side, the names of its unmatched events and of its matched fraction.
-WORDS = {"truth": ("misses", "efficiency"), "reco": ("fakes", "purity")}
-#: The side that each spectrum of a response belongs to.
-ROLES = {name: role for role, words in WORDS.items() for name in (role, *words)}
-#: Sums that went through float32 agree to about this.
-ROUNDING = 2e-5
-
-_TITLES = {
-    "truth": r"\b(true|\w*truth|gen|generated|generator|(particle|parton|hadron) level)\b",
-    "reco": r"\b(rec|\w?reco|reconstructed|det|detector|measured|smeared|observed)\b",
-}
-
-
-class Split(NamedTuple):
-    """The numbers of the matrix's axes on each side."""
-
-    reco: tuple[int, ...]
-    truth: tuple[int, ...]
-
-    @classmethod
-    def with_truth(cls, truth: Sequence[int], ndim: int) -> "Split":
-        return cls(tuple(n for n in range(ndim) if n not in truth), tuple(truth))
-
-    def __str__(self) -> str:
-        if len(self.reco) == len(self.truth) == 1:
-            return "xy"[self.truth[0]]
-        return f"axes {list(self.truth)}"
-
-
-class Projection(NamedTuple):
-    """The matrix seen from one side, per padded bin."""
-
-    binning: Binning
-    #: Events that are in range on the other side.
-    matched: Counts
-    #: Those, and the events in the other side's flow bins.
-    everything: Counts
-
-
-def project(cells: Cells, own: tuple[int, ...], other: tuple[int, ...]) -> Projection:
-    binning, index = cells.side(own)
-    inside = cells.in_range(other)
-    matched = Counts(cells.values[inside], cells.variances[inside])
-    size = binning.padded_size
-    return Projection(
-        binning, summed(index[inside], matched, size), summed(index, cells.counts, size)
-    )
-
-
-def excess(matched: Counts, total: Counts) -> Array:
-    """By how much the matched events exceed all events, beyond what negative weights explain."""
-    unmatched_error = np.sqrt(np.maximum(total.variances - matched.variances, 0.0))
-    allowed: Array = total.values + ROUNDING * np.abs(matched.values) + 5 * unmatched_error
-    return np.maximum(matched.values - allowed, 0.0)
-
-
-def agree(first: Array, second: Array, tolerance: float = ROUNDING) -> bool:
-    floor = 1e-9 * np.abs(second).max(initial=0.0)
-    return np.allclose(first, second, rtol=tolerance, atol=floor)
+_TITLES_SAY_SO = "the axis titles say so"
 
 
 def truth_axis_from(text: str) -> TruthAxis:
@@ -83,55 +27,128 @@ def truth_axis_from(text: str) -> TruthAxis:
 
 
 def orient(
-    cells: Cells, truth_axis: TruthAxis, spectra: Mapping[str, Histogram], normalized: bool
+    cells: Cells,
+    truth_axis: TruthAxis,
+    spectra: Mapping[str, Histogram],
+    normalized: bool,
+    warnings: list[str],
 ) -> tuple[Split, Orientation]:
-    """Choose the truth axes, or check the ones that were asked for."""
+    """Choose the truth axes, or take those asked for. Any doubt goes into `warnings`."""
     ndim = cells.binning.ndim
     if ndim < 2:
         raise UnfoldingError(
             "The response matrix has one axis. It needs a reco and a truth axis: pass a "
             "two-dimensional histogram."
         )
-    titled = _from_titles(cells.binning.axes)
+    titled = split_from_titles(cells.binning.axes)
     if not (isinstance(truth_axis, str) and truth_axis == "auto"):
-        split = _asked_for(truth_axis, ndim, spectra, titled)
+        split = _asked_for(truth_axis, cells, spectra, titled)
         _check_sizes(cells, split)
-        _check_against_spectra(cells, split, spectra, normalized)
+        warnings += _objections(cells, split, spectra, normalized, titled)
         return split, Orientation(str(split), "as asked")
 
     if titled is not None and _interleaved(titled):
-        options = (titled, Split(titled.truth, titled.reco))
+        options = (titled, titled.turned)
     else:
-        options = (_asked_for("y", ndim, spectra, titled), _asked_for("x", ndim, spectra, titled))
-    _check_sizes(cells, min(options, key=lambda split: _largest_side(cells, split)))
-    evidence = list(_evidence(cells, options, spectra, normalized))
-    state = "fixed" if evidence else "titles"
-    if titled is not None:
-        evidence.append((titled, "the axis titles say so"))
-    if not evidence and spectra:
-        # Spectra that fit both ways are weak evidence: they may just be finer or wider.
-        fits = [_fit(cells, split, spectra) for split in options]
-        if fits[0] != fits[1]:
-            evidence.append((options[int(np.argmax(fits))], "the spectra have exactly these bins"))
-    if len({split for split, _ in evidence}) > 1:
-        sides = "; ".join(f"truth on {split}, because {reason}" for split, reason in evidence)
-        raise UnfoldingError(
-            f"The evidence on the response's orientation conflicts: {sides}. Check the "
-            "histograms, and set truth_axis."
-        )
-    split = evidence[0][0] if evidence else options[0]
+        options = (_asked_for("y", cells, spectra, titled), _asked_for("x", cells, spectra, titled))
+    _check_sizes(cells, min(options, key=lambda split: largest_side(cells, split)))
+    found = _evidence(cells, options, spectra, normalized, titled)
+    split = _weigh(found, options[0], warnings)
     _check_sizes(cells, split)
-    if evidence:
-        return split, Orientation(str(split), evidence[0][1], state)
-    return split, Orientation(str(split), NO_EVIDENCE, "fixed" if spectra else "open")
+    support = [item for item in found if item.split == split]
+    reason = support[0].reason if support else NO_EVIDENCE
+    if not spectra and _weight(support) < evidence.TITLES:
+        state = "open"
+    elif not spectra or [item.reason for item in support] == [_TITLES_SAY_SO]:
+        state = "titles"
+    else:
+        state = "fixed"
+    return split, Orientation(str(split), reason, state)
+
+
+def _evidence(
+    cells: Cells,
+    options: tuple[Split, Split],
+    spectra: Mapping[str, Histogram],
+    normalized: bool,
+    titled: Split | None,
+) -> list[Evidence]:
+    """All that speaks for either option, the weightiest first."""
+    fits = [binning_fit(cells, split, spectra) for split in options]
+    better = options[int(np.argmax(fits))]
+    found: list[Evidence] = []
+    if min(fits):
+        found += evidence.from_contents(cells, options, spectra, normalized)
+    elif max(fits):
+        found.append(
+            Evidence(better, evidence.EXACT, "the binning of the spectra fits only this way")
+        )
+    if titled is not None:
+        found.append(Evidence(titled, evidence.TITLES, _TITLES_SAY_SO))
+    # Spectra that fit both ways may just be finer or wider, so this counts only for want of more.
+    if min(fits) and fits[0] != fits[1] and _weight(found) < evidence.CLEAR:
+        found.append(Evidence(better, 2 * evidence.CLEAR, "the spectra have exactly these bins"))
+    return sorted(found, key=lambda item: -item.weight)
+
+
+def _weight(found: Sequence[Evidence]) -> float:
+    return sum(item.weight for item in found)
+
+
+def _weigh(found: list[Evidence], usual: Split, warnings: list[str]) -> Split:
+    """The split with the most evidence. A close call warns, and strong evidence for two refuses."""
+    weights = {usual: 0.0}
+    for item in found:
+        weights[item.split] = weights.get(item.split, 0.0) + item.weight
+    chosen = max(weights, key=lambda split: weights[split] + evidence.CUSTOM * (split == usual))
+    support, against = weights[chosen], _weight(found) - weights[chosen]
+    listing = "; ".join(f"truth on {item.split}, because {item.reason}" for item in found)
+    if against >= evidence.TITLES:
+        raise UnfoldingError(
+            f"The evidence on the response's orientation conflicts: {listing}. Check that truth "
+            "and reco are not swapped, and set truth_axis to the axis that was filled with the "
+            "true values."
+        )
+    if against > support / 3 or (chosen != usual and support < evidence.CLEAR):
+        warnings.append(
+            f"The truth was taken to be on {chosen}, but the evidence is slight: {listing}. Set "
+            "truth_axis to the axis that was filled with the true values."
+        )
+    return chosen
+
+
+def _objections(
+    cells: Cells,
+    split: Split,
+    spectra: Mapping[str, Histogram],
+    normalized: bool,
+    titled: Split | None,
+) -> list[str]:
+    """A warning if the inputs clearly speak against the split that was asked for."""
+    if not binning_fit(cells, split, spectra) and binning_fit(cells, split.turned, spectra):
+        raise UnfoldingError(
+            f"truth_axis puts the truth on {split}, but the edges of the spectra fit only the "
+            "other sides of the matrix. Check that truth and reco are not swapped. If the true "
+            f"values were filled on {split.turned}, set {split.turned.option}."
+        )
+    options = (split, split.turned)
+    found: list[Evidence] = []
+    if all(binning_fit(cells, option, spectra) for option in options):
+        found += evidence.from_contents(cells, options, spectra, normalized)
+    if titled is not None and titled in options:
+        found.append(Evidence(titled, evidence.TITLES, _TITLES_SAY_SO))
+    against = [item for item in found if item.split != split]
+    if _weight(against) < max(evidence.CLEAR, _weight(found) / 2):
+        return []
+    return [
+        f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "
+        f"{'; '.join(item.reason for item in against)}. Check truth_axis, and that truth and reco "
+        "are not swapped."
+    ]
 
 
 def _interleaved(split: Split) -> bool:
     return any(max(side) - min(side) >= len(side) for side in split)
-
-
-def _largest_side(cells: Cells, split: Split) -> int:
-    return max(cells.binning.picked(side).size() for side in split)
 
 
 def _check_sizes(cells: Cells, split: Split) -> None:
@@ -139,7 +156,8 @@ def _check_sizes(cells: Cells, split: Split) -> None:
         cells.binning.picked(numbers).check_size(f"The {role} side of the response")
 
 
-def _truth_dimensions(ndim: int, spectra: Mapping[str, Histogram], titled: Split | None) -> int:
+def _truth_dimensions(cells: Cells, spectra: Mapping[str, Histogram], titled: Split | None) -> int:
+    ndim = cells.binning.ndim
     for name, spectrum in spectra.items():
         count = spectrum.binning.ndim
         if count >= ndim:
@@ -153,17 +171,20 @@ def _truth_dimensions(ndim: int, spectra: Mapping[str, Histogram], titled: Split
     if ndim % 2:
         raise UnfoldingError(
             f"The response matrix has {ndim} axes, and nothing says which are the truth's. "
-            f"Give their numbers, as in truth_axis=[{ndim - 1}]."
+            "An axis that belongs to neither side must be projected away first, as with axes= of "
+            "read_response. Otherwise give the numbers of the truth axes: "
+            f"truth_axis=[{ndim - 1}] if only the last is one."
         )
     return ndim // 2
 
 
 def _asked_for(
-    truth_axis: TruthAxis, ndim: int, spectra: Mapping[str, Histogram], titled: Split | None
+    truth_axis: TruthAxis, cells: Cells, spectra: Mapping[str, Histogram], titled: Split | None
 ) -> Split:
+    ndim = cells.binning.ndim
     if isinstance(truth_axis, str):
         if truth_axis in ("x", "y"):
-            count = _truth_dimensions(ndim, spectra, titled)
+            count = _truth_dimensions(cells, spectra, titled)
             start = 0 if truth_axis == "x" else ndim - count
             return Split.with_truth(range(start, start + count), ndim)
     else:
@@ -174,94 +195,3 @@ def _asked_for(
         f'truth_axis must be "auto", "x", "y" or some of the axis numbers 0 to {ndim - 1}, '
         f"not {truth_axis!r}."
     )
-
-
-def _check_against_spectra(
-    cells: Cells, split: Split, spectra: Mapping[str, Histogram], normalized: bool
-) -> None:
-    turned = Split(split.truth, split.reco)
-    for favoured, reason in _evidence(cells, (split, turned), spectra, normalized):
-        if favoured != split:
-            raise UnfoldingError(
-                f"truth_axis puts the truth on {split}, but the spectra put it on {favoured}: "
-                f"{reason}. Change truth_axis, or check that truth and reco are not swapped."
-            )
-
-
-def _from_titles(axes: Sequence[Axis]) -> Split | None:
-    """The split that the axis names and labels spell out, if they do."""
-    roles = []
-    for axis in axes:
-        words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", f"{axis.name} {axis.label}")
-        found = [role for role, p in _TITLES.items() if re.search(p, " ".join(words).lower())]
-        roles.append(found[0] if len(found) == 1 else None)
-    reco, truth = (tuple(n for n, r in enumerate(roles) if r == role) for role in ("reco", "truth"))
-    rest = tuple(n for n, role in enumerate(roles) if role is None)
-    if not rest:
-        return Split(reco, truth) if reco and truth else None
-    # Marking only one side is common. Trust it when it marks half of the axes.
-    if len(rest) == len(truth) and not reco:
-        return Split(rest, truth)
-    if len(rest) == len(reco) and not truth:
-        return Split(reco, rest)
-    return None
-
-
-def _fit(cells: Cells, split: Split, spectra: Mapping[str, Histogram]) -> int:
-    sides = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
-    return min(fit(spectrum.binning, sides[ROLES[name]]) for name, spectrum in spectra.items())
-
-
-def _evidence(
-    cells: Cells,
-    options: tuple[Split, Split],
-    spectra: Mapping[str, Histogram],
-    normalized: bool,
-) -> Iterator[tuple[Split, str]]:
-    """What the spectra say for one of two options."""
-    if not spectra or max(_largest_side(cells, split) for split in options) > MAX_BINS:
-        return
-    views = [
-        {"truth": project(cells, s.truth, s.reco), "reco": project(cells, s.reco, s.truth)}
-        for s in options
-    ]
-    fits = [_fit(cells, split, spectra) for split in options]
-    if not min(fits):
-        if max(fits):
-            yield options[int(np.argmax(fits))], "the binning of the spectra fits only this way"
-        return
-    for role in ("truth", "reco"):
-        if role not in spectra or (normalized and role == "reco"):
-            continue
-        verdicts = [_compare(view[role], spectra, role, normalized) for view in views]
-        name = "the total probability" if normalized else f"the {role} spectrum"
-        for option, (equal, over), (other_equal, other_over) in zip(
-            options, verdicts, verdicts[::-1], strict=True
-        ):
-            if equal and not other_equal:
-                yield option, f"that projection of the matrix fits {name} exactly"
-            elif not other_equal and other_over > 1e-4 and other_over > 10 * over:
-                yield option, f"the other way, the matrix would exceed {name}"
-
-
-def _compare(
-    view: Projection, spectra: Mapping[str, Histogram], role: str, normalized: bool
-) -> tuple[bool, float]:
-    """Whether a projection is what the spectra imply, and the share of it that exceeds them."""
-    unmatched, fraction = WORDS[role]
-    given = {
-        name: spectra[name].merged(view.binning, name, "the matrix").used()
-        for name in (role, unmatched, fraction)
-        if name in spectra
-    }
-    bins = view.binning.bins()
-    matched = Counts(view.matched.values[bins], view.matched.variances[bins])
-    if normalized:
-        total = Counts(1.0 * (view.everything.values[bins] != 0), np.zeros(len(bins)))
-    else:
-        total = given[role]
-    implied = [total.values]
-    implied += [total.values - given[unmatched].values] if unmatched in given else []
-    implied += [total.values * given[fraction].values] if fraction in given else []
-    equal = any(agree(part.values[bins], values) for part in view[1:] for values in implied)
-    return equal, float(excess(matched, total).sum() / (np.abs(matched.values).sum() or 1.0))

@@ -1,70 +1,116 @@
-"""Matrices of probabilities: turning them into events, and noticing them among events."""
+"""Turning a matrix of probabilities, or any linear response, into events."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from idsunfold.core.arrays import Counts, quotient
-from idsunfold.core.simulation import TotalKind
+from idsunfold.core.arrays import Array, Counts, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram, errors_were_given
-from idsunfold.response.orientation import (
-    Projection,
-    Split,
-    agree,
-    project,
-)
-from idsunfold.response.totals import (
-    CONSISTENCY,
-    Remarks,
-    contradiction,
-    from_fraction,
-)
+from idsunfold.response.sides import Projection, Split, agree
+from idsunfold.response.totals import CONSISTENCY, Remarks, Total, from_fraction, side_total
 
 #: Interpolation, weights and double counting lift sums of probabilities above 1, but not this far.
 MAX_PLAUSIBLE_SUM = 2.0
+#: Below this overall purity, the prior probably has another normalization than the reco events.
+MIN_PLAUSIBLE_PURITY = 0.2
 
 
 def from_probabilities(
     cells: Cells, split: Split, given: Mapping[str, Histogram], remarks: Remarks
-) -> tuple[Cells, tuple[Counts, TotalKind]]:
-    """Turn P(reco | truth) into events, by the prior."""
+) -> tuple[Cells, dict[str, Total]]:
+    """Turn P(reco | truth) into events, by the prior. Also gives the totals of both sides."""
     if "misses" in given:
         raise UnfoldingError(
-            "With normalized=True, misses cannot be given as events. Include the efficiency in the "
-            "probabilities, or pass it as efficiency."
+            "With normalized=True, misses cannot be given as events: leave them out. If the "
+            "probabilities do not include the efficiency, pass 1 - misses / truth as efficiency."
         )
-    view = project(cells, split.truth, split.reco)
-    bins = view.binning.bins()
+    cells = _without_false_errors(cells, remarks)
+    view = split.view(cells, "truth")
     prior = given["truth"] if "truth" in given else _flat_prior(view, given)
-    sums = view.matched.values[bins]
-    if sums.max() > MAX_PLAUSIBLE_SUM:
+    _check_prior(view, prior, remarks)
+    largest = view.matched.values[view.binning.bins()].max()
+    if largest > MAX_PLAUSIBLE_SUM:
         remarks.warnings.append(
-            f"With normalized=True, one true event gives up to {sums.max():.4g} reconstructed "
+            f"With normalized=True, one true event gives up to {largest:.4g} reconstructed "
             "ones. That is right for a response function with units. If the matrix holds events, "
             "leave normalized out; if it is in per cent, divide it by 100."
         )
-    if not remarks.exact and not errors_were_given(*cells.counts):
-        cells = replace(cells, variances=np.zeros_like(cells.variances))
-        remarks.warnings.append(
-            "The probabilities were given without errors, so they do not fluctuate in the "
-            "response's statistical uncertainty. If they have none, say so with exact=True."
-        )
-    weights = prior.values
-    total: tuple[Counts, TotalKind] = (prior.counts, "prior")
-    if "efficiency" in given:
-        efficiency, filled = given["efficiency"], bins[sums != 0]
-        if not agree(view.matched.values[filled], efficiency.values[filled], CONSISTENCY):
-            if not agree(view.everything.values[filled], np.ones(len(filled)), CONSISTENCY):
-                detail = "the probabilities add up to neither 1 nor the efficiency"
-                raise contradiction("matrix", "efficiency", detail)
-            implied = from_fraction("efficiency", view, efficiency, remarks)
-            weights = quotient(prior.values, implied.values)
-            total = (Counts(prior.values, implied.variances * weights**2), "fraction")
+    weights, truth_total = _weights(view, prior, given.get("efficiency"), remarks)
     per_cell = weights[cells.side(split.truth)[1]]
-    values, variances = cells.values * per_cell, cells.variances * per_cell**2
-    return replace(cells, values=values, variances=variances), total
+    events = replace(cells, values=cells.values * per_cell, variances=cells.variances * per_cell**2)
+    return events, {
+        "truth": truth_total,
+        "reco": _reco_total(split.view(events, "reco"), given, remarks),
+    }
+
+
+def _without_false_errors(cells: Cells, remarks: Remarks) -> Cells:
+    if cells.variances_known and errors_were_given(*cells.counts):
+        return cells
+    if not remarks.exact:
+        how = "without errors"
+        if cells.variances_known and cells.variances.any():
+            how += " of their own (the stored ones repeat or exceed the contents)"
+        remarks.warnings.append(
+            f"The probabilities were given {how}, so they do not fluctuate in the response's "
+            "statistical uncertainty. If they have none, say so with exact=True."
+        )
+    return replace(cells, variances=np.zeros_like(cells.variances))
+
+
+def _check_prior(view: Projection, prior: Histogram, remarks: Remarks) -> None:
+    """The response keeps probabilities as events, so a bin without a prior loses them."""
+    seen = view.matched.values[view.binning.bins()] != 0
+    (lost,) = np.nonzero(seen & (prior.used().values <= 0))
+    if len(lost) == seen.sum():
+        raise UnfoldingError(
+            "The prior is not positive in any truth bin that has probabilities. Check the "
+            "histogram passed as truth, or leave it out for a flat prior."
+        )
+    if len(lost):
+        remarks.warnings.append(
+            f"The prior is not positive in truth {view.binning.listing(lost)}, so no event is "
+            "unfolded to there. Unless that is meant, give it a positive content."
+        )
+
+
+def _weights(
+    view: Projection, prior: Histogram, efficiency: Histogram | None, remarks: Remarks
+) -> tuple[Array, Total]:
+    """What turns each truth bin's probabilities into events, and the truth's total."""
+    bins = view.binning.bins()
+    filled = bins[view.matched.values[bins] != 0]
+    if efficiency is None or agree(
+        view.matched.values[filled], efficiency.values[filled], CONSISTENCY
+    ):
+        return prior.values, (prior.counts, "prior")
+    if not agree(view.everything.values[filled], np.ones(len(filled)), CONSISTENCY):
+        raise UnfoldingError(
+            "The response's matrix and efficiency contradict each other: the probabilities add up "
+            "to neither 1 nor the efficiency. Check truth_axis. If they lack the efficiency, "
+            "multiply each truth bin by it. Once they include it, leave efficiency out."
+        )
+    implied = from_fraction("efficiency", view, efficiency, remarks)
+    weights = quotient(prior.values, implied.values)
+    return weights, (Counts(prior.values, implied.variances * weights**2), "fraction")
+
+
+def _reco_total(view: Projection, given: Mapping[str, Histogram], remarks: Remarks) -> Total:
+    total, kind = side_total("reco", view, given, remarks)
+    if given.keys() & {"reco", "fakes"}:
+        bins = view.binning.bins()
+        purity = float(quotient(view.matched.values[bins].sum(), total.values[bins].sum()))
+        if purity < MIN_PLAUSIBLE_PURITY:
+            remarks.warnings.append(
+                f"The folded prior makes up only {purity:.2g} of the reco events, and the rest "
+                "were taken as fakes. That is right only if truth holds all generated events of "
+                "the same simulation. Otherwise give the purity in place of reco or fakes."
+            )
+    if "reco" in given:
+        return Counts(total.values, np.zeros_like(total.values)), "fraction"
+    return total, kind
 
 
 def _flat_prior(view: Projection, given: Mapping[str, Histogram]) -> Histogram:
@@ -78,46 +124,3 @@ def _flat_prior(view: Projection, given: Mapping[str, Histogram]) -> Histogram:
     # A flow bin gets a share only if the matrix says where its events go.
     filled = (truth.positions() >= 0) | (view.everything.values != 0)
     return Histogram(truth, filled.astype(float), np.zeros(truth.padded_size))
-
-
-def check_for_probabilities(
-    cells: Cells, split: Split, given: Mapping[str, Histogram], remarks: Remarks
-) -> None:
-    """Probabilities taken as events give a plausible, wrong result, so look for their marks."""
-    if np.array_equal(cells.values, np.round(cells.values)):
-        return
-    weighted = errors_were_given(*cells.counts)
-    light = False
-    if weighted and "truth" in given:
-        # The mean weight of an event is the same in the matrix and in a spectrum of its events.
-        truth = given["truth"]
-        matrix_weight = quotient(cells.variances.sum(), np.abs(cells.values).sum())
-        light = bool(quotient(truth.variances.sum(), truth.values.sum()) > 30 * matrix_weight)
-    suspicious = False
-    for view in (project(cells, *split), project(cells, split.truth, split.reco)):
-        bins = view.binning.bins()
-        sums = [part.values[bins][part.values[bins] != 0] for part in view[1:]]
-        if len(sums[0]) > 1 and any(agree(s, np.full(len(s), 100.0), CONSISTENCY) for s in sums):
-            raise UnfoldingError(
-                "The response matrix looks like probabilities in per cent: along one axis all its "
-                "sums are 100. Divide it by 100, and pass normalized=True with the prior as truth."
-            )
-        if len(sums[0]) < 2 or not 1e-3 < sums[0].max() < 1 + CONSISTENCY:
-            continue
-        if not weighted or light or any(agree(s, np.ones(len(s)), CONSISTENCY) for s in sums):
-            raise UnfoldingError(
-                "The response matrix looks like probabilities, not events: along one axis its sums "
-                "never exceed 1. Pass normalized=True, with the prior as truth. If it does hold "
-                "weighted events, store their errors (Sumw2, or Weight storage)."
-            )
-        suspicious |= (
-            "truth" not in given
-            and sums[0].min() > 0.02
-            and sums[0].max() < 4 * sums[0].min()
-            and not any(abs(s.sum() - 1) < 0.05 for s in sums)
-        )
-    if suspicious:
-        remarks.warnings.append(
-            "Along one axis, all sums of the response matrix are alike and below 1. If it holds "
-            "probabilities, this result is wrong: pass normalized=True, with the prior as truth."
-        )

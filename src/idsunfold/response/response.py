@@ -71,7 +71,7 @@ class Response:
         purity: object = None,
         truth_axis: TruthAxis = "auto",
         normalized: bool = False,
-        exact: Any = False,
+        exact: bool = False,
     ) -> None:
         given = {
             "truth": truth,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,13 +11,7 @@ from idsunfold.core.simulation import TotalKind
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram, errors_were_given
-from idsunfold.response.orientation import (
-    ROLES,
-    WORDS,
-    Projection,
-    agree,
-    excess,
-)
+from idsunfold.response.sides import ROLES, WORDS, Projection, agree, excess
 
 #: An efficiency or purity above these is refused: overall, and in a well-filled bin.
 MAX_OVERALL_FRACTION = 1.05
@@ -25,6 +20,9 @@ MAX_FRACTION = 1.25
 CONSISTENCY = 1e-3
 #: From this share of a bin on, it matters whether a fraction counts the matrix's flow bins.
 FLOW_SHARE = 0.01
+
+#: All events of one side, and how they were given.
+Total: TypeAlias = tuple[Counts, TotalKind]
 
 
 @dataclass
@@ -37,7 +35,7 @@ class Remarks:
 
 def side_total(
     role: str, view: Projection, given: Mapping[str, Histogram], remarks: Remarks
-) -> tuple[Counts, TotalKind]:
+) -> Total:
     """All events of one side. The most direct input gives them, and the others must agree."""
     unmatched, fraction = WORDS[role]
     bins = view.binning.bins()
@@ -77,8 +75,8 @@ def side_total(
 
 def contradiction(first: str, second: str, detail: str) -> UnfoldingError:
     return UnfoldingError(
-        f"The response's {first} and {second} contradict each other: {detail}. Pass only one of "
-        "them, or check truth_axis and that all come from the same simulation."
+        f"The response's {first} and {second} contradict each other: {detail}. Check truth_axis, "
+        "and leave out the one that does not come from the matrix's own events and selection."
     )
 
 
@@ -111,7 +109,11 @@ def from_fraction(name: str, view: Projection, given: Histogram, remarks: Remark
             fraction > MAX_FRACTION,
             "far above 1. Give it as a fraction, not in per cent or inverted",
         ),
-        (fraction <= 0, "though the matrix has events there. Check truth_axis and the histogram"),
+        (
+            fraction <= 0,
+            "though the matrix has events there. If a cut removed them, slice those bins off the "
+            f"matrix and the {name}; otherwise check truth_axis",
+        ),
     ):
         (where,) = np.nonzero(bad & (matched[bins] > 0))
         if len(where):
@@ -134,7 +136,7 @@ def from_fraction(name: str, view: Projection, given: Histogram, remarks: Remark
 
 
 def _relative_variance(name: str, fraction: Histogram, remarks: Remarks) -> Array:
-    if errors_were_given(*fraction.used()):
+    if fraction.variances_known and errors_were_given(*fraction.used()):
         return quotient(fraction.variances, fraction.values**2)
     if not remarks.exact:
         remarks.warnings.append(
@@ -154,15 +156,18 @@ def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) 
     overall = float(quotient(matched.values.sum(), total.values.sum(), np.inf))
     (far,) = np.nonzero((fractions > MAX_FRACTION) & (over > 5 * np.sqrt(matched.variances)))
     if overall > MAX_OVERALL_FRACTION or len(far):
-        found = (
-            f"{overall:.4g} overall"
-            if overall > MAX_OVERALL_FRACTION
-            else f"{fractions[far].max():.4g} in {binning.listing(far)}"
-        )
+        if overall > MAX_OVERALL_FRACTION:
+            found = f"{overall:.4g} overall"
+            remedy = "A spectrum of another normalization is only a prior: give it to the method."
+            if role == "reco":
+                remedy = "The data do not belong here."
+        else:
+            found = f"{fractions[far].max():.4g} in {binning.listing(far)}"
+            remedy = "If a cut on it falls within a bin, slice that bin off the matrix."
         raise UnfoldingError(
             f"The {name} would be {found}, far above 1: the {role} spectrum has fewer events than "
-            f"the matrix. It must hold all simulated {role} events, with the matrix's weights; a "
-            "prior of another normalization will not do. Check truth_axis too."
+            f"the matrix. It must hold all simulated {role} events, with the matrix's weights. "
+            f"{remedy} Check truth_axis too."
         )
     (mild,) = np.nonzero(over > CONSISTENCY * np.abs(matched.values))
     if not len(mild):

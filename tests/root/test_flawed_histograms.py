@@ -67,7 +67,7 @@ def test_a_tmatrix_of_events_has_their_errors_or_says_that_it_has_none(root, tmp
     data = histogram([1000, 1200, 900], EDGES)
     result = quiet(ids.unfold, data, ids.read_response(f"{tmp_path}/matrix.root:matrix"))
     if weight == 1:
-        counted = ids.unfold(data, ids.Response(histogram(cells, EDGES, EDGES)))
+        counted = quiet(ids.unfold, data, ids.Response(histogram(cells, EDGES, EDGES)))
         np.testing.assert_allclose(result.errors, counted.errors)
     else:
         assert any("matrix has no errors" in warning for warning in result.warnings)

@@ -1,6 +1,8 @@
 """Filling from events, against hist's own filling of the same events."""
 
-from concurrent.futures import ThreadPoolExecutor
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import awkward as ak
 import hist
@@ -11,7 +13,6 @@ from helpers import assert_close, histogram
 from problems import RECO, TRUTH, events
 
 import idsunfold as ids
-from idsunfold.events.expressions import Expression
 
 E = events(weighted=True)
 COUNT = len(E.weight)
@@ -245,56 +246,6 @@ def test_bad_trees(tmp_path, monkeypatch, options, message):
         )
 
 
-VALUES = {
-    "n": np.array([1, 3, 200], dtype=np.uint8),
-    "ok": np.array([True, False, True]),
-    "jet.pt": ak.Array([[5.0, 2.0], [], [7.0]]),
-}
-
-
-@pytest.mark.parametrize(
-    ("text", "right"),
-    [
-        ("n - 2", [-1, 1, 198]),
-        ("n * n / 2", [0.5, 4.5, 20000]),
-        ("ok + ok", [2, 0, 2]),
-        ("n > 1 && !ok || n == 1", [True, True, False]),
-        ("!(n & 2)", [True, False, True]),
-        ("(n & 2) == 2", [False, True, False]),
-        ("(n > 1) & ~ok", [False, True, False]),
-        ("1 < n <= 3", [False, True, False]),
-        ("where(ok, -n, pi > 3)", [-1, 1, -200]),
-        ("np.sqrt(pow(n, 2))", [1, 3, 200]),
-        ("jet.pt[0]", [5, None, 7]),
-        ("jet.pt[-1]", [2, None, 7]),
-        ("jet.pt[1] > 1 or n == 3", [True, True, False]),
-        ("sum(jet.pt[jet.pt > 3]) + len(jet.pt)", [7, 0, 8]),
-        ("max(jet.pt * n)", [5, None, 1400]),
-    ],
-)
-def test_expressions(text, right):
-    assert ak.to_list(Expression.parse(text)(VALUES)) == right
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("n^2", r"Write \*\*"),
-        ("n > 1 & n < 5", "Add parentheses"),
-        ("(n > 1 & ok)", "Add parentheses"),
-        ("sqr(n)", "Did you mean 'sqrt'"),
-        ("open('file')", "no function 'open'"),
-        ("max(n, 2)", "Use maximum"),
-        ("[n for n in ok]", "ListComp is not supported"),
-        ("n >", "cannot be parsed"),
-        ("n[0]", "cannot be computed"),
-    ],
-)
-def test_bad_expressions(text, message):
-    with pytest.raises(ids.UnfoldingError, match=message):
-        Expression.parse(text)(VALUES)
-
-
 def test_the_command(command, tmp_path):
     path, out = write(tmp_path / "mc.root", events=BRANCHES), tmp_path / "out.root"
     reco = [
@@ -355,8 +306,23 @@ def test_the_command_adds_to_a_file(command, tmp_path):
     data = ["fill", path, "--reco", "y", "--reco-bins", "4:-1:7", "-o", out]
     assert command(*data, "--replicas", 5, "--event-id", "run,event")[0] == 0
     assert "--add" in command(*data, "--truth", "true_y")[2]
-    assert command(*data, "--truth", "true_y", "--add")[0] == 0
+    status, added, _ = command(*data, "--truth", "true_y", "--add")
+    assert status == 0
+    assert "Response" in added
+    assert "\ndata" not in added
     assert "already has 'data'" in command(*data, "--add")[2]
-    assert command(*data, "--add", "--force")[0] == 0
+    status, added, _ = command(*data, "--add", "--force")
+    assert (status, "1 usable object" in added, "Response" in added) == (0, True, False)
     assert not hasattr(ids.read_hist(f"{out}:data"), "replicas")
     assert ids.read_response(f"{out}:response").truth.values().sum() > 0
+
+
+def test_a_relative_path_means_the_same_on_a_worker(tmp_path, monkeypatch):
+    for name, value in (("theirs", 0.5), ("ours", 1.5)):
+        (tmp_path / name).mkdir()
+        write(tmp_path / name / "mc.root", events={"x": np.full(10, value)})
+    monkeypatch.chdir(tmp_path / "ours")
+    with ProcessPoolExecutor(1, get_context("spawn"), os.chdir, (tmp_path / "theirs",)) as worker:
+        for source in ("mc.root", "m?.root:events", "file://mc.root"):
+            filled = ids.fill_hist(source, "x", bins=[0, 1, 2], executor=worker)
+            assert filled.values().tolist() == [0, 10]

@@ -7,31 +7,26 @@ import awkward as ak
 
 from idsunfold.core.bootstrap import event_keys
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.binnings import binning_from
 from idsunfold.events.columns import (
     Named,
     Quantities,
     as_array,
     binned,
-    binning_from,
+    check_one_row_per_value,
     flattened,
     identifiers,
-    is_jagged,
 )
 from idsunfold.events.tally import Bootstrap, Filling
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.response.response import Response, response_from
 
 
-def filling_of(sides: list[Quantities], event_id: Sequence[Named], bootstrap: Bootstrap) -> Filling:
-    """Tally events whose sides are in the same rows."""
-    jagged = is_jagged([array for side in sides for array in side.arrays])
-    if jagged and not all(is_jagged(side.values) for side in sides):
-        raise UnfoldingError(
-            "Some arrays have a list of objects per event, and the values of one side a single "
-            "number, which would be counted once per object. Pick one object, as in x[0], or "
-            "reduce the list with any, all, sum or max."
-        )
-    columns = flattened(dict([*(array for side in sides for array in side.arrays), *event_id]))
+def _filling(sides: list[Quantities], event_id: Sequence[Named], bootstrap: Bootstrap) -> Filling:
+    check_one_row_per_value(sides, event_id)
+    bootstrap.check_size([side.binning for side in sides])
+    arrays = dict([*(array for side in sides for array in side.arrays), *event_id])
+    columns = flattened(arrays).columns
     rows = [binned(side, columns) for side in sides]
     if len(sides) == 2 and sides[0].weight is sides[1].weight:
         rows[1] = rows[1]._replace(weights=rows[0].weights)
@@ -91,7 +86,8 @@ def response_from_arrays(
             ("truth", truth, truth_binning, _named("truth_weight", truth_weight)),
         )
     ]
-    filling = filling_of(sides, _event_id(event_id), bootstrap)
+    filling = _filling(sides, _event_id(event_id), bootstrap)
+    filling.warn()
     return response_from(filling.migration(reco_binning, truth_binning, bootstrap.seed))
 
 
@@ -108,7 +104,8 @@ def hist_from_arrays(
     bootstrap = Bootstrap.checked(replicas, seed, event_id is not None)
     binning = binning_from(bins, "bins")
     side = Quantities(binning, _per_axis("values", values, binning), (), _named("weight", weight))
-    filling = filling_of([side], _event_id(event_id), bootstrap)
+    filling = _filling([side], _event_id(event_id), bootstrap)
+    filling.warn()
     return filling.histogram(binning, bootstrap.seed).to_hist()
 
 

@@ -50,25 +50,6 @@ class Binned(NamedTuple):
     not_numbers: int
 
 
-def binning_from(bins: Any, name: str) -> Binning:
-    """From an axis, a list of edges, or a list with one of those per axis."""
-    if isinstance(bins, bh.axis.Axis):
-        bins = [bins]
-    elif not isinstance(bins, Sequence | np.ndarray) or isinstance(bins, str) or not len(bins):
-        raise UnfoldingError(f"{name} must be a hist axis or a list of edges, not {bins!r}.")
-    elif np.isscalar(bins[0]):
-        bins = [bins]
-    binning = Binning.of(
-        b if isinstance(b, bh.axis.Axis) else axis_tools.from_edges(b) for b in bins
-    )
-    binning.check_size(name)
-    if any(axis.traits.growth for axis in binning.axes):
-        raise UnfoldingError(
-            f"An axis of {name} grows, which it cannot do here. List all its bins."
-        )
-    return binning
-
-
 def as_array(name: str, array: Any) -> Any:
     """A flat NumPy array, an awkward array, or a single number."""
     plain = type(array) is np.ndarray and array.ndim == 1 and array.dtype.kind != "O"
@@ -81,7 +62,12 @@ def as_array(name: str, array: Any) -> Any:
         array = ak.Array(array.tolist() if boxed else array)
     except (TypeError, ValueError) as error:
         raise UnfoldingError(f"{name} is not an array with one entry per event.") from error
-    if array.ndim > 2 or array.fields:
+    if array.fields:
+        raise UnfoldingError(
+            f"{name} has the members {', '.join(array.fields)}. Name one, as in "
+            f"branch.{array.fields[0]}."
+        )
+    if array.ndim > 2:
         raise UnfoldingError(
             f"{name} has the type {array.type}. It must hold one number, or one list of numbers, "
             "per event."
@@ -93,7 +79,23 @@ def is_jagged(arrays: Sequence[Named]) -> bool:
     return any(getattr(array, "ndim", 0) == 2 for _, array in arrays)
 
 
-def flattened(arrays: Mapping[str, Any]) -> dict[str, Column]:
+def check_one_row_per_value(sides: Sequence[Quantities], others: Sequence[Named] = ()) -> None:
+    jagged = is_jagged([*others, *(array for side in sides for array in side.arrays)])
+    if jagged and not all(is_jagged(side.values) for side in sides if side.values):
+        raise UnfoldingError(
+            "Some arrays have a list of objects per event, and the values of one side a single "
+            "number, which would be counted once per object. Pick one object, as in x[0], or "
+            "reduce the list with any, all, sum or max."
+        )
+
+
+class Rows(NamedTuple):
+    columns: dict[str, Column]
+    #: The rows of each event. None if each has one.
+    counts: Indices | None
+
+
+def flattened(arrays: Mapping[str, Any]) -> Rows:
     """One row per object. Per-event values repeat, and a missing list is all missing objects."""
     sized = {name: array for name, array in arrays.items() if not np.isscalar(array)}
     if len({len(array) for array in sized.values()}) != 1:
@@ -121,7 +123,7 @@ def flattened(arrays: Mapping[str, Any]) -> dict[str, Column]:
             columns[name] = Column(values.repeat(counts), present)
         else:
             columns[name] = _objects(name, array, numbers[name], counts)
-    return columns
+    return Rows(columns, counts)
 
 
 def _column(array: Any) -> Column:
@@ -141,7 +143,7 @@ def _objects(name: str, array: Any, own: Indices, counts: Indices) -> Column:
         raise UnfoldingError(
             f"The lists of {name} are shorter than those of another array in some events. Objects "
             "in the same position count as matched: match them first, and put None where one has "
-            "no partner."
+            "no partner. In fill_response, match= does that."
         )
     values, present = _column(ak.flatten(array, axis=1))
     if len(values) == counts.sum():
@@ -154,17 +156,19 @@ def _objects(name: str, array: Any, own: Indices, counts: Indices) -> Column:
     return Column(spread, listed)
 
 
-def binned(side: Quantities, columns: Mapping[str, Column]) -> Binned:
-    """The bin and weight of each row on one side."""
+def placed(side: Quantities, columns: Mapping[str, Column]) -> Binned:
+    """The bin of each row on one side, as yet without weights."""
     values = [columns[name] for name, _ in side.values]
-    passed = np.ones(len(values[0].values), dtype=bool)
+    passed = np.ones(len(columns[side.arrays[0][0]].values), dtype=bool)
     for column in (*values, *(columns[name] for name, _ in side.cuts)):
         if column.present is not None:
             passed &= column.present
     for name, _ in side.cuts:
-        passed &= columns[name].values != 0
+        if columns[name].values.dtype.kind not in "biuf":
+            raise UnfoldingError(f'The {name} is no condition. Compare a text, as in x == "a".')
+        passed &= columns[name].values.astype(bool, copy=False)
     before = np.count_nonzero(passed)
-    index: Any = 0
+    index: Any = 0 if values else np.zeros(len(passed), dtype=np.intp)
     for (name, _), column, axis in zip(side.values, values, side.binning.axes, strict=True):
         if column.values.dtype.kind == "f":
             passed &= column.values == column.values
@@ -172,24 +176,31 @@ def binned(side: Quantities, columns: Mapping[str, Column]) -> Binned:
     kept = np.count_nonzero(passed)
     if kept < len(passed):
         index = np.where(passed, index, side.binning.padded_size)
-    weights = None if side.weight is None else _weights(side.weight[0], columns, passed)
-    return Binned(index, weights, int(before - kept))
+    return Binned(index, None, int(before - kept))
 
 
-def _weights(name: str, columns: Mapping[str, Column], passed: Mask) -> Array:
+def weighted(side: Quantities, columns: Mapping[str, Column], places: Binned) -> Binned:
+    if side.weight is None:
+        return places
+    name = side.weight[0]
     values, present = columns[name]
     if values.dtype.kind not in "biuf":
         raise UnfoldingError(f"The {name} is of type {values.dtype}. A weight must be a number.")
     weights = np.asarray(values, dtype=float)
     usable = np.isfinite(weights) if present is None else np.isfinite(weights) & present
     if usable.all():
-        return weights
-    if (passed & ~usable).any():
+        return places._replace(weights=weights)
+    if (places.bins[~usable] != side.binning.padded_size).any():
         raise UnfoldingError(
             f"The {name} is missing, NaN or infinite for an event that passes the cuts. Correct "
             "it, or cut such events."
         )
-    return np.where(usable, weights, 0.0)
+    return places._replace(weights=np.where(usable, weights, 0.0))
+
+
+def binned(side: Quantities, columns: Mapping[str, Column]) -> Binned:
+    """The bin and weight of each row on one side."""
+    return weighted(side, columns, placed(side, columns))
 
 
 def _bin(name: str, axis: Axis, values: NDArray[Any]) -> Indices:
@@ -208,14 +219,22 @@ def _bin(name: str, axis: Axis, values: NDArray[Any]) -> Indices:
     if not axis.traits.continuous:
         return np.searchsorted(axis.edges, values, side="right")
     if isinstance(axis, bh.axis.Regular) and axis.transform is None and not axis.traits.circular:
-        # ROOT's formula. Boost's rounds differently, and puts some whole numbers a bin too low.
-        low, high = axis.edges[[0, -1]]
-        places = np.subtract(values, low, dtype=float)
-        places *= len(axis)
-        places /= high - low
-        np.floor(np.fmin(np.fmax(places, -1.0, out=places), len(axis), out=places), out=places)
-        return np.asarray(places, dtype=np.intp) + 1
+        return _regular_bin(axis, values)
     return np.asarray(axis.index(values), dtype=np.intp) + 1
+
+
+def _regular_bin(axis: Axis, values: NDArray[Any]) -> Indices:
+    """By ROOT's edges. Boost rounds differently, and puts some whole numbers a bin too low."""
+    low, high = axis.edges[[0, -1]]
+    width = (high - low) / len(axis)
+    edges = np.minimum(low + width * np.arange(len(axis) + 1), high)
+    places = np.subtract(values, low - width / 2, dtype=float)
+    with np.errstate(over="ignore"):
+        places /= width
+    np.fmin(np.fmax(places, 0.0, out=places), len(axis), out=places)
+    nearest_edge: Indices = places.astype(np.intp)
+    nearest_edge += values >= edges.take(nearest_edge)
+    return nearest_edge
 
 
 def identifiers(names: Sequence[str], columns: Mapping[str, Column]) -> list[NDArray[np.uint64]]:

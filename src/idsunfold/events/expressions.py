@@ -1,227 +1,228 @@
-"""Formulas of branches, such as ``pt / 1000`` or ``passed && abs(eta) < 2.5``.
+"""Parsing formulas of branches, such as ``pt / 1000`` or ``passed && abs(eta) < 2.5``.
 
-They are interpreted node by node, so one from a file cannot run other code.
+One grammar takes the spellings of both Python and TTree::Draw. It gives a list of steps, each of
+them one of `functions.OPERATIONS`, so an expression from a file cannot run other code.
 """
 
-import ast
-import re
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
-import awkward as ak
-import numpy as np
-
+from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.draw import regrouping
+from idsunfold.events.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
+from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+from idsunfold.events.tokens import WORDS, Token, number, tokens
 from idsunfold.text.suggestions import did_you_mean
 
-_ARITHMETIC = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.true_divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.float_power,
-    ast.LShift: np.left_shift,
-    ast.RShift: np.right_shift,
+#: Python's order, from the loosest. ROOT's "!" binds as tightly as a sign.
+_LEVELS = ["?", "|| or", "&& and", "not", " ".join(COMPARISONS), "|", "&", "<< >>", "+ -"]
+_LEVELS += ["* / // %", "sign", "**"]
+_PRECEDENCE = {word: level for level, words in enumerate(_LEVELS) for word in words.split()}
+_SPELLINGS = {"or": "||", "and": "&&", "not": "!"}
+_ADVICE = {
+    "^": "^ is ambiguous. Write ** for a power.",
+    ":": "a colon stands only in c ? a : b. Give one expression per axis, x first, and no slices.",
+    "=": "= assigns nothing. Write == to compare.",
+    ".": "a dot may stand only within a branch's name, as in jet.pt[0].",
 }
-_BITWISE = {ast.BitAnd: np.bitwise_and, ast.BitOr: np.bitwise_or}
-_COMPARISONS = {
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
-_UFUNCS = (
-    "abs fabs sqrt exp log log10 log2 sin cos tan sinh cosh tanh asin acos atan atan2 arcsin "
-    "arccos arctan arctan2 arcsinh hypot floor ceil sign minimum maximum isnan isfinite"
-)
-#: Each function with its number of arguments. The last group reduces the objects of each event.
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{name: (getattr(np, name), getattr(np, name).nin) for name in _UFUNCS.split()},
-    "pow": (np.float_power, 2),
-    "power": (np.float_power, 2),
-    "where": (lambda condition, a, b: ak.where(_truth(condition), a, b), 3),
-    "len": (lambda objects: ak.num(objects, axis=1), 1),
-    **{
-        name: (lambda objects, name=name: getattr(ak, name)(objects, axis=1), 1)
-        for name in ("sum", "min", "max", "any", "all")
-    },
-}
-#: A branch of the same name comes first.
-CONSTANTS = {"pi": np.pi, "inf": np.inf, "true": True, "false": False}
 
-#: A name in backticks is parsed as this, followed by its bytes in hexadecimal.
-_QUOTED = "_quoted_"
+
+class Step(NamedTuple):
+    #: "name", "literal", or a key of `OPERATIONS`.
+    operation: str
+    #: The numbers of earlier steps.
+    arguments: tuple[int, ...] = ()
+    literal: Any = None
 
 
 @dataclass(frozen=True)
 class Expression:
     text: str
-    tree: ast.expr
-    branches: frozenset[str]
+    #: The last one gives the value.
+    steps: tuple[Step, ...]
+    #: Whether TTree::Draw could take it. Only then can somebody expect ROOT's meaning.
+    drawable: bool
+    #: How TTree::Draw would group its operators otherwise.
+    regroupings: frozenset[str]
 
     @classmethod
     def parse(cls, text: object) -> "Expression":
-        text = repr(float(text)) if isinstance(text, float | int) else text
+        if isinstance(text, Real) and abs(text) < 1e308:  # type: ignore[operator]
+            text = repr(float(text))
         if not isinstance(text, str):
-            raise UnfoldingError(f'An expression is a text such as "pt / 1000", not {text!r}.')
-        # ROOT's "!" binds as tightly as Python's "~"; the plus marks it as logical.
-        source = re.sub(r"`([^`]+)`", lambda match: _QUOTED + match[1].encode().hex(), text)
-        source = re.sub(r"TMath::(\w+)", lambda match: match[1].lower(), source)
-        source = re.sub(r"!(?!=)", "+~", source.replace("&&", " and ").replace("||", " or "))
-        source = " ".join(source.split())
-        try:
-            tree = ast.parse(source, mode="eval").body
-        except (SyntaxError, ValueError) as error:
+            raise UnfoldingError(f'An expression is a text such as "pt / 1000", not {brief(text)}.')
+        if len(text) > MAX_EXPRESSION_LENGTH:
             raise UnfoldingError(
-                f"The expression {text!r} cannot be parsed. Write it as in Python; &&, || and ! "
-                "work too. Put a branch's name in backticks if it is not a plain one."
-            ) from error
-        for node in ast.walk(tree):
-            if problem := _problem(node, source):
-                raise UnfoldingError(f"In the expression {text!r}, {problem}")
-        return cls(text, tree, frozenset(_branches(tree)))
-
-    def __call__(self, branches: Mapping[str, Any]) -> Any:
-        try:
-            # Sentinel values give NaN in the events that a cut then removes.
-            with np.errstate(all="ignore"):
-                return _evaluate(self.tree, branches)
-        except (TypeError, ValueError, IndexError) as error:
-            detail = str(error).strip().splitlines()[0]
-            raise UnfoldingError(
-                f"The expression {self.text!r} cannot be computed ({detail}). Check the types of "
-                "its branches, and that their lists have the same lengths."
-            ) from error
-
-
-def _dotted(node: ast.AST) -> str | None:
-    """The name that a node spells, such as ``jet.pt``."""
-    if isinstance(node, ast.Attribute):
-        owner = _dotted(node.value)
-        return owner and f"{owner}.{node.attr}"
-    if not isinstance(node, ast.Name):
-        return None
-    quoted = re.fullmatch(_QUOTED + "((?:[0-9a-f]{2})+)", node.id)
-    return bytes.fromhex(quoted[1]).decode() if quoted else node.id
-
-
-def _function(node: ast.Call) -> str:
-    return (_dotted(node.func) or "").removeprefix("np.").removeprefix("numpy.")
-
-
-def _branches(node: ast.AST) -> set[str]:
-    if name := _dotted(node):
-        return {name}
-    children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
-    return set().union(*map(_branches, children))
-
-
-def _problem(node: ast.AST, source: str) -> str | None:
-    """Why a node is refused, if it is."""
-    match node:
-        case ast.Call():
-            name = _function(node)
-            if name not in _FUNCTIONS:
-                return (
-                    f"there is no function {name!r}.{did_you_mean(name, _FUNCTIONS)} The "
-                    f"functions are: {', '.join(_FUNCTIONS)}."
-                )
-            if node.keywords or len(node.args) != _FUNCTIONS[name][1]:
-                hint = f" Use {name}imum for two values." * (name in ("min", "max"))
-                return f"{name} takes {_FUNCTIONS[name][1]} argument(s), without keywords.{hint}"
-        case ast.BinOp(op=ast.BitXor()):
-            return "^ is ambiguous. Write ** for a power."
-        case ast.Compare():
-            for side in (node.left, *node.comparators):
-                if isinstance(side, ast.BinOp) and type(side.op) in _BITWISE:
-                    around = (
-                        source.encode()[: side.col_offset],
-                        source.encode()[side.end_col_offset :],
-                    )
-                    if not (
-                        around[0].rstrip().endswith(b"(") and around[1].lstrip().startswith(b")")
-                    ):
-                        return "& and | bind before comparisons. Add parentheses, or use && and ||."
-        case ast.Attribute() if _dotted(node) is None:
-            return "a dot may stand only within a branch's name, as in jet.pt[0]."
-        case ast.Name() | ast.Attribute() | ast.Constant() | ast.BinOp() | ast.UnaryOp():
-            pass
-        case ast.BoolOp() | ast.Subscript() | ast.Load() | ast.unaryop() | ast.boolop():
-            pass
-        case ast.Tuple() | ast.Slice():
-            return "write x[0] for each event's first object; slices are not supported."
-        case _ if type(node) not in (*_ARITHMETIC, *_BITWISE, *_COMPARISONS):
-            return f"{type(node).__name__} is not supported. Use operators and functions."
-    return None
-
-
-def _truth(value: Any) -> Any:
-    """As booleans. A comparison with a missing value is false."""
-    value = value != 0
-    return ak.fill_none(value, False, axis=-1) if isinstance(value, ak.Array) else value
-
-
-def _number(value: Any) -> Any:
-    """Booleans and short or unsigned integers made wide, so that arithmetic cannot wrap."""
-    if isinstance(value, ak.Array):
-        return value if "float" in str(value.type) else ak.values_astype(value, np.int64)
-    return value.astype(np.int64) if getattr(value, "dtype", np.dtype("f")).kind in "biu" else value
-
-
-def _element(objects: Any, index: Any) -> Any:
-    """The objects at an index or at a list of them, None where there is none; or those in a cut."""
-    objects = ak.Array(objects)
-    if objects.ndim < 2:
-        raise IndexError("an index needs a list of objects in each event")
-    if isinstance(index, ak.Array) and index.ndim > 1:
-        if "bool" in str(index.type):
-            return objects[index]
-        # A match index of -1 means no match, not the last object.
-        return objects[ak.mask(index, (index >= 0) & (index < ak.num(objects, axis=1)))]
-    objects, places = ak.from_regular(objects), ak.local_index(objects, axis=1)
-    if isinstance(index, int | np.integer) and index < 0:
-        index = ak.num(objects, axis=1) + index
-    return ak.firsts(objects[_truth(ak.from_regular(places) == index)])
-
-
-def _evaluate(node: ast.expr, branches: Mapping[str, Any]) -> Any:
-    def value(child: ast.expr) -> Any:
-        return _evaluate(child, branches)
-
-    if name := _dotted(node):
-        return branches[name] if name in branches else CONSTANTS[name]
-    match node:
-        case ast.Constant():
-            return node.value
-        case ast.BinOp() if type(node.op) in _BITWISE:
-            return _BITWISE[type(node.op)](value(node.left), value(node.right))
-        case ast.BinOp():
-            return _ARITHMETIC[type(node.op)](_number(value(node.left)), _number(value(node.right)))
-        case ast.BoolOp():
-            combine = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
-            return reduce(combine, (_truth(value(part)) for part in node.values))
-        case ast.Compare():
-            sides = [value(side) for side in (node.left, *node.comparators)]
-            pairs = zip(node.ops, sides, sides[1:], strict=False)
-            return reduce(
-                np.logical_and, (_truth(_COMPARISONS[type(o)](a, b)) for o, a, b in pairs)
+                f"The expression {brief(text)} has {len(text):,} characters, and the limit is "
+                f"{MAX_EXPRESSION_LENGTH:,}. Store a part of it as a branch."
             )
-        case (
-            ast.UnaryOp(op=ast.Not(), operand=operand)
-            | ast.UnaryOp(op=ast.UAdd(), operand=ast.UnaryOp(op=ast.Invert(), operand=operand))
-        ):
-            return np.logical_not(_truth(value(operand)))
-        case ast.UnaryOp(op=ast.Invert()):
-            return np.invert(value(node.operand))
-        case ast.UnaryOp():
-            return _number(value(node.operand)) * (-1 if isinstance(node.op, ast.USub) else 1)
-        case ast.Subscript():
-            return _element(value(node.value), value(node.slice))
-    assert isinstance(node, ast.Call)
-    return _FUNCTIONS[_function(node)][0](*map(value, node.args))
+        parser = _Parser(text)
+        parser.operation(0)
+        parser.expect("")
+        return cls(text, tuple(parser.steps), parser.drawable, frozenset(parser.regroupings))
+
+
+class _Operand(NamedTuple):
+    step: int
+    #: The operator that was applied last, unless it is within brackets.
+    operator: str = ""
+
+
+class _Parser:
+    """By precedence climbing."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._tokens, self._depth = text, tokens(text)[::-1], 0
+        self.steps: list[Step] = []
+        self.drawable = True
+        self.regroupings: set[str] = set()
+
+    def operation(self, lowest: int) -> _Operand:
+        """An operand, with the operators that follow as long as they are of this level or above."""
+        self._depth += 1
+        if self._depth > MAX_EXPRESSION_DEPTH:
+            raise self._refusal(
+                f"the parts are nested too deeply: the limit is {MAX_EXPRESSION_DEPTH} levels. "
+                "Store a part of it as a branch."
+            )
+        left = self._signed()
+        while (symbol := self._operator()) and _PRECEDENCE[symbol] >= lowest:
+            if symbol in COMPARISONS:
+                left = self._comparisons(left)
+            elif self._take().text == "?":
+                chosen = self.operation(0)
+                self.expect(":")
+                left = self._apply("?", left, chosen, self.operation(0))
+            else:
+                level = _PRECEDENCE["sign"] if symbol == "**" else _PRECEDENCE[symbol] + 1
+                left = self._apply(symbol, left, self.operation(level))
+        self._depth -= 1
+        return left
+
+    def expect(self, symbol: str) -> None:
+        if not self._skip(symbol):
+            raise self._unexpected(self._tokens[-1])
+
+    def _operator(self) -> str | None:
+        kind, text = self._tokens[-1]
+        return text if kind == "symbol" and text in _PRECEDENCE and text != "not" else None
+
+    def _take(self) -> Token:
+        return self._tokens.pop() if len(self._tokens) > 1 else self._tokens[0]
+
+    def _skip(self, symbol: str) -> bool:
+        return self._tokens[-1].text == symbol and bool(self._take())
+
+    def _add(self, step: Step) -> _Operand:
+        self.steps.append(step)
+        return _Operand(len(self.steps) - 1)
+
+    def _apply(self, symbol: str, *operands: _Operand) -> _Operand:
+        if symbol in (*WORDS, "//", "~"):
+            self.drawable = False
+        if finding := regrouping(symbol, [operand.operator for operand in operands]):
+            self.regroupings.add(finding)
+        step = Step(_SPELLINGS.get(symbol, symbol), tuple(operand.step for operand in operands))
+        # A sign does not shield what follows it.
+        shown = symbol if len(operands) > 1 else f"sign{symbol}{operands[0].operator}"
+        return _Operand(self._add(step).step, shown)
+
+    def _comparisons(self, left: _Operand) -> _Operand:
+        """``a < b < c`` is ``a < b && b < c``."""
+        links = []
+        while (symbol := self._operator()) in COMPARISONS:
+            self._take()
+            right = self.operation(_PRECEDENCE["|"])
+            if {left.operator, right.operator} & {"&", "|"}:
+                raise self._refusal(
+                    "& and | bind before comparisons. Add parentheses, or use && and ||."
+                )
+            links.append(self._apply(str(symbol), left, right))
+            left = right
+        whole = links[0]
+        for link in links[1:]:
+            self.regroupings.add(regrouping("chain", []))
+            whole = self._apply("&&", whole, link)
+        return whole
+
+    def _signed(self) -> _Operand:
+        token = self._take()
+        if token.kind == "symbol" and token.text in ("+", "-", "~", "!", "not"):
+            level = _PRECEDENCE["not" if token.text == "not" else "sign"]
+            return self._apply(token.text, self.operation(level))
+        operand = self._atom(token)
+        while self._skip("["):
+            if self._skip("]"):
+                if self._tokens[-1].text == "[":
+                    raise self._refusal("x[][1] is not supported. Give each index, as in x[0][1].")
+                continue
+            if self._tokens[-1].text == "-" and self._tokens[-2].kind == "number":
+                self.drawable = False
+            operand = self._add(Step("[]", (operand.step, self.operation(0).step)))
+            self.expect("]")
+        return operand
+
+    def _atom(self, token: Token) -> _Operand:
+        kind, text = token
+        if kind != "text" and "`" in text:
+            self.drawable, text = False, text.replace("`", "")
+        if kind == "number":
+            try:
+                return self._add(Step("literal", (), number(text)))
+            except ValueError as error:
+                raise self._refusal(
+                    f"{brief(text)} is no number. Write one as in 12, 1.5e3 or 0xff, without a "
+                    "leading zero."
+                ) from error
+        if kind == "text":
+            return self._add(Step("literal", (), text[1:-1]))
+        if kind == "size":
+            name = text.replace("@", "").rpartition(".size")[0]
+            return self._add(Step("@size", (self._add(Step("name", (), name)).step,)))
+        if kind == "name":
+            return self._call(text) if self._skip("(") else self._add(Step("name", (), text))
+        if text != "(":
+            raise self._unexpected(token)
+        inner = self.operation(0)
+        self.expect(")")
+        return _Operand(inner.step)
+
+    def _call(self, written: str) -> _Operand:
+        name = written.removeprefix("np.").removeprefix("numpy.")
+        if name != written:
+            self.drawable = False
+        if name.startswith("TMath::"):
+            name = f"TMath::{name.removeprefix('TMath::').lower()}"
+        counts = sorted(count for known, count in FUNCTIONS if known == name)
+        if not counts:
+            names = dict.fromkeys(known for known, _ in FUNCTIONS if known != "@size")
+            raise self._refusal(
+                f"there is no function {brief(written)}.{did_you_mean(name[:100], names)} Methods "
+                "of objects cannot be called. The functions are: "
+                f"{', '.join(known for known in names if 'TMath' not in known)}, and their like in "
+                "TMath."
+            )
+        arguments = []
+        while not self._skip(")"):
+            arguments.append(self.operation(0).step)
+            if self._tokens[-1].text != ")":
+                self.expect(",")
+        if len(arguments) not in counts:
+            raise self._refusal(f"{written} takes {' or '.join(map(str, counts))} argument(s).")
+        if (name, len(arguments)) in OWN_FUNCTIONS:
+            self.drawable = False
+        return self._add(Step(name, tuple(arguments)))
+
+    def _refusal(self, problem: str) -> UnfoldingError:
+        return UnfoldingError(f"In the expression {brief(self._text)}, {problem}")
+
+    def _unexpected(self, token: Token) -> UnfoldingError:
+        if token.text in _ADVICE:
+            return self._refusal(_ADVICE[token.text])
+        place = "its end" if token.kind == "end" else brief(token.text)
+        return UnfoldingError(
+            f"The expression {brief(self._text)} cannot be parsed at {place}. Write it as in "
+            "Python or for TTree::Draw. Put a branch's name in backticks if it is not a plain one."
+        )

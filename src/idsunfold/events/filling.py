@@ -1,27 +1,13 @@
-"""`fill_hist` and `fill_response`."""
+"""`fill_hist` and `fill_response`: the engine with one request."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import reduce
-from operator import add
-from typing import Any, TypeAlias
+from typing import Any, cast
 
-from idsunfold.analysis.execution import Executor, mapped
-from idsunfold.arguments import whole_number
-from idsunfold.errors import UnfoldingError
-from idsunfold.events.columns import binning_from
-from idsunfold.events.expressions import Expression
-from idsunfold.events.plan import Plan, Selection, Task
-from idsunfold.events.tally import Bootstrap, Filling
-from idsunfold.events.trees import Sources, expanded
-from idsunfold.histograms import axes as axis_tools
-from idsunfold.histograms.binning import Binning, Hist
-from idsunfold.io.sources import Location
-from idsunfold.response.response import Response, response_from
-from idsunfold.text.progress import progress
-
-Texts: TypeAlias = str | Sequence[str]
-CHUNK_SIZE = 250_000
+from idsunfold.analysis.execution import Executor
+from idsunfold.events.engine import CHUNK_SIZE, Input, fill_all
+from idsunfold.events.files import Sources
+from idsunfold.events.requests import Request, Texts
+from idsunfold.histograms.binning import Hist
+from idsunfold.response.response import Response
 
 
 def fill_hist(
@@ -29,7 +15,7 @@ def fill_hist(
     values: Texts,
     *,
     bins: Any,
-    cut: str | None = None,
+    cut: Texts | None = None,
     weight: str | None = None,
     event_id: Texts | None = None,
     replicas: int = 0,
@@ -38,13 +24,11 @@ def fill_hist(
     executor: Executor | None = None,
 ) -> Hist:
     """Fill a histogram from TTrees or RNTuples. The arguments are as in `fill_response`."""
-    bootstrap = Bootstrap.checked(replicas, seed, event_id is not None)
-    side = _selection("", values, binning_from(bins, "bins"), [cut], _optional(weight))
-    plan = Plan([side], (), _parsed(event_id), bootstrap, whole_number("chunk_size", chunk_size, 1))
-    locations = expanded(source)
-    filling = _run(plan, [Task([location]) for location in locations], executor)
-    histogram = filling.histogram(side.binning, bootstrap.seed)
-    return replace(histogram, source=_described(locations, side)).to_hist()
+    request = Request.spectrum(
+        values, bins=bins, cut=cut, weight=weight, event_id=event_id, replicas=replicas, seed=seed
+    )
+    filled = fill_all({"": request}, [Input(source)], chunk_size=chunk_size, executor=executor)
+    return cast(Hist, filled[""])
 
 
 def fill_response(
@@ -60,6 +44,7 @@ def fill_response(
     weight: str | None = None,
     reco_weight: str | None = None,
     truth_weight: str | None = None,
+    match: str | None = None,
     truth_source: "Sources | None" = None,
     join: Texts | None = None,
     event_id: Texts | None = None,
@@ -86,6 +71,10 @@ def fill_response(
         The weight of each event or object.
     reco_weight, truth_weight
         The whole weight on one side, in place of `weight`. The matrix takes the reco side's.
+    match
+        For lists of objects: an expression that gives each reco object the index of its truth
+        object, negative for none, such as ``"nearest(eta, phi, gen_eta, gen_phi, 0.2)"``. What is
+        unmatched is a fake or a miss. Without it, objects in the same position are a pair.
     truth_source
         The trees of the truth side, if it has its own. Without `join`, rows are paired in order.
     join
@@ -97,82 +86,25 @@ def fill_response(
     chunk_size
         The number of entries handled at a time.
     executor
-        A `concurrent.futures` executor or a Dask `Client`, which fills the files in parallel.
+        A `concurrent.futures` executor or a Dask `Client`, in place of this machine's cores.
     """
-    joined, identity = _parsed(join), _parsed(join if event_id is None else event_id)
-    bootstrap = Bootstrap.checked(replicas, seed, bool(identity))
-    if joined and truth_source is None:
-        raise UnfoldingError("join pairs two trees. Name the second one as truth_source.")
-    if joined and not {e.text for e in identity} <= {e.text for e in joined}:
-        raise UnfoldingError("With join, event_id must be among the branches that are joined on.")
-    reco_binning = binning_from(reco_bins, "reco_bins")
-    truth_binning = reco_binning if truth_bins is None else binning_from(truth_bins, "truth_bins")
-    common = _optional(weight)
-    sides = [
-        _selection("reco", reco, reco_binning, [cut, reco_cut], _optional(reco_weight) or common),
-        _selection(
-            "truth", truth, truth_binning, [cut, truth_cut], _optional(truth_weight) or common
-        ),
-    ]
-    plan = Plan(sides, joined, identity, bootstrap, whole_number("chunk_size", chunk_size, 1))
-    trees = expanded(source), [] if truth_source is None else expanded(truth_source)
-    filling = _run(plan, _tasks(*trees, joined=bool(joined)), executor)
-    migration = filling.migration(sides[0].binning, sides[1].binning, bootstrap.seed)
-    sources = {s.role: _described(t or trees[0], s) for s, t in zip(sides, trees, strict=True)}
-    return response_from(replace(migration, sources=sources))
-
-
-def _parsed(texts: Any) -> list[Expression]:
-    several = isinstance(texts, Iterable) and not isinstance(texts, str)
-    return [
-        Expression.parse(text) for text in (texts if several else [texts]) if text not in (None, "")
-    ]
-
-
-def _optional(text: str | None) -> Expression | None:
-    return next(iter(_parsed([text])), None)
-
-
-def _selection(
-    role: str, values: Texts, binning: Binning, cuts: list[str | None], weight: Expression | None
-) -> Selection:
-    expressions = _parsed(values)
-    if len(expressions) != binning.ndim:
-        raise UnfoldingError(
-            f"There are {len(expressions)} {role} expressions for {binning.ndim} axes. Give one "
-            "expression and one list of edges per axis."
-        )
-    axes = [
-        axis if axis.label else axis_tools.build({**axis_tools.describe(axis), "label": e.text})
-        for axis, e in zip(binning.axes, expressions, strict=True)
-    ]
-    return Selection(role, Binning(tuple(axes)), expressions, _parsed(cuts), weight)
-
-
-def _tasks(reco: list[Location], truth: list[Location], *, joined: bool) -> list[Task]:
-    if not truth:
-        return [Task([location]) for location in reco]
-    # Trees in the same files are joined file by file: samples may reuse event numbers.
-    if joined and [r.path for r in reco] != [t.path for t in truth]:
-        return [Task(reco, truth)]
-    if len(reco) != len(truth):
-        raise UnfoldingError(
-            f"There are {len(reco)} reco and {len(truth)} truth files, so they cannot be paired in "
-            'order. List the same number, or pair events with join=["run", "event"].'
-        )
-    return [Task([r], [t]) for r, t in zip(reco, truth, strict=True)]
-
-
-def _run(plan: Plan, tasks: list[Task], executor: Executor | None) -> Filling:
-    if executor is None:
-        with progress("Filling", sum(sum(task.entries()) for task in tasks)) as advance:
-            return reduce(add, (plan(task, advance) for task in tasks))
-    with mapped(plan, tasks, executor, "Filling") as fillings:
-        return reduce(add, fillings)
-
-
-def _described(locations: list[Location], side: Selection) -> str:
-    more = f" and {len(locations) - 1} more" if len(locations) > 1 else ""
-    parts = [", ".join(e.text for e in side.values), *(f"if {e.text}" for e in side.cuts)]
-    parts += [f"weighted by {side.weight.text}"] if side.weight else []
-    return f"{locations[0]}{more}: {' '.join(parts)}"
+    request = Request.response(
+        reco,
+        truth,
+        reco_bins=reco_bins,
+        truth_bins=truth_bins,
+        cut=cut,
+        reco_cut=reco_cut,
+        truth_cut=truth_cut,
+        weight=weight,
+        reco_weight=reco_weight,
+        truth_weight=truth_weight,
+        match=match,
+        join=join,
+        event_id=event_id,
+        replicas=replicas,
+        seed=seed,
+    )
+    inputs = [Input(source, truth_source)]
+    filled = fill_all({"": request}, inputs, chunk_size=chunk_size, executor=executor)
+    return cast(Response, filled[""])

@@ -5,7 +5,9 @@ files chosen by a hash of the identifiers. Partners land in files of the same nu
 pair of files is small enough to sort.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +17,25 @@ from numpy.typing import NDArray
 from idsunfold.core.bootstrap import event_keys
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.columns import Binned
+from idsunfold.events.requests import Request
+from idsunfold.events.tally import Filling
 
 Identifiers = list[NDArray[np.uint64]]
 
 
 class Join:
-    """Collects the rows of side 0 (reco) and side 1 (truth). `missing` is each side's empty bin."""
+    """Collects the rows of side 0 (reco) and side 1 (truth)."""
 
-    def __init__(self, folder: Path, parts: int, names: Sequence[str], missing: list[int]) -> None:
-        self._folder, self._parts, self._names, self._missing = folder, parts, names, missing
-        self._row = np.dtype([("id", "u8", (len(names),)), ("index", "i8"), ("weight", "f8")])
+    def __init__(self, request: Request, folder: Path, parts: int) -> None:
+        self._request, self._folder, self._parts = request, folder, parts
+        self._names = [expression.text for expression in request.join]
+        self._missing = [side.binning.padded_size for side in request.sides]
+        self._row = np.dtype([("id", "u8", (len(self._names),)), ("index", "i8"), ("weight", "f8")])
+        self._not_numbers = 0
+        self.remarks: set[str] = set()
 
     def add(self, side: int, identifiers: Identifiers, binned: Binned) -> None:
+        self._not_numbers += binned.not_numbers
         kept = np.flatnonzero(binned.bins != self._missing[side])
         part = (event_keys(0, identifiers)[kept] % np.uint64(self._parts)).astype(np.intp)
         kept = kept[np.argsort(part, kind="stable")]
@@ -38,7 +47,18 @@ class Join:
             with (self._folder / f"{side}-{number}").open("ab") as file:
                 file.write(piece.tobytes())
 
-    def paired(self) -> Iterator[tuple[list[Binned], Identifiers]]:
+    def filling(self) -> Filling:
+        total = reduce(add, (self._tallied(*part) for part in self._paired()))
+        return total.noting(self.remarks, not_numbers=self._not_numbers)
+
+    def _tallied(self, sides: list[Binned], events: Identifiers) -> Filling:
+        (replicas, seed), keys = self._request.bootstrap, None
+        if replicas:
+            chosen = [events[self._names.index(e.text)] for e in self._request.event_id]
+            keys = event_keys(seed, chosen)
+        return Filling.of(sides, [side.binning for side in self._request.sides], keys, replicas)
+
+    def _paired(self) -> Iterator[tuple[list[Binned], Identifiers]]:
         """For each part, both sides with one row per event."""
         for number in range(self._parts):
             sides = [np.fromfile(self._folder / f"{s}-{number}", self._row) for s in range(2)]

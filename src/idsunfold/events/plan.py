@@ -1,165 +1,159 @@
-"""What to compute from trees, and doing it for one file or one pair of files."""
+"""The work of one core or worker: filling every request from a part of some trees."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from idsunfold.core.bootstrap import event_keys
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.arrays import filling_of
-from idsunfold.events.columns import (
-    Named,
-    Quantities,
-    as_array,
-    binned,
-    flattened,
-    identifiers,
-    is_jagged,
-)
-from idsunfold.events.expressions import Expression
+from idsunfold.events.alignment import alignment_check, not_aligned
+from idsunfold.events.chunks import Chunk, chunks
+from idsunfold.events.fillers import Filler, JoinFiller
 from idsunfold.events.join import Join
-from idsunfold.events.tally import Bootstrap, Filling
-from idsunfold.events.trees import Tree, chunks, opened_tree
-from idsunfold.histograms.binning import Binning
+from idsunfold.events.program import Program
+from idsunfold.events.requests import Request
+from idsunfold.events.tally import Filling
+from idsunfold.events.trees import Tree, opened_tree
 from idsunfold.io.sources import Location
 
-Advance = Callable[[int], None]
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The expressions of one side."""
-
-    role: str
-    binning: Binning
-    values: Sequence[Expression]
-    cuts: Sequence[Expression]
-    weight: Expression | None
-
-    @property
-    def branches(self) -> set[str]:
-        return _names((*self.values, *self.cuts, *filter(None, [self.weight])))
-
-    def evaluate(self, branches: Mapping[str, Any]) -> Quantities:
-        return Quantities(
-            self.binning,
-            [_computed(f"{self.role} values", e, branches) for e in self.values],
-            [_computed(f"{self.role} cut", e, branches) for e in self.cuts],
-            _computed(f"{self.role} weight", self.weight, branches) if self.weight else None,
-        )
-
-
-def _computed(what: str, expression: Expression, branches: Mapping[str, Any]) -> Named:
-    name = f"{what} {expression.text!r}".strip()
-    return name, as_array(name, expression(branches))
+#: A longer tree is shared among the cores. Each task opens the file anew.
+ENTRIES_PER_TASK = 1_000_000
+Ranges: TypeAlias = Sequence[tuple[int, int]]
+#: What takes each group of a program's values, with the number of the request that it serves.
+Fillers: TypeAlias = list[tuple[int, Callable[[Chunk], Filling | None]]]
 
 
 class Task(NamedTuple):
     """Trees that are filled together. `truth` is empty when `reco` holds both sides."""
 
     reco: Sequence[Location]
-    truth: Sequence[Location] = ()
+    truth: Sequence[Location]
+    scale: float
+    #: The entries to read, if not all.
+    ranges: Ranges = ()
 
-    def entries(self) -> list[int]:
-        """Of each side."""
-        totals = [0, 0]
-        for side, locations in enumerate(self):
-            for location in locations:
-                with opened_tree(location) as tree:
-                    totals[side] += tree.entries
-        return totals
+
+class Outcome(NamedTuple):
+    """A filling for each request or, if the trees prove long, smaller tasks to run in its place."""
+
+    fillings: list[Filling]
+    parts: list[Task]
 
 
 @dataclass(frozen=True)
 class Plan:
-    sides: Sequence[Selection]
-    join: Sequence[Expression]
-    event_id: Sequence[Expression]
-    bootstrap: Bootstrap
+    requests: Sequence[Request]
+    #: What an error about each request starts with.
+    prefixes: Sequence[str]
     chunk_size: int
+    #: The user's working directory.
+    home: str
 
-    def __call__(self, task: Task, advance: Advance = lambda rows: None) -> Filling:
-        return reduce(add, (self._joined if self.join else self._aligned)(task, advance))
+    @property
+    def joins(self) -> bool:
+        return any(request.join for request in self.requests)
 
-    def _aligned(self, task: Task, advance: Advance) -> Iterator[Filling]:
+    def __call__(self, task: Task) -> Outcome:
+        fillings: dict[int, Filling] = {}
+        if self.joins:
+            self._fill_joined(task, fillings)
+        else:
+            with self._aligned_trees(task) as trees:
+                parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(self.chunk_size))
+                if len(parts) > 1:
+                    return Outcome([], [task._replace(ranges=ranges) for ranges in parts])
+                self._fill_aligned(trees, parts[0], fillings)
+        return Outcome([fillings[n].scaled(task.scale) for n in range(len(self.requests))], [])
+
+    @contextmanager
+    def about(self, number: int) -> Iterator[None]:
+        """Makes an error say which request it concerns."""
+        try:
+            yield
+        except UnfoldingError as error:
+            if not self.prefixes[number]:
+                raise
+            raise UnfoldingError(f"{self.prefixes[number]}{error}") from error
+
+    @contextmanager
+    def _aligned_trees(self, task: Task) -> Iterator[list[Tree]]:
         with ExitStack() as stack:
-            trees = [stack.enter_context(opened_tree(place)) for place in (*task.reco, *task.truth)]
+            locations = (*task.reco, *task.truth)
+            trees = [stack.enter_context(opened_tree(place, self.home)) for place in locations]
             if trees[0].entries != trees[-1].entries:
-                raise _not_aligned(trees, f"have {trees[0].entries} and {trees[1].entries} entries")
-            numbers = _names(self.event_id) | (_event_numbers(trees) if task.truth else set())
-            wanted = [side.branches | numbers for side in self.sides]
-            if len(trees) == 1:
-                wanted = [set().union(*wanted)]
-            for rows, branches in chunks(trees, wanted, self.chunk_size):
-                first, last = branches[0], branches[-1]
-                sides = [s.evaluate(b) for s, b in zip(self.sides, (first, last), strict=False)]
-                if len(trees) == 1 and self.sides[0].weight is self.sides[-1].weight:
-                    sides[-1] = replace(sides[-1], weight=sides[0].weight)
-                if not all(np.array_equal(first[n], last[n]) for n in numbers & first.keys()):
-                    raise _not_aligned(trees, "have different events in the same row")
-                event_id = [_computed("event_id", e, first) for e in self.event_id]
-                yield filling_of(sides, event_id, self.bootstrap)
-                advance(rows * len(trees))
+                raise not_aligned(trees, f"have {trees[0].entries} and {trees[1].entries} entries")
+            yield trees
 
-    def _joined(self, task: Task, advance: Advance) -> Iterator[Filling]:
-        binnings = [side.binning for side in self.sides]
-        parts = max(sum(task.entries()) // self.chunk_size, 1)
-        not_numbers = 0
-        with TemporaryDirectory(prefix="idsunfold-") as folder:
-            texts = [expression.text for expression in self.join]
-            join = Join(Path(folder), parts, texts, [b.padded_size for b in binnings])
-            for number, (side, locations) in enumerate(zip(self.sides, task, strict=True)):
-                for rows, branches in self._rows(locations, side.branches | _names(self.join)):
-                    quantities = side.evaluate(branches)
-                    if is_jagged(quantities.arrays):
-                        raise UnfoldingError(
-                            "A join pairs events, not the objects in their lists. Pick one object, "
-                            "as in x[0], or store matched objects in one tree."
-                        )
-                    keys = [_computed("join", e, branches) for e in self.join]
-                    columns = flattened(dict([*quantities.arrays, *keys]))
-                    found = binned(quantities, columns)
-                    join.add(number, identifiers([name for name, _ in keys], columns), found)
-                    not_numbers += found.not_numbers
-                    advance(rows)
-            replicas, seed = self.bootstrap
-            for sides, events in join.paired():
-                chosen = [events[texts.index(expression.text)] for expression in self.event_id]
-                filling = Filling.of(
-                    sides, binnings, event_keys(seed, chosen) if replicas else None, replicas
-                )
-                yield replace(filling, not_numbers=not_numbers)
-                not_numbers = 0
+    def _fill_aligned(
+        self, trees: list[Tree], ranges: Ranges, fillings: dict[int, Filling]
+    ) -> None:
+        program = Program()
+        fillers: Fillers = []
+        if len(trees) > 1:
+            fillers.append((0, alignment_check(program, trees, self.requests)))
+        for number, request in enumerate(self.requests):
+            with self.about(number):
+                fillers.append((number, Filler(request, program, trees)))
+        self._run(program, fillers, ranges, fillings)
 
-    def _rows(self, locations: Sequence[Location], names: set[str]) -> Iterator[tuple[int, Any]]:
-        for location in locations:
-            with opened_tree(location) as tree:
-                for rows, (branches,) in chunks([tree], [names], self.chunk_size):
-                    yield rows, branches
+    def _fill_joined(self, task: Task, fillings: dict[int, Filling]) -> None:
+        entries = 0
+        for location in (*task.reco, *task.truth):
+            with opened_tree(location, self.home) as tree:
+                entries += tree.entries
+        with ExitStack() as stack:
+            joins = {}
+            for number, request in enumerate(self.requests):
+                if request.join:
+                    folder = Path(stack.enter_context(TemporaryDirectory(prefix="idsunfold-")))
+                    joins[number] = Join(request, folder, max(entries // self.chunk_size, 1))
+            for side, locations in enumerate((task.reco, task.truth)):
+                for location in locations:
+                    with opened_tree(location, self.home) as tree:
+                        self._collect(tree, side, joins, fillings)
+            for number, join in joins.items():
+                with self.about(number):
+                    fillings[number] = join.filling()
+
+    def _collect(
+        self, tree: Tree, side: int, joins: dict[int, Join], fillings: dict[int, Filling]
+    ) -> None:
+        """One tree's rows for the joins. Spectra are filled from the reco trees on the way."""
+        program = Program()
+        fillers: Fillers = []
+        for number, request in enumerate(self.requests):
+            with self.about(number):
+                if request.join:
+                    fillers.append(
+                        (number, JoinFiller(request, program, tree, side, joins[number]))
+                    )
+                elif side == 0:
+                    fillers.append((number, Filler(request, program, [tree])))
+        self._run(program, fillers, tree.ranges(self.chunk_size), fillings)
+
+    def _run(
+        self,
+        program: Program,
+        fillers: Fillers,
+        ranges: Ranges,
+        fillings: dict[int, Filling],
+    ) -> None:
+        for chunk in chunks(ranges, self.chunk_size):
+            groups = program.run(chunk.read)
+            for number, filler in fillers:
+                with self.about(number):
+                    chunk.values = next(groups)
+                    if new := filler(chunk):
+                        fillings[number] = fillings[number] + new if number in fillings else new
 
 
-def _names(expressions: Sequence[Expression]) -> set[str]:
-    return {name for expression in expressions for name in expression.branches}
-
-
-def _event_numbers(trees: Sequence[Tree]) -> set[str]:
-    """The branches of all the trees that are named like an event number."""
-    shared = set.intersection(*(set(tree.names) for tree in trees))
-    return {
-        name for name in shared if re.fullmatch(r"(?i)(event|evt)_?(number|num|nr|no|id)?", name)
-    }
-
-
-def _not_aligned(trees: Sequence[Tree], finding: str) -> UnfoldingError:
-    return UnfoldingError(
-        f"{trees[0].location} and {trees[1].location} {finding}, so their rows cannot be paired. "
-        'Pair them by number, as in join=["run", "event"].'
-    )
+def _parts(ranges: Ranges) -> list[Ranges]:
+    """They are the same for any number of cores, and so is the rounding of the sums."""
+    parts: list[list[tuple[int, int]]] = []
+    for start, stop in ranges:
+        if not parts or start - parts[-1][0][0] >= ENTRIES_PER_TASK:
+            parts.append([])
+        parts[-1].append((start, stop))
+    return list(parts)

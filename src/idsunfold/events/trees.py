@@ -1,85 +1,194 @@
-"""Finding TTrees and RNTuples in many files, and reading their branches in chunks."""
+"""A TTree or an RNTuple with its settings: what a name means in it, and reading that."""
 
-import glob
-import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+import numpy as np
+
+from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.expressions import CONSTANTS
-from idsunfold.io.sources import TREES, Location, find, is_source, locate, opened, reading, walk
+from idsunfold.io.sources import TREES, Entry, Location, find, opened, reading, walk
 from idsunfold.text.suggestions import did_you_mean
 
-Sources: TypeAlias = "str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
-
-
-def expanded(sources: Any) -> list[Location]:
-    """One location per file, with wildcards expanded in sorted order."""
-    locations = []
-    for source in [sources] if is_source(sources) or not isinstance(sources, Iterable) else sources:
-        if not is_source(source):
-            raise UnfoldingError(f'A tree is named as "file.root:tree", not by {source!r}.')
-        location = locate(source)
-        path, paths = Path(location.path).expanduser(), [location.path]
-        if not location.is_url and not path.exists() and glob.escape(str(path)) != str(path):
-            paths = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-            if not paths:
-                raise UnfoldingError(f"No file matches {location.path}. Check the pattern.")
-        locations += [Location(found, location.key) for found in paths]
-    if not locations:
-        raise UnfoldingError('The list of files is empty. Name trees as "file.root:tree".')
-    seen = set()
-    for location in locations:
-        identity = (os.path.realpath(location.path), location.key)
-        if identity in seen:
-            raise UnfoldingError(
-                f"{location} is listed twice, and would count twice. List it once."
-            )
-        seen.add(identity)
-    return locations
+#: The names by which TTree::Draw counts entries.
+COUNTERS = ("Entry$", "LocalEntry$", "Entries$")
 
 
 @dataclass(frozen=True)
+class Leaf:
+    """A branch, one member of a branch with a list of leaves, or one of `COUNTERS`."""
+
+    tree: "Tree"
+    name: str
+    member: str = ""
+
+
 class Tree:
-    location: Location
-    content: Any
+    """`home` is the user's working directory, where ROOT would look for a friend's file."""
+
+    def __init__(self, location: Location, content: Any, home: str, stack: ExitStack) -> None:
+        self.location, self.content, self._home, self._stack = location, content, home, stack
+        self._branches: dict[str, Any] = {}
+        self._friends: dict[Location, Tree] = {}
+        #: Why some friends cannot be opened. That matters only if a branch is then missing.
+        self._lost: dict[Location, str] = {}
+        #: The trees whose friend this is. Two trees may be each other's.
+        self._befriended_by: tuple[Location, ...] = ()
 
     @property
     def entries(self) -> int:
         return int(self.content.num_entries)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return list(self.content.keys())
 
-    def branch(self, name: str) -> Any:
-        """The branch or field of that name, or None."""
-        try:
-            return self.content[name]
-        except KeyError:
-            pass
-        for key in self.names if "." in name else ():
-            if _dotted(key) == name:
-                return self.content[key]
-        return None
+    @property
+    def weight(self) -> float:
+        """Of TTree::SetWeight."""
+        weight = self._setting("fWeight")
+        return 1.0 if weight is None else float(weight)
+
+    def find(self, name: str) -> Leaf | str | None:
+        """The leaf of that name here or in a friend, or else the formula of that alias."""
+        if name in COUNTERS:
+            return Leaf(self, name)
+        alias = self._aliases.get(name)
+        return self._leaf(name) or alias or self._in_friends(name)
 
     def missing(self, name: str) -> UnfoldingError:
-        names = (_dotted(key) for key in self.names)
-        hint = did_you_mean(name, names)
+        if name.endswith("$"):
+            return UnfoldingError(
+                f"ROOT's {brief(name)} is not supported. For one object, write x[0]; for their "
+                "number, Length$(x)."
+            )
+        leaves = [leaf for leaf, (_, member) in self._members.items() if member]
+        known = [*map(_dotted, self.names), *leaves, *self._aliases]
+        lost = "".join(f" A friend tree could not be searched: {e}" for e in self._lost.values())
         return UnfoldingError(
-            f"{self.location} has no branch {name!r}.{hint} Check the expression."
+            f"{self.location} has no branch {brief(name)}.{did_you_mean(name[:200], known)} Check "
+            f"the expression.{lost}"
         )
+
+    def read(self, name: str, start: int, stop: int) -> Any:
+        if name in COUNTERS:
+            entries = np.arange(start, stop)
+            return np.full_like(entries, self.entries) if name == "Entries$" else entries
+        with reading(f"{self.location}, branch {name},"):
+            return self._branches[name].array(entry_start=start, entry_stop=stop)
+
+    def ranges(self, size: int) -> list[tuple[int, int]]:
+        """Ranges of entries that end with a basket or a cluster, so that few are unpacked twice.
+
+        They do not depend on the branches that are read, and so the rounding of sums does not.
+        """
+        if hasattr(self.content, "cluster_summaries"):
+            ends = [cluster.num_first_entry for cluster in self.content.cluster_summaries]
+        else:
+            filled = (branch for branch in self.content.itervalues() if branch.num_baskets)
+            with reading(str(self.location)):
+                ends = next((branch.entry_offsets for branch in filled), [])
+        cuts = [0]
+        for end, following in pairwise([*ends, self.entries]):
+            if cuts[-1] < end < self.entries and following - cuts[-1] > size:
+                cuts.append(int(end))
+        return list(pairwise([*cuts, self.entries]))
+
+    def friends(self) -> Iterator[tuple[set[str], Location]]:
+        """Of TTree::AddFriend: the names that each goes by, and where it is."""
+        for friend in self._setting("fFriends") or ():
+            key, path = str(friend.member("fTreeName")), str(friend.member("fTitle"))
+            location = Location(self._friend_file(path), key)
+            if location not in (self.location, *self._befriended_by):
+                yield {str(friend.member("fName")), key.rpartition("/")[2]}, location
+
+    def friend(self, location: Location) -> "Tree | None":
+        if location not in self._friends and location not in self._lost:
+            try:
+                friend = self._stack.enter_context(opened_tree(location, self._home))
+            except UnfoldingError as error:
+                self._lost[location] = str(error)
+                return None
+            friend._befriended_by = (*self._befriended_by, self.location)
+            self._friends[location] = friend
+        return self._friends.get(location)
+
+    def with_friends(self) -> Iterator["Tree"]:
+        """Every tree that a name may come from."""
+        yield self
+        for _, location in self.friends():
+            if friend := self.friend(location):
+                yield from friend.with_friends()
+
+    def _friend_file(self, path: str) -> str:
+        if not path or Location(path, "").is_url:
+            return path or self.location.path
+        as_in_root = Path(self._home, path)
+        beside = Path(self.location.path).parent / Path(path).name
+        return str(beside if beside.is_file() and not as_in_root.is_file() else as_in_root)
+
+    def _in_friends(self, name: str) -> Leaf | None:
+        prefix, _, rest = name.partition(".")
+        for names, location in self.friends():
+            friend = self.friend(location)
+            if friend is None:
+                continue
+            own = rest if prefix in names else name
+            leaf = friend._leaf(own) or friend._in_friends(own)
+            indexed = friend._setting("fTreeIndex") is not None
+            if leaf and (indexed or friend.entries < self.entries):
+                raise UnfoldingError(
+                    f"{brief(name)} is in the friend {location}, which has an index or too few "
+                    f"entries, so its rows are not those of {self.location}. Pair the trees with "
+                    "truth_source and join, or copy the branch."
+                )
+            if leaf:
+                return leaf
+        return None
+
+    def _setting(self, member: str) -> Any:
+        is_ttree = hasattr(self.content, "aliases")
+        return self.content.member(member, none_if_missing=True) if is_ttree else None
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        return dict(getattr(self.content, "aliases", {}))
+
+    @cached_property
+    def _members(self) -> dict[str, tuple[str, str]]:
+        """The branch and member for each name of a leaf, with and without its branch's."""
+        found: dict[str, tuple[str, str]] = {}
+        for key, branch in self.content.iteritems() if self._setting("fLeaves") else ():
+            leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
+            for leaf in leaves if branch.classname == "TBranch" else ():
+                for name in (f"{branch.name}.{leaf}", leaf):
+                    found.setdefault(name, (key, leaf if len(leaves) > 1 else ""))
+        return found
+
+    def _leaf(self, name: str) -> Leaf | None:
+        key, member = name, ""
+        try:
+            branch = self.content[key]
+        except KeyError:
+            split = [key for key in self.names if "." in name and _dotted(key) == name]
+            if not split and name not in self._members:
+                return None
+            key, member = (split[0], "") if split else self._members[name]
+            branch = self.content[key]
+        self._branches[key] = branch
+        return Leaf(self, key, member)
 
 
 @contextmanager
-def opened_tree(location: Location) -> Iterator[Tree]:
+def opened_tree(location: Location, home: str) -> Iterator[Tree]:
     """The tree at `location` or, without a key, the file's only tree."""
-    with opened(location.path) as file:
+    with opened(location.path) as file, ExitStack() as friends:
         entry = find(file, location)[0]
         if entry.classname not in TREES:
             trees = {key: e for key, e in walk(file) if e.classname in TREES and ";" not in key}
@@ -89,59 +198,22 @@ def opened_tree(location: Location) -> Iterator[Tree]:
                     f"file has {', '.join(map(repr, trees)) or 'none'}."
                 )
             (entry,) = trees.values()
+        yield Tree(location, _with_friends(file, entry, location), home, friends)
+
+
+def _with_friends(file: Any, entry: Entry, location: Location) -> Any:
+    """uproot skips a TTree's friends by default: it may fail at a user's objects beside them."""
+    options = file.file.options
+    try:
+        options["minimal_ttree_metadata"] = False
         with reading(str(location)):
-            content = entry.load()
-        yield Tree(location, content)
-
-
-def chunks(
-    trees: Sequence[Tree], wanted: Sequence[Iterable[str]], size: int
-) -> Iterator[tuple[int, list[dict[str, Any]]]]:
-    """The number of rows, and the `wanted` branches for each of some row-aligned trees.
-
-    A branch that a tree lacks is taken from one of the others.
-    """
-    branches: dict[tuple[int, str], Any] = {}
-    origins = []
-    for own, names in enumerate(wanted):
-        origin = {}
-        for name in sorted(names):
-            holders = [n for n in (own, *range(len(trees))) if trees[n].branch(name) is not None]
-            if not holders and name in CONSTANTS:
-                continue
-            if not holders:
-                raise trees[own].missing(name)
-            origin[name] = (holders[0], name)
-            branches[origin[name]] = trees[holders[0]].branch(name)
-        origins.append(origin)
-    for start, stop in _ranges(trees[0], next(iter(branches.values()), None), size):
-        arrays = {}
-        for key, branch in branches.items():
-            with reading(f"{trees[key[0]].location}, branch {key[1]},"):
-                arrays[key] = _plain(branch.array(entry_start=start, entry_stop=stop))
-        for low in range(0, max(stop - start, 1), size):
-            part = {key: array[low : low + size] for key, array in arrays.items()}
-            rows = min(size, stop - start - low)
-            yield rows, [{name: part[key] for name, key in origin.items()} for origin in origins]
-
-
-def _plain(array: Any) -> Any:
-    """A flat branch as NumPy, which has less overhead."""
-    return array.layout.data if array.layout.is_numpy and array.ndim == 1 else array
-
-
-def _ranges(tree: Tree, branch: Any, size: int) -> Iterable[tuple[int, int]]:
-    """Ranges of entries that end with a basket or a cluster, so that none is unpacked twice."""
-    if hasattr(branch, "entry_offsets"):
-        ends = branch.entry_offsets
-    else:
-        clusters = getattr(tree.content, "cluster_summaries", ())
-        ends = [cluster.num_first_entry for cluster in clusters]
-    cuts = [0]
-    for end, following in pairwise([*ends, tree.entries]):
-        if cuts[-1] < end < tree.entries and following - cuts[-1] > size:
-            cuts.append(int(end))
-    return pairwise([*cuts, tree.entries])
+            return entry.load()
+    except UnfoldingError:
+        options["minimal_ttree_metadata"] = True
+        with reading(str(location)):
+            return entry.load()
+    finally:
+        options["minimal_ttree_metadata"] = True
 
 
 def _dotted(key: str) -> str:

@@ -28,6 +28,9 @@ def fill(
     weight: Annotated[str | None, option("The weight on both sides.", metavar="EXPR")] = None,
     reco_weight: Annotated[str | None, option("The reco side's own.", metavar="EXPR")] = None,
     truth_weight: Annotated[str | None, option("The truth side's own.", metavar="EXPR")] = None,
+    match: Annotated[
+        str | None, option("Each reco object's index in the truth list, or -1.", metavar="EXPR")
+    ] = None,
     truth_source: Annotated[
         list[str] | None, option("The truth side's trees. Repeatable.", metavar="FILE:TREE")
     ] = None,
@@ -46,14 +49,15 @@ def fill(
     """Fill a histogram or a response from TTrees or RNTuples."""
     import idsunfold as ids
     from idsunfold.cli.printing import show
-    from idsunfold.events.trees import expanded
+    from idsunfold.events.binnings import axis_from_text
+    from idsunfold.events.files import expanded
     from idsunfold.io.writing import check_key
 
     if output.is_file() and not (force or add):
         raise UnfoldingError(
             f"{output} already exists. Add to it with --add, or replace it with --force."
         )
-    if not truth and (truth_bins or truth_cut or truth_weight or truth_source or join):
+    if not truth and (truth_bins or truth_cut or truth_weight or match or truth_source or join):
         raise UnfoldingError("The options of the truth side need --truth.")
     name = name or ("response" if truth else "data")
     check_key(name)
@@ -68,21 +72,22 @@ def fill(
                 trees,
                 reco,
                 truth,
-                reco_bins=list(map(_axis, reco_bins)),
-                truth_bins=truth_bins and list(map(_axis, truth_bins)),
+                reco_bins=list(map(axis_from_text, reco_bins)),
+                truth_bins=truth_bins and list(map(axis_from_text, truth_bins)),
                 cut=cut,
                 reco_cut=reco_cut,
                 truth_cut=truth_cut,
                 weight=weight,
                 reco_weight=reco_weight,
                 truth_weight=truth_weight,
+                match=match,
                 truth_source=truth_source,
                 join=join and join.split(","),
                 **common,
             )
         else:
-            cuts = " and ".join(f"({text})" for text in (cut, reco_cut) if text) or None
-            bins = list(map(_axis, reco_bins))
+            cuts = [text for text in (cut, reco_cut) if text]
+            bins = list(map(axis_from_text, reco_bins))
             filled = ids.fill_hist(
                 trees, reco, bins=bins, cut=cuts, weight=reco_weight or weight, **common
             )
@@ -90,18 +95,4 @@ def fill(
         ids.write_root(output, filled, directory=name, overwrite=force)
     else:
         ids.write_root(output, {name: filled}, overwrite=force)
-    show(ids.list_objects(output))
-
-
-def _axis(text: str) -> Any:
-    import hist
-
-    try:
-        if ":" not in text:
-            return [float(edge) for edge in text.split(",")]
-        bins, low, high = text.split(":")
-        if int(bins) > 0 and float(low) < float(high):
-            return hist.axis.Regular(int(bins), float(low), float(high))
-    except ValueError:
-        pass
-    raise UnfoldingError(f"{text!r} is no binning. Write {BINS}")
+    show(ids.list_objects(f"{output}:{name}" if add else output))

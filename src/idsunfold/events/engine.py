@@ -1,0 +1,155 @@
+"""Filling many requests in one pass over each file."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple, TypeAlias, TypeVar
+
+from idsunfold.analysis.execution import Executor, mapped
+from idsunfold.arguments import brief, whole_number
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.events.files import Sources, anchored, check_listed_once, expanded
+from idsunfold.events.plan import Plan, Task
+from idsunfold.events.requests import Request, Selection
+from idsunfold.events.tally import Filling
+from idsunfold.histograms.binning import Hist
+from idsunfold.io.sources import Location
+from idsunfold.response.response import Response, response_from
+
+Key = TypeVar("Key", bound=Hashable)
+#: Of a spectrum, a response and a total.
+Filled: TypeAlias = Hist | Response | float
+CHUNK_SIZE = 250_000
+
+
+class Input(NamedTuple):
+    """Trees whose events all count with one factor."""
+
+    source: Sources
+    #: The trees of the truth side, if it has its own.
+    truth_source: "Sources | None" = None
+    scale: float = 1.0
+
+    @property
+    def factor(self) -> float:
+        if not isinstance(self.scale, Real) or not abs(self.scale) < 1e300:
+            raise UnfoldingError(f"The scale of a file must be a number, not {brief(self.scale)}.")
+        return float(self.scale)
+
+    def locations(self) -> tuple[list[Location], list[Location]]:
+        """Of the reco trees and of the truth trees."""
+        truth = [] if self.truth_source is None else expanded(self.truth_source)
+        return expanded(self.source), truth
+
+
+def fill_all(
+    requests: Mapping[Key, Request],
+    inputs: Sequence[Input],
+    *,
+    chunk_size: int = CHUNK_SIZE,
+    executor: Executor | None = None,
+) -> dict[Key, Filled]:
+    """Each request summed over the inputs, under its key, which also starts its messages.
+
+    Each branch is read once, and what expressions share is computed once. Spectra and totals come
+    from the reco trees. The numbers are the same for any executor, and whatever else is filled.
+    """
+    if not inputs:
+        raise UnfoldingError('The list of files is empty. Name trees as "file.root:tree".')
+    prefixes = [f"{key}: " if key != "" else "" for key in requests]
+    size = whole_number("chunk_size", chunk_size, 1)
+    plan = Plan(list(requests.values()), prefixes, size, str(Path.cwd()))
+    trees = [given.locations() for given in inputs]
+    reco = [location for own, _ in trees for location in own]
+    truth = [location for own, other in trees for location in other or own]
+    check_listed_once(reco)
+    _check_requests(plan, [bool(other) for _, other in trees], len(reco))
+    tasks = [
+        task
+        for given, (own, other) in zip(inputs, trees, strict=True)
+        for task in _tasks(own, other, given.factor, joined=plan.joins)
+    ]
+    fillings = reduce(_sums, _run(plan, tasks, executor))
+
+    # Variations mostly repeat the findings of the nominal request.
+    findings: dict[str, str] = {}
+    for prefix, filling in zip(prefixes, fillings, strict=True):
+        for finding in filling.findings:
+            findings.setdefault(finding, prefix)
+    for finding, prefix in findings.items():
+        warnings.warn(prefix + finding, UnfoldingWarning, stacklevel=3)
+    filled = {}
+    for number, (key, request) in enumerate(requests.items()):
+        with plan.about(number):
+            filled[key] = _finished(request, fillings[number], reco, truth)
+    return filled
+
+
+def _run(plan: Plan, tasks: list[Task], executor: Executor | None) -> Iterator[list[Filling]]:
+    while tasks:
+        parts = []
+        with mapped(plan, tasks, executor, "Filling") as outcomes:
+            for outcome in outcomes:
+                parts += outcome.parts
+                if not outcome.parts:
+                    yield outcome.fillings
+        tasks = parts
+
+
+def _sums(first: list[Filling], second: list[Filling]) -> list[Filling]:
+    return [a + b for a, b in zip(first, second, strict=True)]
+
+
+def _check_requests(plan: Plan, has_truth: list[bool], files: int) -> None:
+    if plan.joins and not all(has_truth):
+        raise UnfoldingError("join pairs two trees. Name the second one as truth_source.")
+    for number, request in enumerate(plan.requests):
+        with plan.about(number):
+            if plan.joins and len(request.sides) == 2 and not request.join:
+                raise UnfoldingError("Other responses join these trees. Give this one join too.")
+            if files > 1 and request.names & {"Entry$", "Entries$"}:
+                raise UnfoldingError(
+                    "Entry$ and Entries$ would count through all the files, which are filled "
+                    "apart. Use LocalEntry$, or an event number."
+                )
+
+
+def _tasks(
+    reco: list[Location], truth: list[Location], scale: float, *, joined: bool
+) -> list[Task]:
+    reco, truth = list(map(anchored, reco)), list(map(anchored, truth))
+    if not truth:
+        return [Task([location], [], scale) for location in reco]
+    # Trees in the same files are joined file by file: samples may reuse event numbers.
+    if joined and [r.path for r in reco] != [t.path for t in truth]:
+        return [Task(reco, truth, scale)]
+    if len(reco) != len(truth):
+        raise UnfoldingError(
+            f"There are {len(reco)} reco and {len(truth)} truth files, so they cannot be paired in "
+            'order. List the same number, or pair events with join=["run", "event"].'
+        )
+    return [Task([r], [t], scale) for r, t in zip(reco, truth, strict=True)]
+
+
+def _finished(
+    request: Request, filling: Filling, reco: list[Location], truth: list[Location]
+) -> Filled:
+    first, last, seed = request.sides[0], request.sides[-1], request.bootstrap.seed
+    if len(request.sides) == 2:
+        sources = {"reco": _described(reco, first), "truth": _described(truth, last)}
+        if request.match:
+            sources["truth"] += f" matched by {request.match.text}"
+        migration = filling.migration(first.binning, last.binning, seed)
+        return response_from(replace(migration, sources=sources))
+    histogram = filling.histogram(first.binning, seed)
+    if not first.values:
+        return float(histogram.values.sum())
+    return replace(histogram, source=_described(reco, first)).to_hist()
+
+
+def _described(locations: list[Location], side: Selection) -> str:
+    more = f" and {len(locations) - 1} more" if len(locations) > 1 else ""
+    return f"{locations[0]}{more}: {side}"

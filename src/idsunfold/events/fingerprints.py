@@ -1,0 +1,63 @@
+"""Telling whether a request would be filled as it was before, without reading any event."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from idsunfold._version import __version__
+from idsunfold.events.engine import Input, Key
+from idsunfold.events.expressions import Expression
+from idsunfold.events.files import anchored
+from idsunfold.events.requests import Request
+from idsunfold.events.trees import opened_tree
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.io.sources import Location
+
+
+def fingerprints(requests: Mapping[Key, Request], inputs: Sequence[Input]) -> dict[Key, str]:
+    """For each request, 64 hexadecimal digits that are the same in every process.
+
+    They change with the request, a scale, the list of files, any file or friend's file, and the
+    version of this package; not with the key or the other requests.
+    """
+    files = [
+        [given.factor, [list(map(_state, side)) for side in given.locations()]] for given in inputs
+    ]
+    common = _digest([__version__, files])
+    return {key: _digest([common, _described(request)]) for key, request in requests.items()}
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+def _state(location: Location) -> list[Any]:
+    """ROOT's UUID tells a file that was made anew; the size and time, one that was updated."""
+    states = []
+    with opened_tree(anchored(location), str(Path.cwd())) as own:
+        for tree in own.with_friends():
+            path, file = tree.location.path, tree.content.file
+            modified = None if tree.location.is_url else Path(path).stat().st_mtime_ns
+            states.append([path, tree.location.key, str(file.uuid), int(file.fEND), modified])
+    return states
+
+
+def _described(request: Request) -> list[Any]:
+    sides = [
+        {
+            "axes": [axis_tools.describe(axis) for axis in side.binning.axes],
+            "values": _texts(*side.values),
+            "cuts": _texts(*side.cuts),
+            "weight": _texts(side.weight),
+            "replaced": {name: new.text for name, new in side.replaced.items()},
+        }
+        for side in request.sides
+    ]
+    pairing = [_texts(*request.event_id), _texts(*request.join), _texts(request.match)]
+    return [sides, pairing, list(request.bootstrap)]
+
+
+def _texts(*expressions: Expression | None) -> list[str]:
+    return [expression.text for expression in expressions if expression]

@@ -1,14 +1,19 @@
 """One problem, stored by real ROOT in each container, gives one result."""
 
-import re
 import shutil
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 import uproot
-from helpers import REFERENCE, assert_close, assert_same_result, histogram, quiet
+from helpers import (
+    REFERENCE,
+    assert_close,
+    assert_same_hist,
+    assert_same_result,
+    central,
+    histogram,
+    quiet,
+)
 from problems import RECO, TRUTH, WIDE_BINS, events, wide_points
 
 import idsunfold as ids
@@ -106,7 +111,7 @@ def test_sparse_coordinates_wider_than_64_bits(containers):
     np.testing.assert_array_equal(cells.places.T, right)
 
 
-@pytest.mark.parametrize("key", ["TMatrixD", "TMatrixDSym", "TMatrixF", "TH2D"])
+@pytest.mark.parametrize("key", ["TMatrixD", "TMatrixDSym", "TMatrixF", "TMatrixFSym", "TH2D"])
 def test_covariance_containers(containers, key):
     data = ids.read_hist(f"{containers}:1d/data")
     right = np.outer(*[np.sqrt(data.values())] * 2) * 0.4 ** np.abs(
@@ -114,10 +119,80 @@ def test_covariance_containers(containers, key):
     )
     response = ids.read_response(f"{containers}:1d/roounfold")
     result = ids.unfold(data, response, covariance=ids.read_hist(f"{containers}:{key}"), toys=0)
-    assert_close(
-        provenance_of(result).inputs.covariance, right, 1e-6 if key == "TMatrixF" else 1e-12
-    )
+    assert_close(provenance_of(result).inputs.covariance, right, 1e-6 if "F" in key else 1e-12)
     assert ids.read_hist(f"{containers}:oblong").values().tolist() == [[0, 0, 5], [0, 0, 0]]
+
+
+@pytest.mark.parametrize("key", ["TVectorD", "TVectorF", "column", "row"])
+def test_vectors_are_spectra_of_counts(containers, key):
+    read, right = (ids.read_hist(f"{containers}:{k}") for k in (f"other/{key}", "1d/data"))
+    np.testing.assert_array_equal(read.view(), right.view())
+    placed = ids.read_hist(f"{containers}:other/{key}", binning=f"{containers}:1d/data")
+    assert placed.axes == right.axes
+
+
+@pytest.mark.parametrize(
+    ("key", "base", "left_out"),
+    [
+        ("Banded", "1d/data", "fBand"),
+        ("Grandchild", "1d/data", "fBand, fExposure"),
+        ("list/Grandchild", "1d/data", "fBand, fExposure"),
+        ("Tagged", "1d/matrix_F", "lab::Tag"),
+    ],
+)
+def test_a_derived_class_is_read_as_its_base(containers, key, base, left_out):
+    with pytest.warns(ids.UnfoldingWarning, match=f"read as its base.*are: {left_out}.$"):
+        read = ids.read_hist(f"{containers}:derived/{key}")
+    assert_same_hist(read, ids.read_hist(f"{containers}:{base}"))
+    assert "of a lab::" in read.source
+
+
+def test_derived_classes_that_add_nothing_or_share_a_list(containers):
+    directory = f"{containers}:derived"
+    assert_same_hist(ids.read_hist(f"{directory}/Bare"), ids.read_hist(f"{directory}/cube"))
+    assert ids.read_hist(f"{directory}/list/after").values().sum() == 50
+    with uproot.open(containers) as file, pytest.warns(ids.UnfoldingWarning, match="fExposure"):
+        assert ids.read_hist(file["derived/Grandchild"]).values().sum() == 900
+
+
+def test_an_axis_that_got_fewer_bins_before_filling(containers):
+    right = np.histogramdd(events().data[:, :2], [RECO[0], np.linspace(0, 8, 6)])[0]
+    read = ids.read_hist(f"{containers}:other/shortened")
+    assert_close(read.values(), right, 0)
+    assert_close(read.variances(), right, 0)
+
+
+@pytest.mark.parametrize("efficiency", ["efficiency", "points"])
+def test_graphs_as_efficiency_and_purity(containers, efficiency):
+    graphs = {"efficiency": f"other/{efficiency}", "purity": "other/purity"}
+    response = ids.read_response(
+        f"{containers}:1d/matrix_D", **{name: f"{containers}:{key}" for name, key in graphs.items()}
+    )
+    right = expected("1d")
+    assert_close(central(right.data, response, METHOD), right.values)
+    # Half of a Clopper-Pearson interval is a little wider than the binomial error.
+    ratio = np.sqrt(response.efficiency.variances() / right.response.efficiency.variances())
+    assert ((ratio > 1) & (ratio < 1.1)).all()
+
+
+def test_a_graph_has_no_points_for_empty_bins(containers):
+    source = f"{containers}:other/gaps"
+    own = ids.read_hist(source)
+    assert (own.values().tolist(), own.axes[0].edges.tolist()) == ([0.75, 0, 0.2], [0, 2, 4, 5])
+    placed = ids.read_hist(source, binning=f"{containers}:1d/truth")
+    assert placed.values().tolist() == [0.75, 0, 0.2, 0]
+    with pytest.raises(ids.UnfoldingError, match="do not each match"):
+        ids.read_hist(source, binning=f"{containers}:1d/reco")
+
+
+@pytest.mark.parametrize(("key", "spectra"), [("null_truth", ["reco"]), ("null_both", [])])
+def test_a_stored_response_with_a_null_spectrum_keeps_the_matrixs_edges(containers, key, spectra):
+    read = ids.read_response(f"{containers}:other/{key}")
+    right = ids.read_response(
+        f"{containers}:1d/matrix_D", **{name: f"{containers}:1d/{name}" for name in spectra}
+    )
+    for part in ("matrix", "truth", "reco"):
+        assert_same_hist(getattr(read, part), getattr(right, part))
 
 
 def test_lists_cycles_and_awkward_names(containers, tmp_path):
@@ -142,34 +217,6 @@ def test_uproot_objects(containers):
         )
 
 
-def test_urls(containers):
-    class Ranges(BaseHTTPRequestHandler):
-        def do_GET(self):
-            whole = containers.read_bytes()
-            first, last = re.findall(r"\d+", self.headers.get("Range", f"0-{len(whole)}"))
-            part = whole[int(first) : int(last) + 1]
-            self.send_response(
-                404 if "absent" in self.path else 206 if "Range" in self.headers else 200
-            )
-            self.send_header("Content-Length", str(len(part)))
-            self.end_headers()
-            self.wfile.write(part if self.command == "GET" else b"")
-
-        do_HEAD = do_GET
-
-    right = ids.read_hist(f"{containers}:1d/data").values()
-    assert_close(ids.read_hist(f"file://{containers}:1d/data").values(), right, 0)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Ranges) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}"
-        try:
-            assert_close(ids.read_hist(f"{address}/{containers.name}:1d/data").values(), right, 0)
-            with pytest.raises(ids.UnfoldingError, match="Check the address"):
-                ids.read_hist(f"{address}/absent.root:1d/data")
-        finally:
-            server.shutdown()
-
-
 @pytest.mark.parametrize(
     ("read", "key", "message"),
     [
@@ -182,8 +229,13 @@ def test_urls(containers):
         (ids.read_hist, "tâche 1/output", "is a TList"),
         (ids.read_hist, "canvas", "is a TCanvas.*take the histogram out"),
         (ids.read_hist, "profile", "holds means"),
+        (ids.read_hist, "derived/Means", "is a lab::Means, which cannot be read"),
+        (ids.read_hist, "other/spoilt", "changed after it was booked"),
+        (ids.read_hist, "other/points", "do not mark out bins"),
+        (ids.read_hist, "numbers/detector", "Pass it as binning"),
+        (ids.read_response, "other/efficiency", "has one axis"),
         (ids.read_hist, "1d/roounfold", "read_response"),
-        (ids.read_hist, "huge", "without making it dense"),
+        (ids.read_hist, "huge", "axes and select.*without making it dense"),
         (ids.read_response, "huge", "40,000 bins, and the limit is 11,000"),
         (ids.read_response, "wide", "the limit is 11,000"),
         (ids.read_response, "cycled", "cycled;1 is a RooUnfoldResponse"),
@@ -221,7 +273,22 @@ def test_ls(containers, command):
         items["tâche 1/output/jets/pt: all/matrix_THnSparseD"].total == items["1d/matrix_D"].total
     )
     assert (items["cycled"].classname, items["cycled;1"].classname) == ("TH1D", "RooUnfoldResponse")
-    assert "canvas" not in items
+    assert not {"canvas", "derived/Means"} & items.keys()
+    for key, binning, total in [
+        ("derived/Grandchild", "6 in [0, 8], as a TH1D", 900),
+        ("derived/list/Banded", "6 in [0, 8], as a TH1D", 900),
+        ("other/TVectorF", "6 in [0, 6]", 900),
+        ("other/gaps", "2 points in [1, 4.5]", 0.95),
+        ("other/exposure", "a number", 2.5),
+        ("numbers/generator", "2 distributions", None),
+        (
+            "numbers/generator/signal",
+            "bins 4 to 13: pt 4 in [0, 8] + overflow × y 2 in [0, 8]",
+            None,
+        ),
+    ]:
+        assert items[key][2:] == (binning, total)
+    assert "× [3] true pt: 4 in [0, 8]\n" in command("ls", f"{containers}:projections")[1]
     assert [item.key for item in ids.list_objects(f"{containers}:3d", "*SPARSE?")] == [
         "3d/matrix_THnSparseD",
         "3d/matrix_THnSparseF",

@@ -3,6 +3,7 @@ from array import array
 import hist
 import numpy as np
 import pytest
+from helpers import quiet
 
 import idsunfold as ids
 
@@ -84,3 +85,57 @@ def test_labels_in_order_of_first_appearance_and_buffers(root, tmp_path):
     with pytest.raises(ids.UnfoldingError, match="BufferEmpty"):
         ids.read_hist(f"{path}:buffered")
     assert ids.read_hist(buffered).values().tolist() == [0, 1, 0]
+
+
+def test_a_derived_class_in_memory(root):
+    root.gInterpreter.Declare(
+        "struct WithExposure : TH1F { double exposure; ClassDefInlineOverride(WithExposure, 1) };"
+    )
+    made = root.WithExposure()
+    made.SetBins(3, 0, 3)
+    made.Fill(1.5, 2.0)
+    with pytest.warns(ids.UnfoldingWarning, match="WithExposure is read as its base, a TH1F"):
+        read = ids.read_hist(made)
+    assert (read.values().tolist(), read.variances().tolist()) == ([0, 2, 0], [0, 4, 0])
+
+
+def test_random_selections_of_a_thnsparse(root, tmp_path):
+    rng, bins = np.random.default_rng(0), [5, 7, 3, 30, 6]
+    limits = array("i", bins), array("d", [-0.7] * 5), array("d", [2.3] * 5)
+    made = root.THnSparseD("made", "", 5, *limits)
+    made.Sumw2()
+    for point in rng.uniform(-1, 2.6, (3000, 5)):
+        made.Fill(array("d", point), rng.uniform(0.5, 1.5))
+    with root.TFile.Open(str(tmp_path / "in.root"), "recreate") as file:
+        file.WriteObject(made, "made")
+    for _ in range(20):
+        select = {}
+        for number, count in enumerate(bins):
+            axis = made.GetAxis(number)
+            axis.SetRange(0, 0)
+            if rng.random() < 0.5:
+                first, last = sorted(rng.integers(1, count + 1, 2).tolist())
+                axis.SetRange(first, last)
+                axis.SetBit(root.TAxis.kAxisRange)
+                select[number] = (axis.GetBinLowEdge(first), axis.GetBinUpEdge(last))
+        x, y = rng.permutation(5)[:2].tolist()
+        right = ids.read_hist(made.Projection(y, x, "E"))
+        for source in (f"{tmp_path}/in.root:made", made):
+            read = ids.read_hist(source, axes=[x, y], select=select)
+            np.testing.assert_allclose(read.values(), right.values())
+            np.testing.assert_allclose(read.variances(), right.variances())
+            np.testing.assert_allclose(read.axes[0].edges, right.axes[0].edges, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["THnSparseD", "THnD"])
+def test_weights_without_sumw2_in_a_thn_are_reported(root, tmp_path, kind):
+    made = getattr(root, kind)(
+        "made", "", 2, array("i", [2, 2]), *(array("d", [x, x]) for x in (0, 2))
+    )
+    for point in np.random.default_rng(0).uniform(0, 2, (500, 2)):
+        made.Fill(array("d", point), 0.37)
+    with root.TFile.Open(str(tmp_path / "in.root"), "recreate") as file:
+        file.WriteObject(made, "made")
+    response = ids.read_response(f"{tmp_path}/in.root:made")
+    result = quiet(ids.unfold, (np.array([50, 60]), [0, 1, 2]), response, toys=0)
+    assert any("No variances were stored" in warning for warning in result.warnings)

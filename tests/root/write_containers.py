@@ -26,6 +26,40 @@ struct RooUnfoldResponse : public TNamed {
     ClassDefInlineOverride(RooUnfoldResponse, 1)
 };
 """)
+# A stand-in with the stored members of TUnfoldBinning, which not every build of ROOT has.
+ROOT.gInterpreter.Declare("""
+struct TUnfoldBinning : public TNamed {
+    TUnfoldBinning *parentNode = nullptr, *childNode = nullptr;
+    TUnfoldBinning *nextNode = nullptr, *prevNode = nullptr;
+    TObjArray *fAxisList = new TObjArray, *fAxisLabelList = new TObjArray;
+    Int_t fHasUnderflow = 0, fHasOverflow = 0, fDistributionSize = 0, fFirstBin = 1, fLastBin = 1;
+    ClassDefInlineOverride(TUnfoldBinning, 17)
+};
+namespace lab {
+struct Banded : public TH1D {
+    TH1S *fBand = nullptr;
+    ClassDefInlineOverride(Banded, 2)
+};
+struct Grandchild : public Banded {
+    double fExposure = 3;
+    ClassDefInlineOverride(Grandchild, 1)
+};
+struct Tag {
+    TString fTag = "tag";
+    virtual ~Tag() {}
+    ClassDefInline(Tag, 1)
+};
+struct Tagged : public Tag, public TH2F {
+    ClassDefInlineOverride(Tagged, 1)
+};
+struct Bare : public TH3D {
+    ClassDefInlineOverride(Bare, 1)
+};
+struct Means : public TProfile {
+    ClassDefInlineOverride(Means, 1)
+};
+}
+""")
 
 
 def kept(thing):
@@ -103,6 +137,127 @@ def write_problem(ndim, weighted):
     return made
 
 
+def derived_classes(made):
+    """Each holds the histogram that is named beside it."""
+    e = events()
+    cube = filled("D", "cube", RECO, e.data, None)
+    objects = {"cube": cube, "Means": kept(ROOT.lab.Means())}
+    band = filled("S", "band", RECO[:1], e.data[:50, :1], None)
+    for name, base in (
+        ("Banded", made["data"]),
+        ("Grandchild", made["data"]),
+        ("Tagged", made["matrix_F"]),
+        ("Bare", cube),
+    ):
+        objects[name] = kept(getattr(ROOT.lab, name)())
+        base.Copy(objects[name])
+        objects[name].SetName(name)
+    objects["Banded"].fBand = band
+    # The list's TH1S refers to a class that only the derived object's own member introduces.
+    objects["list"] = kept(ROOT.TList())
+    for item in (objects["Banded"], kept(band.Clone("after")), objects["Grandchild"]):
+        objects["list"].Add(item)
+    return objects
+
+
+def arrays_and_graphs(made):
+    counts = array("d", [made["data"].GetBinContent(n + 1) for n in range(len(RECO[0]) - 1)])
+    objects = {
+        "TVectorD": ROOT.TVectorD(len(counts), counts),
+        "TVectorF": ROOT.TVectorF(len(counts), array("f", counts)),
+        "column": ROOT.TMatrixD(len(counts), 1, counts),
+        "row": ROOT.TMatrixF(1, len(counts), array("f", counts)),
+        "exposure": ROOT.TParameter("double")("exposure", 2.5),
+    }
+    for name in ("efficiency", "purity"):
+        objects[name] = made[name].CreateGraph()
+    passed, total = (kept(ROOT.TH1D(name, "", 4, array("d", TRUTH[0]))) for name in "pt")
+    for number, (some, every) in enumerate([(3, 4), (0, 0), (1, 5), (0, 0)], 1):
+        passed.SetBinContent(number, some)
+        total.SetBinContent(number, every)
+    objects["gaps"] = ROOT.TGraphAsymmErrors(passed, total)
+    points = objects["points"] = kept(objects["efficiency"].Clone())
+    for number in range(points.GetN()):
+        points.SetPointEXlow(number, 0)
+        points.SetPointEXhigh(number, 0)
+
+    for name, before in (("shortened", False), ("spoilt", True)):
+        shortened = objects[name] = kept(ROOT.TH2D(name, "", 9, 0, 8, 5, 0, 8))
+        shortened.Sumw2()
+        if before:
+            shortened.Fill(7, 7)
+        shortened.GetXaxis().Set(len(RECO[0]) - 1, array("d", RECO[0]))
+        for x, y, _ in events().data:
+            shortened.Fill(x, y)
+
+    for name, nulls in (("null_truth", ["_tru"]), ("null_both", ["_mes", "_tru"])):
+        stored = objects[name] = kept(ROOT.RooUnfoldResponse())
+        stored._res, stored._mes = made["matrix_D"], made["reco"]
+        for member in nulls:
+            title, edges = ("truth", TRUTH[0]) if member == "_tru" else ("measured", RECO[0])
+            setattr(stored, member, kept(ROOT.TH1D(title, "", len(edges) - 1, 0, 1)))
+    return objects
+
+
+def projections():
+    """ROOT's own, of the six axes of three variables, after a cut on two of them."""
+    e = events(weighted=True)
+    objects = {}
+    for kind in ("THnSparseD", "THnD"):
+        whole = filled(kind, kind, RECO + TRUTH, np.hstack([e.reco, e.truth]), e.weight)
+        for number, title in enumerate(["pt", "y", "z", "true pt", "true y", "true z"]):
+            whole.GetAxis(number).SetTitle(title)
+        objects[kind] = kept(whole.Clone())
+    whole.GetAxis(1).SetRangeUser(3, 8)
+    whole.GetAxis(5).SetRange(1, 1)
+    objects["projected"] = kept(whole.Projection(3, 0, "E"))
+    whole.GetAxis(0).SetRangeUser(1, 4)
+    objects["cropped"] = kept(whole.Projection(0, "E"))
+    return objects
+
+
+def binning_node(name, first, edges=(), underflow=0, overflow=0, size=0, children=()):
+    node = kept(ROOT.TUnfoldBinning())
+    node.SetName(name)
+    node.fHasUnderflow, node.fHasOverflow = underflow, overflow
+    node.fFirstBin, node.fDistributionSize = first, size
+    node.fLastBin = children[-1].fLastBin if children else first + size
+    for label, values in zip(("pt", "y"), edges, strict=False):
+        node.fAxisList.Add(kept(ROOT.TVectorD(len(values), array("d", values))))
+        node.fAxisLabelList.Add(kept(ROOT.TObjString(label)))
+    for number, child in enumerate(children):
+        child.parentNode = node
+        if number:
+            child.prevNode, children[number - 1].nextNode = children[number - 1], child
+        else:
+            node.childNode = child
+    return node
+
+
+def bin_numbers():
+    """Two variables as TUnfold has them: pt with an overflow bin, and truth on x.
+
+    The truth's first three numbers are those of a background, which holds the fakes.
+    """
+    e = events()
+    reco_edges, truth_edges = ([[*side[0], np.inf], side[1]] for side in (RECO, TRUTH))
+    reco = np.where(e.found, np.floor(flat_bin(reco_edges, e.reco)) + 1, 0)
+    truth = np.floor(flat_bin(truth_edges, e.truth)) + 4
+    truth = np.where(e.generated & (truth >= 4), truth, 2)
+    numbers = [np.arange(n + 1) + 0.5 for n in (13, 21)]
+    data = np.floor(flat_bin(reco_edges, e.data)) + 1
+    signal = binning_node("signal", 4, TRUTH[:2], overflow=1, size=10)
+    detector = binning_node("jets", 1, RECO[:2], overflow=1, size=21)
+    return {
+        "matrix": filled("D", "matrix", numbers, np.stack([truth, reco], axis=1), None),
+        "data": filled("D", "data", numbers[1:], data[:, None], None),
+        "detector": binning_node("detector", 1, children=[detector]),
+        "generator": binning_node(
+            "generator", 1, children=[binning_node("background", 1, size=3), signal]
+        ),
+    }
+
+
 def main(path):
     file = ROOT.TFile(path, "recreate", "", 505)
     for ndim, weighted in ((1, False), (1, True), (2, True), (3, False)):
@@ -112,6 +267,16 @@ def main(path):
             directory.WriteObject(thing, name)
         if (ndim, weighted) == (1, False):
             first = made
+
+    for name, objects in (
+        ("derived", derived_classes(first)),
+        ("other", arrays_and_graphs(first)),
+        ("projections", projections()),
+        ("numbers", bin_numbers()),
+    ):
+        directory = file.mkdir(name)
+        for key, thing in objects.items():
+            directory.WriteObject(thing, key)
 
     inner, middle, outer = kept(ROOT.TObjArray()), kept(ROOT.TList()), kept(ROOT.TList())
     inner.SetName("pt: all")
@@ -139,6 +304,7 @@ def main(path):
         "TMatrixD": ROOT.TMatrixD(size, size),
         "TMatrixF": ROOT.TMatrixF(size, size),
         "TMatrixDSym": ROOT.TMatrixDSym(size),
+        "TMatrixFSym": ROOT.TMatrixFSym(size),
     }
     for name, matrix in matrices.items():
         for (row, column), value in np.ndenumerate(covariance):

@@ -201,3 +201,21 @@ def test_the_roounfold_tutorial_with_five_systematics(tmp_path):
         assert_close(
             shifts, [separately(name + d) - separately("nom") for d in ("up", "down")], 1e-12
         )
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ("0..10000", "too long: a set has at most 10,000"),
+        ("1..1000000000000", "too long"),
+        (f"1..{'9' * 500}", "too long"),
+        ("[1..6000, 7001..13000]", "too long"),
+        ("2..1", "is empty"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_range_of_members_is_refused_as_such(analysis, members, message):
+    analysis.write_text(TEXT.replace("1..2", members), "utf-8")
+    with pytest.raises(ids.UnfoldingError, match=f"members: this range.*{message}") as caught:
+        ids.run_analysis(analysis)
+    assert len(str(caught.value)) < 1000

@@ -126,7 +126,7 @@ class InputOptions:
         return self._response(matrix, spectra)
 
     def sources(self) -> list[str]:
-        from idsunfold.io.inputs import factor_terms
+        from idsunfold.io.factors import factor_terms
 
         named = [*self._spectra().values(), *self._backgrounds().values()]
         named += [text for _, text in _assigned("--binning", self.binning)]
@@ -159,7 +159,8 @@ class InputOptions:
         )
 
     def _input(self, name: str, text: str) -> "Input":
-        from idsunfold.io.inputs import Input, factor_from
+        from idsunfold.io.factors import factor_from
+        from idsunfold.io.inputs import Input
 
         own = {
             flag: [value for target, value in pairs if target == name]

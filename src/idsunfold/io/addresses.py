@@ -11,14 +11,17 @@ MAX_SOURCE_LENGTH = 20_000
 
 _SCHEME = re.compile(r"(?<=[A-Za-z0-9+.-]{2})://[^/?]*")
 #: A user and a password, up to the host. The second form is a password with a bare / or ? in it.
-_LOGIN_IN_PATH = re.compile(r"(?<=://)(?:[^/?]*@|[^/?:\[]*:(?![0-9]*[/?])[^@]*@)")
-_LOGIN_IN_TEXT = re.compile(r'(?<=://)(?:[^/?\s"]*@|[^/?:\[\s"]*:(?![0-9]*[/?])[^@\s"]*@)')
+#: No pattern reaches past the next "://", which keeps the search linear.
+_LOGIN_IN_PATH = re.compile(r"(?<=://)(?:[^/?]*@|[^/?:\[]*:(?![0-9]*[/?])(?:(?!://)[^@])*@)")
+_LOGIN_IN_TEXT = re.compile(
+    r'(?<=://)(?:[^/?\s"]*@|[^/?:\[\s"]*:(?![0-9]*[/?])(?:(?!://)[^@\s"])*@)'
+)
 _QUERY_IN_TEXT = re.compile(
     r"""
-    (://[^?"\n]{0,2000})\?
-    (?:[^:"\\\n]|\\.)*          # up to the first colon,
-    (?::[^\s":]*(?=:[^\s"]))*   # on to the last one before the key,
-    (?::[^\s":&]*&[^\s":]*)?    # and beyond it if more parameters follow
+    (://(?:(?!://)[^?"\n])*)\?
+    (?:[^:"\\\n]|\\.)*              # up to the first colon,
+    (?::[^\s":]*(?=:[^\s"]))*       # on to the last one before the key,
+    (?::[^\s":&]*&[^\s":\\]*)?      # and beyond it if more parameters follow
     """,
     re.VERBOSE,
 )

@@ -1,9 +1,6 @@
 """A source with the options that say how to read it."""
 
-import math
-import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -20,7 +17,6 @@ from idsunfold.io.readers.graph import Graph
 from idsunfold.io.readers.matrix import as_spectrum
 from idsunfold.io.readers.roounfold import StoredResponse
 from idsunfold.io.selection import Axes, Select, Selection
-from idsunfold.io.sources import find, locate, opened, reading
 from idsunfold.response.migration import Migration
 
 
@@ -67,7 +63,7 @@ class Input:
         scale = measured.scale**2 if self.scale is None and measured.scale else self.scale
         return replace(self, density=density, scale=scale, usual_binning=usual, is_covariance=True)
 
-    def spectrum(self) -> Histogram | Cells | Graph:
+    def spectrum(self, what: str = "the histogram") -> Histogram | Cells | Graph:
         """A graph stays one if no option needs its bins, which a matrix may know better."""
         content, cycles = self._loaded()
         if isinstance(content, Migration | StoredResponse):
@@ -83,7 +79,7 @@ class Input:
             content = content.on(content.own_binning())
         if not isinstance(content, Histogram | Cells):
             is_thn = hasattr(content, "GetNdimensions")
-            content = (as_cells if is_thn else as_histogram)(content, "the histogram")
+            content = (as_cells if is_thn else as_histogram)(content, what)
         return self._shaped(as_spectrum(content) if isinstance(content, Histogram) else content)
 
     def matrix(self) -> Histogram | Cells | Migration | StoredResponse:
@@ -178,41 +174,6 @@ def numbering_from(source: object) -> Numbering:
         content = as_histogram(content, "the binning")
     content.binning.check_size("The binning")
     return Numbering.of(content.binning, content.source)
-
-
-def factor_terms(text: str) -> list[str]:
-    """The terms of a factor, with the operators between them."""
-    return re.split(r"\s([*/])\s", text)
-
-
-def factor_from(text: str, resolved: Callable[[str], str] = str) -> float:
-    """The value of numbers and stored TParameters joined by `` * `` and `` / ``."""
-    terms = factor_terms(text)
-    factor = 1.0
-    for operator, term in zip(["*", *terms[1::2]], terms[::2], strict=True):
-        try:
-            value = float(term)
-        except ValueError:
-            value = _parameter(resolved(term.strip()))
-        if operator == "*":
-            factor *= value
-        else:
-            factor = factor / value if value else math.inf
-    if not 0 < factor < math.inf:
-        raise UnfoldingError(f"scale must be a positive number, and comes out as {factor:g}.")
-    return factor
-
-
-def _parameter(source: str) -> float:
-    location = locate(source)
-    remedy = "A scale is made of numbers and TParameters, with spaces around * and /."
-    if not location.key:
-        raise UnfoldingError(f"{location} is no number. {remedy}")
-    with opened(location.path) as file, reading(location.shown):
-        entry = find(file, location)[0]
-        if not entry.classname.startswith("TParameter<"):
-            raise UnfoldingError(f"{location} is a {entry.classname}. {remedy}")
-        return float(entry.load().member("fVal"))
 
 
 def _times_volumes(content: Histogram | Cells) -> Histogram | Cells:

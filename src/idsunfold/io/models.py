@@ -115,18 +115,16 @@ class Models(dict[str, Any]):
     """The classes of one file, as uproot's `custom_classes`."""
 
     def __init__(self, file: Any) -> None:
-        # The others were made from the descriptions in whatever files were read before.
+        # The others were generated from other files, where a class of the same name and version
+        # may have other members.
         built_in = {n: c for n, c in uproot.classes.items() if c.__module__ != "uproot.dynamic"}
         super().__init__(built_in | {_SymmetricFloats.classname: _SymmetricFloats})
         self._file = weakref.proxy(file)
 
     def get(self, classname: str, default: Any = None) -> Any:
-        if classname not in self and (lineage := self.lineage(classname)):
-            members = {"classname": classname, "lineage": lineage}
-            self[classname] = type("Derived", (DerivedHistogram,), members)
+        if classname not in self:
+            lineage = lineage_of(self._file, classname)
+            if lineage and lineage.base != classname:
+                members = {"classname": classname, "lineage": lineage}
+                self[classname] = type("Derived", (DerivedHistogram,), members)
         return super().get(classname, default)
-
-    def lineage(self, classname: str) -> Lineage | None:
-        """None unless the class derives from a histogram."""
-        lineage = lineage_of(self._file, classname)
-        return lineage if lineage and lineage.base != classname else None

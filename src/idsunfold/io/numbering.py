@@ -92,6 +92,15 @@ def on_bin_numbers(spectrum: Histogram, numbering: Numbering, axis: axis_tools.A
     return _moved(spectrum, lookup, numbered)
 
 
+def without_others(matrix: Cells, numberings: dict[int, Numbering]) -> Cells:
+    """With the cells of other distributions in the underflow of these axes, as out of range."""
+    places = matrix.places.copy()
+    for number, numbering in numberings.items():
+        lookup = numbering.lookup(matrix.binning.picked([number]), f"axis {number} of the matrix")
+        places[number, lookup[places[number]] < 0] = 0
+    return replace(matrix, places=places)
+
+
 def _moved(histogram: Histogram, lookup: Indices, target: Binning) -> Histogram:
     (kept,) = np.nonzero(lookup >= 0)
     values, variances = np.zeros((2, target.padded_size))

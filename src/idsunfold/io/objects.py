@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.histograms.root_classes import HISTOGRAM, from_pyroot
 from idsunfold.io.folder import REPLICAS, metadata_of, read_folder
 from idsunfold.io.models import PROFILES
-from idsunfold.io.readers import reader_for
+from idsunfold.io.readers import histogram, reader_for
 from idsunfold.io.response_file import read_migration
 from idsunfold.io.sources import (
     TREES,
@@ -130,7 +129,7 @@ def decode(entry: Entry, where: str, cycles: str = "") -> Any:
         if reader is not None:
             return reader(entry.load())
         if entry.is_derived_histogram:
-            return convert(entry.load().histogram, "the histogram")
+            return histogram.read(entry.load())
     if entry.classname in TREES:
         remedy = "Fill histograms from it with fill_hist, fill_response or `idsunfold fill`."
     elif entry.is_container:

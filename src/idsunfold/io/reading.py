@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.adapter import as_cells, as_histogram
 from idsunfold.histograms.binning import MAX_BINS, Binning, Hist
-from idsunfold.histograms.histogram import Cells
+from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.io.inputs import Input, numbering_from
-from idsunfold.io.numbering import Numbering, on_bin_numbers, truth_axis_by, with_real_axes
+from idsunfold.io.numbering import (
+    Numbering,
+    on_bin_numbers,
+    on_real_axes,
+    truth_axis_by,
+    with_real_axes,
+    without_others,
+)
 from idsunfold.io.readers.graph import Graph
 from idsunfold.io.readers.roounfold import StoredResponse
 from idsunfold.io.selection import Axes, Select
@@ -102,7 +109,11 @@ def read_response(
     binnings = {"reco": reco_binning, "truth": truth_binning}
     given = Input.of(source).selecting(axes, select)
     with keeping_open():
-        spectra = {name: Input.of(h).spectrum() for name, h in named.items() if h is not None}
+        spectra = {
+            name: Input.of(h).spectrum(f"the {name} histogram")
+            for name, h in named.items()
+            if h is not None
+        }
         numberings = {role: numbering_from(b) for role, b in binnings.items() if b is not None}
         matrix = given.matrix()
     if isinstance(matrix, Migration | StoredResponse):
@@ -117,7 +128,10 @@ def read_response(
         if numberings and isinstance(truth_axis, str) and truth_axis == "auto":
             implied = truth_axis_by(matrix.binning, numberings)
         truth_axis = implied or truth_axis
-        spectra = _for_matrix(spectra, _candidates(matrix.binning, truth_axis), numberings)
+        candidates = _candidates(matrix.binning, truth_axis)
+        matrix = _within_distributions(matrix, candidates, numberings)
+        sides = {role: [matrix.binning.picked([n]) for n in c] for role, c in candidates.items()}
+        spectra = _for_matrix(spectra, sides, numberings)
         migration = migration_of(
             Response(matrix, **spectra, truth_axis=truth_axis, normalized=normalized, exact=exact)
         )
@@ -127,8 +141,8 @@ def read_response(
     return response_from(with_real_axes(migration, numberings) if numberings else migration)
 
 
-def _candidates(matrix: Binning, truth_axis: TruthAxis) -> dict[str, list[Binning]]:
-    """For each side, the single axes of the matrix that it may be."""
+def _candidates(matrix: Binning, truth_axis: TruthAxis) -> dict[str, list[int]]:
+    """For each side, the numbers of the single axes of the matrix that it may be."""
     numbers = set(range(matrix.ndim))
     truth = reco = numbers
     if isinstance(truth_axis, str):
@@ -137,8 +151,24 @@ def _candidates(matrix: Binning, truth_axis: TruthAxis) -> dict[str, list[Binnin
             reco = numbers - truth
     elif asked := numbers & set(np.ravel(truth_axis).tolist()):
         truth, reco = asked, (numbers - asked) or numbers
-    sides = {"reco": reco, "truth": truth}
-    return {role: [matrix.picked([n]) for n in sorted(side)] for role, side in sides.items()}
+    return {"reco": sorted(reco), "truth": sorted(truth)}
+
+
+def _within_distributions(
+    matrix: Histogram | Cells, candidates: dict[str, list[int]], numberings: dict[str, Numbering]
+) -> Histogram | Cells:
+    partial = {role: n for role, n in numberings.items() if n.before or n.after}
+    if not partial:
+        return matrix
+    if any(len(candidates[role]) > 1 for role in partial):
+        sizes = " and ".join(f"{n.size} {role} bins" for role, n in numberings.items())
+        raise UnfoldingError(
+            f"The binnings number {sizes}, which does not tell apart the axes of the matrix, of "
+            f"{' × '.join(map(str, matrix.binning.shape()))} bins. Check the binnings, and set "
+            "truth_axis."
+        )
+    cells = as_cells(matrix, "the response matrix")
+    return without_others(cells, {candidates[role][0]: n for role, n in partial.items()})
 
 
 def _for_matrix(
@@ -152,6 +182,8 @@ def _for_matrix(
             spectrum = spectrum.on(_side_of(spectrum, sides))
         elif numbering:
             spectrum = as_histogram(spectrum, f"the {name} histogram")
+            if numbering.suits(spectrum.binning, 1):
+                spectrum = on_real_axes(spectrum, numbering)
             if spectrum.binning.matches(numbering.binning):
                 side = next((s for s in sides if numbering.fits(s.size())), sides[0])
                 spectrum = on_bin_numbers(spectrum, numbering, side.axes[0])
@@ -185,8 +217,10 @@ def _from_stored(
     else:
         matrix = replace(stored.matrix, source=stored.source)
         totals, probabilities = (stored.reco, stored.truth), False
-    candidates = {"reco": [totals[0].binning], "truth": [totals[1].binning]}
-    spectra = _for_matrix(spectra, candidates, numberings)
+    binnings = {"reco": [totals[0].binning], "truth": [totals[1].binning]}
+    spectra = _for_matrix(spectra, binnings, numberings)
+    places = {"reco": [0], "truth": [totals[0].binning.ndim]}
+    matrix = as_cells(_within_distributions(matrix, places, numberings), "the response matrix")
     numbers = tuple(range(matrix.binning.ndim))
     sides = numbers[: totals[0].binning.ndim], numbers[totals[0].binning.ndim :]
     for role, total, own, other in zip(("reco", "truth"), totals, sides, sides[::-1], strict=True):

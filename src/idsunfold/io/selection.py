@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from idsunfold.arguments import brief
 from idsunfold.core.arrays import Counts, Indices
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms import axes as axis_tools
@@ -142,7 +143,7 @@ def _pairs(select: object) -> Iterable[tuple[object, object]]:
         return [(name.strip(), wanted.strip()) for name, _, wanted in parts]
     raise UnfoldingError(
         'select gives axes a range or a value, as in {2: (30, 100), 4: 0.5} or "2=30:100,4=0.5", '
-        f"not {select!r:.100}."
+        f"not {brief(select)}."
     )
 
 
@@ -159,7 +160,7 @@ def _number(name: object, binning: Binning) -> int:
             found = [number for number in range(binning.ndim) if name == "xyz"[number]]
     if len(found) != 1:
         problem = "Several axes are called" if found else "There is no axis"
-        raise UnfoldingError(f"{problem} {name!r:.100}. The axes are {_listed(binning)}.")
+        raise UnfoldingError(f"{problem} {brief(name)}. The axes are {_listed(binning)}.")
     return found[0]
 
 
@@ -172,9 +173,10 @@ def _range(wanted: object, axis: Axis, number: int) -> Range:
     labels = axis_tools.categories(axis)
     if labels is not None:
         names = list(map(str, labels))
-        if str(wanted) not in names:
+        is_label = isinstance(wanted, str) or (isinstance(wanted, Integral) and wanted in labels)
+        if not is_label or str(wanted) not in names:
             raise UnfoldingError(
-                f"Axis {number} has no label {wanted!r:.100}. Select one of its "
+                f"Axis {number} has no label {brief(wanted)}. Select one of its "
                 f"{axis_tools.summary(axis)}."
             )
         place = names.index(str(wanted)) + 1
@@ -192,7 +194,7 @@ def _range(wanted: object, axis: Axis, number: int) -> Range:
         if low < high:
             return _whole_bins(low, high, axis, number)
     raise UnfoldingError(
-        f"{wanted!r:.100} selects nothing on axis {number}, which has {axis_tools.summary(axis)}. "
+        f"{brief(wanted)} selects nothing on axis {number}, which has {axis_tools.summary(axis)}. "
         "Give a value within it, or a lower and a higher limit."
     )
 

@@ -19,7 +19,8 @@ from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.analysis.variations import blamed
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.addresses import without_secrets
-from idsunfold.io.inputs import Input, factor_from
+from idsunfold.io.factors import factor_from
+from idsunfold.io.inputs import Input
 from idsunfold.io.reading import hist_from, read_response
 from idsunfold.io.sources import Location
 from idsunfold.response.orientation import ROLES, truth_axis_from
@@ -33,6 +34,7 @@ from idsunfold.workflow.schema import (
     SourceSection,
     SpectrumSection,
     SystematicSection,
+    member_names,
 )
 
 S = TypeVar("S", bound=Section)
@@ -44,7 +46,8 @@ def validated(document: Document) -> Analysis:
         return Analysis.model_validate(document.content)
     except ValidationError as error:
         messages = dict.fromkeys(_explained(document, problem) for problem in error.errors())
-        raise UnfoldingError("\n".join(list(messages)[:10])) from None
+    # Raised here it has no link to pydantic's error, which quotes URLs whole.
+    raise UnfoldingError("\n".join(list(messages)[:10]))
 
 
 def _explained(document: Document, problem: Any) -> str:
@@ -57,12 +60,19 @@ def _explained(document: Document, problem: Any) -> str:
             place == ("version",)
         )
     elif place == ("version",):
-        message = f"this idsunfold reads version 1, not {given!r}; upgrade it or correct the number"
+        message = (
+            f"this idsunfold reads version 1, not {_shown(given)}; upgrade it or correct the number"
+        )
     elif problem["type"] in ("model_type", "dict_type"):
-        message = f"expected keys with values, not {given!r}"
+        message = f"expected keys with values, not {_shown(given)}"
     elif not isinstance(given, dict | list):
-        message = f"{message[0].lower()}{message[1:]}; found {given!r}"
-    return without_secrets(f"{document.where(place)}: {message}.")
+        message = f"{message[0].lower()}{message[1:]}; found {_shown(given)}"
+    return f"{without_secrets(document.where(place))}: {without_secrets(message)}."
+
+
+def _shown(given: object) -> str:
+    """Shortened only after the secrets are gone, since half a URL is not known as one."""
+    return without_secrets(repr(given))[:200]
 
 
 def merged(defaults: S, own: S) -> S:
@@ -163,14 +173,16 @@ class Loader:
     def _input(self, source: SourceSection | None) -> Input:
         if source is None or not source.source:
             raise UnfoldingError("Name the histogram, with the key source.")
-        nominal = replace(self, file=None)
+        scale = None
+        if source.scale is not None:
+            scale = factor_from(self._filled(source.scale), replace(self, file=None)._source)
         return Input(
             self._source(source.source),
             density=source.density,
             axes=source.axes,
             select=_ranges(source.select),
             binning=self._shared(source.binning),
-            scale=None if source.scale is None else factor_from(source.scale, nominal._source),
+            scale=scale,
         )
 
     def _shared(self, text: str | None) -> str | None:
@@ -182,21 +194,26 @@ class Loader:
         file = self.file or self.section.file
         if file is not None and not re.search(r"\.root(:|$)|://", text):
             text = f"{file}:{text}"
+        text = self._filled(text)
+        if not Location(text, "").is_url and not text.startswith(("/", "~")):
+            text = str(self.document.path.parent / Path(text))
+        self.files.add(text)
+        return text
+
+    def _filled(self, text: str) -> str:
         values = {"spectrum": self.name, **self.values}
         for pattern in set(_PATTERN.findall(text)) - values.keys():
             raise UnfoldingError(
                 f"{{{pattern}}} stands for nothing here.{did_you_mean(pattern, values)} The "
                 f"patterns are: {', '.join(f'{{{name}}}' for name in values)}."
             )
-        text = _PATTERN.sub(lambda match: values[match.group(1)], text)
-        if not Location(text, "").is_url and not text.startswith(("/", "~")):
-            text = str(self.document.path.parent / Path(text))
-        self.files.add(text)
-        return text
+        return _PATTERN.sub(lambda match: values[match.group(1)], text)
 
     def _response(self, section: ResponseSection) -> Response:
         spectra: dict[str, Any] = {
-            name: self._input(source) for name in ROLES if (source := getattr(section, name))
+            name: self._input(source)
+            for name in ROLES
+            if (source := getattr(section, name)) and source.source != ""
         }
         return read_response(
             self._input(section.matrix),
@@ -244,7 +261,7 @@ class Loader:
                     f"No source has {{{pattern}}} in it, so all variations would be the same."
                 )
         choices: dict[str, Any] = {"name": [name]}
-        choices |= {"member": entry.members} if entry.members else {}
+        choices |= {"member": member_names(entry.members)} if entry.members else {}
         choices |= {"direction": entry.directions} if "direction" in patterns else {}
         if len(choices) == 3 and entry.combine != "hessian-pairs":
             raise UnfoldingError("A set with members and directions needs combine: hessian-pairs.")

@@ -1,5 +1,6 @@
 """The keys of an analysis file. docs/analysis-file.md is generated from these classes."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +14,7 @@ from idsunfold.text.suggestions import did_you_mean
 
 #: The largest sets of parton densities have about a thousand.
 MAX_MEMBERS = 10_000
+_RANGE = re.compile(r"([0-9]+)\s*\.\.\s*([0-9]+)")
 
 
 def _whole(text: Any) -> Any:
@@ -31,23 +33,33 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-def _members(texts: list[str]) -> list[str]:
-    """Each text, with ``01..12`` counted out in the width of its first number."""
-    members: list[str] = []
+def _within_limit(texts: list[str]) -> list[str]:
+    """Counts the members without listing them."""
+    count = 0.0
     for text in texts:
-        match = re.fullmatch(r"([0-9]+)\s*\.\.\s*([0-9]+)", text)
-        if match is None:
-            members.append(text)
-            continue
-        first, last = match.groups()
-        if max(len(first), len(last)) > 18 or int(last) - int(first) >= MAX_MEMBERS - len(members):
+        first, last = match.groups() if (match := _RANGE.fullmatch(text)) else ("0", "0")
+        has_huge_end = max(len(first), len(last)) > 18
+        length = math.inf if has_huge_end else int(last) - int(first) + 1
+        if length < 1:
+            raise ValueError("this range is empty. Write the lower number first")
+        count += length
+        if count > MAX_MEMBERS:
             raise ValueError(
                 f"this range is too long: a set has at most {MAX_MEMBERS:,} members. Check its ends"
             )
-        if int(last) < int(first):
-            raise ValueError("this range is empty. Write the lower number first")
-        members += (str(n).zfill(len(first)) for n in range(int(first), int(last) + 1))
-    return members
+    return texts
+
+
+def member_names(texts: list[str]) -> list[str]:
+    """Each text, with ``01..12`` counted out in the width of its first number."""
+    names: list[str] = []
+    for text in texts:
+        if match := _RANGE.fullmatch(text):
+            first, last = match.groups()
+            names += (str(n).zfill(len(first)) for n in range(int(first), int(last) + 1))
+        else:
+            names.append(text)
+    return names
 
 
 def _keyed(key: str) -> BeforeValidator:
@@ -158,7 +170,7 @@ class SystematicSection(Section):
     """The varied data."""
     directions: tuple[str, str] = ("up", "down")
     """What `{direction}` stands for. Without that pattern the systematic is one-sided."""
-    members: Annotated[Names, AfterValidator(_members)] | None = None
+    members: Annotated[Names, AfterValidator(_within_limit)] | None = None
     """What `{member}` stands for, in a set of variations: a list, or a range such as `1..100`."""
     combine: Combination = "replicas"
     """How a set's shifts become a covariance."""

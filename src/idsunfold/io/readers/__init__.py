@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.io.numbering import Numbering
 from idsunfold.io.readers import (
     efficiency,
     graph,
+    histogram,
     matrix,
     multidimensional,
     roounfold,
@@ -19,7 +19,7 @@ from idsunfold.io.readers import (
 Decoded: TypeAlias = Histogram | Cells | graph.Graph | Numbering | roounfold.StoredResponse
 
 _READERS: dict[str, Callable[[Any], Decoded]] = {
-    r"TH[123][CSILFD]": lambda histogram: convert(histogram, "the histogram"),
+    r"TH[123][CSILFD]": histogram.read,
     r"THnSparseT<.*>": multidimensional.read_sparse,
     r"THnT<.*>": multidimensional.read_dense,
     r"TEfficiency": efficiency.read,

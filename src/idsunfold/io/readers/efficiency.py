@@ -4,15 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from idsunfold.core.arrays import fraction
-from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.io.readers import histogram
 
 
 def read(efficiency: Any) -> Histogram:
     """The passed share of each bin, with its binomial variance. Bayesian priors are ignored."""
     passed, total = (
-        convert(efficiency.member(name), "the efficiency")
-        for name in ("fPassedHistogram", "fTotalHistogram")
+        histogram.read(efficiency.member(name)) for name in ("fPassedHistogram", "fTotalHistogram")
     )
     values, variances = fraction(passed.counts, total.counts)
     return replace(

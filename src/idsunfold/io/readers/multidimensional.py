@@ -6,6 +6,7 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.flaws import are_whole
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.histograms.root_classes import uproot_axis
 
@@ -13,6 +14,7 @@ from idsunfold.histograms.root_classes import uproot_axis
 def read_sparse(histogram: Any) -> Cells:
     binning = _binning(histogram)
     places, values, variances = [np.zeros((binning.ndim, 0), np.intp)], [np.zeros(0)], [np.zeros(0)]
+    known = True
     for chunk in histogram.member("fBinContent"):
         packed = np.asarray(chunk.member("fCoordinates")).view(np.uint8)
         packed = packed[: chunk.member("fCoordinatesSize")]
@@ -22,15 +24,18 @@ def read_sparse(histogram: Any) -> Cells:
         values.append(_floats(chunk.member("fContent"))[: len(packed)])
         squares = _floats(chunk.member("fSumw2"))
         variances.append(squares[: len(packed)] if len(squares) else np.abs(values[-1]))
-    return Cells(binning, np.hstack(places), np.concatenate(values), np.concatenate(variances))
+        known = known and (len(squares) > 0 or are_whole(values[-1]))
+    counts = np.concatenate(values), np.concatenate(variances)
+    return Cells(binning, np.hstack(places), *counts, variances_known=known)
 
 
 def read_dense(histogram: Any) -> Cells:
     binning = _binning(histogram)
     # The arrays run fastest along the last axis, and are empty until they are first needed.
     values, squares = (_floats(histogram.member(n).member("fData")) for n in ("fArray", "fSumw2"))
-    variances = squares if len(squares) == len(values) else np.abs(values)
-    return Cells.of(Histogram(binning, values, variances))
+    if len(squares) == len(values):
+        return Cells.of(Histogram(binning, values, squares))
+    return Cells.of(Histogram(binning, values, np.abs(values), variances_known=are_whole(values)))
 
 
 def _binning(histogram: Any) -> Binning:

@@ -8,11 +8,9 @@ import numpy as np
 from idsunfold.core.arrays import Indices
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
-from idsunfold.histograms.adapter import convert
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram, summed
-
-SPECTRA = ("_mes", "_tru")
+from idsunfold.io.readers import histogram
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,12 @@ def read(response: Any) -> StoredResponse:
         )
     if response.member("_res") is None:
         raise UnfoldingError("This RooUnfoldResponse has no matrix. Fill it, and store it again.")
-    flat = convert(response.member("_res"), "_res")
+    flat = histogram.read(response.member("_res"))
     cells = Cells.of(flat)
     # The measured spectrum already includes the fakes, so `_fak` adds nothing.
-    reco, truth = (_spectrum(response.member(n), cells, axis) for axis, n in enumerate(SPECTRA))
+    reco, truth = (
+        _spectrum(response.member(n), cells, axis) for axis, n in enumerate(("_mes", "_tru"))
+    )
     places = [
         place
         for side, index, axis in zip((reco, truth), cells.places, flat.binning.axes, strict=True)
@@ -53,7 +53,7 @@ def _spectrum(stored: Any, matrix: Cells, number: int) -> Histogram:
     """A stored spectrum or, if a null pointer was given for it, the matrix's projection."""
     binning, index = matrix.side((number,))
     if stored is not None:
-        spectrum = convert(stored, SPECTRA[number])
+        spectrum = histogram.read(stored)
         if not _is_placeholder(spectrum.binning, str(stored.member("fName")), binning):
             return spectrum
     return Histogram(binning, *summed(index, matrix.counts, binning.padded_size))

@@ -232,6 +232,8 @@ class TestTrees:
             {"truth_source": "mc.root:turned", "join": "event"},
             "event = .* is in the reco tree 6 times",
         ),
+        ({"source": "~nobody-at-all/mc.root"}, "does not exist"),
+        ({"source": "m\0.root"}, "does not exist"),
         ({"join": "event"}, "truth_source"),
         ({"reco": ["x", "y"]}, "2 reco expressions for 1 axes"),
         ({"weight": "sf"}, "weight 'sf' is missing, NaN"),

@@ -1,12 +1,15 @@
 // Trees with every type and shape of branch, and with each setting that a tree can carry.
 #include <ROOT/RNTupleModel.hxx>
 #include <ROOT/RNTupleWriter.hxx>
+#include <TClonesArray.h>
 #include <TEntryList.h>
 #include <TEventList.h>
 #include <TFile.h>
+#include <TLorentzVector.h>
 #include <TRandom3.h>
 #include <TTree.h>
 #include <string>
+#include <utility>
 #include <vector>
 
 void every_branch(const char *path, const char *friend_path, int entries)
@@ -45,6 +48,13 @@ void every_branch(const char *path, const char *friend_path, int entries)
    };
    auto weighted = small("weighted"), friendly = small("friendly"), listed = small("listed"),
         old_listed = small("old_listed"), by_index = small("by_index");
+   TLorentzVector p4; TClonesArray hits("TVector3"); Char_t characters[2] = {5, -1};
+   auto objects = small("objects");
+   // ROOT warns of splitting these classes, yet reads them back well.
+   auto level = std::exchange(gErrorIgnoreLevel, kError);
+   objects->Branch("p4", &p4); objects->Branch("hits", &hits);
+   gErrorIgnoreLevel = level;
+   objects->Branch("characters", characters, "characters[2]/B");
    auto near = new TTree("near", ""), indexed = new TTree("indexed", "");
    near->Branch("x", &other); near->Branch("extra", &f);
    indexed->Branch("event", &event); indexed->Branch("extra", &f);
@@ -72,6 +82,9 @@ void every_branch(const char *path, const char *friend_path, int entries)
          nested.emplace_back(whole(0, 2), random.Gaus());
       }
       event = entry;
+      p4.SetXYZT(x, w, f, other); hits.Clear();
+      for (int j = 0; j < n; j++) new (hits[j]) TVector3(var[j], x, j);
+      objects->Fill();
       for (auto tree : {t, weighted, friendly, listed, old_listed, by_index, near, far}) tree->Fill();
       event = entries - 1 - entry;
       indexed->Fill();

@@ -55,7 +55,7 @@ def compare(root, path):
             except ids.UnfoldingError as error:
                 return "refused", str(error)
         bins = range(len(axis) + 2)
-        right = [[theirs.GetBinContent(n) for n in bins], [theirs.GetSumw2()[n] for n in bins]]
+        right = np.transpose([(theirs.GetBinContent(n), theirs.GetBinError(n) ** 2) for n in bins])
         found = [ours.values(flow=True), ours.variances(flow=True)]
         same = np.allclose(found, right, rtol=1e-9, atol=1e-9)
         return "same" if same else "different", " ".join(str(w.message) for w in said)
@@ -102,6 +102,7 @@ def test_every_type_and_shape_of_branch(compare):
         ("TVector2::Phi_mpi_pi(3*x)", "vf@.size()>1"),
         ("x", "k<Length$(vf)&&vf[k]>0"),
         ("Alt$(vf[1],-9)", ""),
+        ("atan2(-n,-1)", ""),
         ("1", ""),
     ],
 )
@@ -127,6 +128,7 @@ def test_the_same_without_a_word(compare, value, cut):
         ("x", "var[k]>0", "out of range"),
         ("nested[0][0]", "", "out of range"),
         ("var+Alt$(vi[0],7)", "", "only for the first"),
+        ("vf+(vb<=0?Sum$(var):x)", "", "from an earlier event"),
         ("vf[vf>0]", "", "index 0 or 1"),
         ("x", "0<x<2", "a < (b < c)"),
         ("u8%4*2", "", "a % (b * c)"),
@@ -172,11 +174,19 @@ def test_a_refusal_says_why(compare, value, cut, words):
             for v in ("x", "pal.x", "near.x-x", "extra*vf", "distant", "far.distant")
         ),
         ("by_index", "x"),
+        *(("objects", v) for v in ("p4.fE", "p4.fP.fX", "hits.fX", "hits.fX[1]", "characters+0")),
+        *(("objects", value) for value in ("Length$(hits)", "@hits.size()")),
     ],
 )
-def test_the_trees_own_settings(compare, tree, value):
+def test_trees_with_settings_and_objects(compare, tree, value):
     assert compare(value, "w>0.5", "w", tree) == ("same", "")
     assert compare(value, tree=tree) == ("same", "")
+
+
+def test_an_array_of_characters_is_a_text_to_root(compare):
+    kind, said = compare("characters[0]", tree="objects")
+    assert kind == "different"
+    assert "Add 0" in said
 
 
 def test_a_friend_with_an_index_is_refused(compare):

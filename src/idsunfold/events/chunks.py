@@ -35,9 +35,10 @@ class Chunk:
         if array is None:
             array = leaf.tree.read(leaf.name, first, self.whole.stop)
         # Only what a later chunk or another member of the branch may need stays in memory.
-        if leaf.member or self.own != self.whole:
+        if leaf.members or self.own != self.whole:
             self.kept[branch] = array
-        array = array[leaf.member] if leaf.member else array
+        for member in leaf.members:
+            array = array[member]
         return _plain(array[self.own.start - first : self.own.stop - first])
 
 

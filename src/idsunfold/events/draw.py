@@ -25,10 +25,10 @@ from idsunfold.events.operators import (
     masked,
     may_be_missing,
     truth,
+    type_name,
     where,
 )
 
-_ARITHMETIC = ("+", "-", "*", "/", "%", "**", "<<", ">>")
 _ROUNDS = "It rounds whole numbers above 2**53 to double precision; here they are exact."
 _DROPS = (
     "It drops an event that lacks an object such as x[1]; here only the comparison is false. To "
@@ -38,21 +38,7 @@ _NO_OBJECT = (
     "At an index that is out of range its whole formula is NaN or arbitrary, which passes a cut "
     "and goes to the overflow; here the object is missing. Cut on the index first."
 )
-PADS = "Among lists of objects, its Alt$(x[0], 0) is x[0] only for the first; here for them all."
 _MASK = "It takes a condition in brackets for the index 0 or 1; here it selects objects."
-
-
-def regrouping(symbol: str, inner: Sequence[str]) -> str:
-    """How Draw groups an operator and those of its operands, if not as here."""
-    if symbol == "chain":
-        return "It reads a < b < c as a < (b < c); here that is a < b && b < c. Write that out."
-    if symbol in ("<<", ">>") and any(o in _ARITHMETIC or o.startswith("sign") for o in inner):
-        return "It applies << and >> before signs and arithmetic, unlike C. Add parentheses."
-    if symbol in ("*", "/", "%") and inner[0] == "%":
-        return "It reads a % b * c as a % (b * c), unlike C. Add parentheses."
-    if symbol == "**" and inner[1].endswith("**"):
-        return "It reads a ** b ** c as (a ** b) ** c, unlike Python. Add parentheses."
-    return ""
 
 
 class Drawn(NamedTuple):
@@ -60,9 +46,6 @@ class Drawn(NamedTuple):
 
     array: Any
     reasons: frozenset[str]
-    #: Whether it depends on Alt$, and whether that has met a list of objects.
-    has_default: bool = False
-    pads: bool = False
 
 
 class _Rule(NamedTuple):
@@ -151,9 +134,7 @@ def drawn(operation: str, arguments: Sequence[Drawn], ours: Any) -> Drawn:
             value, reasons = masked(value, is_present(array)), reasons | {_DROPS}
     if _is_too_long(value):
         value, reasons = each(double, value), reasons | {_ROUNDS}
-    has_default = operation == "Alt$" or any(argument.has_default for argument in arguments)
-    pads = (has_default and is_list(value)) or any(argument.pads for argument in arguments)
-    return Drawn(value, reasons, has_default, pads)
+    return Drawn(value, reasons)
 
 
 def _indexed(
@@ -190,7 +171,6 @@ def _spoiled(operation: str, arguments: Sequence[Drawn], value: Any) -> Any:
 
 
 def _is_too_long(value: Any) -> bool:
-    kind = value.type if isinstance(value, ak.Array) else getattr(value, "dtype", "")
-    if not str(kind).rstrip("]").endswith("int64"):
+    if type_name(value) not in ("int64", "uint64"):
         return False
     return anywhere(each(lambda x: (x > 2**53) | (x < -(2**53)), value))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.draw import regrouping
 from idsunfold.events.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
-from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, check_length
+from idsunfold.events.quirks import CHAIN, regrouping
 from idsunfold.events.tokens import WORDS, Token, number, tokens
 from idsunfold.text.suggestions import did_you_mean
 
@@ -53,11 +53,7 @@ class Expression:
             text = repr(float(text))
         if not isinstance(text, str):
             raise UnfoldingError(f'An expression is a text such as "pt / 1000", not {brief(text)}.')
-        if len(text) > MAX_EXPRESSION_LENGTH:
-            raise UnfoldingError(
-                f"The expression {brief(text)} has {len(text):,} characters, and the limit is "
-                f"{MAX_EXPRESSION_LENGTH:,}. Store a part of it as a branch."
-            )
+        check_length(text)
         parser = _Parser(text)
         parser.operation(0)
         parser.expect("")
@@ -143,7 +139,7 @@ class _Parser:
             left = right
         whole = links[0]
         for link in links[1:]:
-            self.regroupings.add(regrouping("chain", []))
+            self.regroupings.add(CHAIN)
             whole = self._apply("&&", whole, link)
         return whole
 

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.sources import Location, is_source, locate
+from idsunfold.io import addresses
+from idsunfold.io.addresses import Location, is_source, locate
 
 Sources: TypeAlias = "str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
 
@@ -20,7 +21,7 @@ def expanded(sources: Any) -> list[Location]:
         if not is_source(source):
             raise UnfoldingError(f'A tree is named as "file.root:tree", not by {brief(source)}.')
         location = locate(source)
-        path, paths = Path(location.path).expanduser(), [location.path]
+        path, paths = Path(addresses.expanded(location.path)), [location.path]
         if not location.is_url and not path.exists() and glob.escape(str(path)) != str(path):
             paths = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
             if not paths:
@@ -35,7 +36,8 @@ def expanded(sources: Any) -> list[Location]:
 def check_listed_once(locations: Iterable[Location]) -> None:
     seen = set()
     for location in locations:
-        identity = (os.path.realpath(anchored(location).path), location.key)
+        path = anchored(location).path
+        identity = (os.path.realpath(path) if Location(path, "").is_file else path, location.key)
         if identity in seen:
             raise UnfoldingError(
                 f"{location} is listed twice, and would count twice. List it once."
@@ -48,4 +50,4 @@ def anchored(location: Location) -> Location:
     local = Location(location.path.removeprefix("file://"), location.key)
     if local.is_url:
         return location
-    return Location(str(Path(local.path).expanduser().absolute()), location.key)
+    return Location(str(Path(addresses.expanded(local.path)).absolute()), location.key)

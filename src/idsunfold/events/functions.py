@@ -42,7 +42,7 @@ _OPERATORS: dict[tuple[str, int], Operation] = {
     **{(symbol, 2): compared(function) for symbol, function in COMPARISONS.items()},
     ("+", 1): _each(operators.wide),
     ("-", 1): _each(exact(np.negative)),
-    ("~", 1): _each(np.invert),
+    ("~", 1): _each(lambda x: ~(x.astype(np.int64) if x.dtype.kind == "f" else x)),
     ("!", 1): lambda a: each(np.logical_not, truth(a)),
     ("+", 2): _each(exact(np.add)),
     ("-", 2): _each(exact(np.subtract)),
@@ -128,11 +128,12 @@ OWN_FUNCTIONS: dict[tuple[str, int], Operation] = {
     ("delta_r", 4): _real(delta_r),
     ("nearest", 5): nearest,
 }
-#: By name and number of arguments.
-FUNCTIONS = {
-    **_SHARED_WITH_ROOT,
-    **OWN_FUNCTIONS,
-    **{(f"TMath::{name}", count): function for (name, count), function in _TMATH.items()},
+_UNQUALIFIED = _SHARED_WITH_ROOT | OWN_FUNCTIONS
+#: By name and number of arguments. Any of them may be written with "TMath::".
+FUNCTIONS = _UNQUALIFIED | {
+    (f"TMath::{name}", count): function
+    for (name, count), function in (_UNQUALIFIED | _TMATH).items()
+    if name.isalnum()
 }
 OPERATIONS = {**_OPERATORS, **FUNCTIONS}
 

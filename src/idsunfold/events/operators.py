@@ -13,21 +13,24 @@ Operation: TypeAlias = Callable[..., Any]
 _FITS = 2.0**63 - 2.0**12
 
 
-def is_text(value: Any) -> bool:
+def type_name(value: Any) -> str:
+    """Of the innermost items, such as "bool", "uint8" or "string"."""
     if isinstance(value, ak.Array):
-        return str(value.type).rstrip("]").endswith("string")
-    return isinstance(value, str)
+        return str(value.type).rstrip("]").rpartition(" ")[2].removeprefix("?")
+    return "string" if isinstance(value, str) else str(value.dtype.name)
+
+
+def is_text(value: Any) -> bool:
+    return type_name(value) == "string"
+
+
+def is_boolean(value: Any) -> bool:
+    return type_name(value) == "bool"
 
 
 def is_list(value: Any) -> bool:
     """Whether each event has a list of objects."""
     return isinstance(value, ak.Array) and value.ndim > 1
-
-
-def is_boolean(value: Any) -> bool:
-    if isinstance(value, ak.Array):
-        return str(value.type).rstrip("]").endswith("bool")
-    return bool(np.asarray(value).dtype.kind == "b")
 
 
 def may_be_missing(value: Any) -> bool:
@@ -106,6 +109,10 @@ def exact(function: Operation) -> Operation:
     def computed(*numbers: Any) -> Any:
         rounded = function(*map(double, numbers))
         if any(x.dtype.kind == "f" for x in numbers) or not np.all(np.abs(rounded) < _FITS):
+            return rounded
+        # ROOT's zero has a sign, which matters to atan2 and to negative powers.
+        has_negative_zero = np.any(np.signbit(rounded) & (rounded == 0))
+        if has_negative_zero and np.all(np.abs(rounded) < 2**53):
             return rounded
         return function(*(x.astype(np.int64, copy=False) for x in numbers))
 

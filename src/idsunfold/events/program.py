@@ -13,12 +13,14 @@ from idsunfold.events.functions import CONSTANTS, OPERATIONS
 from idsunfold.events.limits import MAX_EXPRESSION_DEPTH
 from idsunfold.events.lists import passed_over
 from idsunfold.events.operators import is_boolean
+from idsunfold.events.quirks import Quirks, quirks
 from idsunfold.events.trees import Leaf, Tree
 
 
 class Value(NamedTuple):
     array: Any
     drawn: Drawn
+    quirks: Quirks
     #: How many objects an index has left out on the way here.
     left_out: int = 0
 
@@ -34,6 +36,10 @@ class Program:
         self._last_use: dict[int, int] = {}
 
     def add(self, step: Step, text: str = "") -> int:
+        if step.operation in ("len", "Length$", "@size"):
+            objects = self._steps[step.arguments[0]].literal
+            if isinstance(objects, Leaf) and objects.tree.is_collection(objects.name):
+                return step.arguments[0]
         # 1, 1.0 and True are equal, yet not the same literal.
         key = (step, type(step.literal))
         if key not in self._numbers or step.operation == "group":
@@ -54,7 +60,8 @@ class Program:
                 yield {argument: values[argument] for argument in step.arguments}
             elif step.operation in ("leaf", "literal"):
                 array = read(step.literal) if step.operation == "leaf" else step.literal
-                values[number] = Value(array, drawn(step.operation, (), array))
+                found = quirks(step.operation, (), (), array)
+                values[number] = Value(array, drawn(step.operation, (), array), found)
             else:
                 values[number] = self._computed(number, [values[n] for n in step.arguments])
             for argument in set(step.arguments):
@@ -68,7 +75,8 @@ class Program:
             with np.errstate(all="ignore"):
                 array = OPERATIONS[operation, len(arrays)](*arrays)
                 in_root = drawn(operation, [value.drawn for value in arguments], array)
-                return Value(array, in_root, _left_out(operation, arguments, array))
+                found = quirks(operation, [value.quirks for value in arguments], arrays, array)
+                return Value(array, in_root, found, _left_out(operation, arguments, array))
         except (TypeError, ValueError, IndexError, NotImplementedError) as error:
             detail = (str(error).strip() or type(error).__name__).splitlines()[0]
             raise UnfoldingError(

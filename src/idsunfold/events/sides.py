@@ -20,7 +20,6 @@ from idsunfold.events.columns import (
     placed,
     weighted,
 )
-from idsunfold.events.draw import PADS
 from idsunfold.events.expressions import Expression
 from idsunfold.events.operators import anywhere, each, filled, is_boolean, is_text, may_be_missing
 from idsunfold.events.program import Program, Scope
@@ -107,9 +106,8 @@ class Side:
         }
         doubts = [(term, reason) for term in self.terms for reason in term.regroupings]
         for term in self.terms:
-            drawn = chunk.values[term.step].drawn
-            if drawn.pads or (drawn.has_default and is_jagged(side.values)):
-                doubts.append((term, PADS))
+            reasons = chunk.values[term.step].quirks.reasons(among_lists=is_jagged(side.values))
+            doubts += [(term, reason) for reason in reasons]
         suspects = [term for term in self.terms if self._may_differ(term, chunk)]
         if suspects and self._differs(chunk, side, suspects):
             doubts += [(term, reason) for term in suspects for reason in term.reasons(chunk)]
@@ -150,12 +148,14 @@ class Side:
         except UnfoldingError:
             # Draw has other lists of objects, or weights that are no numbers.
             return True
-        if _weighing_cuts(other, columns, theirs) or (ours.bins != theirs.bins).any():
-            return True
-        if ours.weights is None or theirs.weights is None:
-            return False
-        kept = ours.bins != side.binning.padded_size
-        return not np.allclose(ours.weights[kept], theirs.weights[kept], rtol=1e-12, atol=0)
+        missing = side.binning.padded_size
+        here, there = (
+            np.where(rows.bins == missing, 0, 1 if rows.weights is None else rows.weights)
+            for rows in (ours, theirs)
+        )
+        moved = (ours.bins != theirs.bins) & (here != 0)
+        reweighted = ~np.isclose(here, there, rtol=1e-12, atol=0)
+        return bool(_weighing_cuts(other, columns, theirs) or (moved | reweighted).any())
 
 
 def _lacks_lists(array: Any) -> bool:

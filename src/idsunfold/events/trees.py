@@ -18,15 +18,17 @@ from idsunfold.text.suggestions import did_you_mean
 
 #: The names by which TTree::Draw counts entries.
 COUNTERS = ("Entry$", "LocalEntry$", "Entries$")
+#: TBranchElement's kClonesNode and kSTLNode.
+_SPLIT_COLLECTIONS = (3, 4)
 
 
 @dataclass(frozen=True)
 class Leaf:
-    """A branch, one member of a branch with a list of leaves, or one of `COUNTERS`."""
+    """A branch, a member of one that holds a list of leaves or an object, or one of `COUNTERS`."""
 
     tree: "Tree"
     name: str
-    member: str = ""
+    members: tuple[str, ...] = ()
 
 
 class Tree:
@@ -68,7 +70,7 @@ class Tree:
                 f"ROOT's {brief(name)} is not supported. For one object, write x[0]; for their "
                 "number, Length$(x)."
             )
-        leaves = [leaf for leaf, (_, member) in self._members.items() if member]
+        leaves = [name for name, leaf in self._members.items() if leaf.members]
         known = [*map(_dotted, self.names), *leaves, *self._aliases]
         lost = "".join(f" A friend tree could not be searched: {e}" for e in self._lost.values())
         return UnfoldingError(
@@ -82,6 +84,12 @@ class Tree:
             return np.full_like(entries, self.entries) if name == "Entries$" else entries
         with reading(f"{self.location}, branch {name},"):
             return self._branches[name].array(entry_start=start, entry_stop=stop)
+
+    def is_collection(self, name: str) -> bool:
+        """Whether the branch is a split TClonesArray or vector, which reads as its length."""
+        branch = self._branches.get(name)
+        is_element = getattr(branch, "classname", "") == "TBranchElement"
+        return branch is not None and is_element and branch.member("fType") in _SPLIT_COLLECTIONS
 
     def ranges(self, size: int) -> list[tuple[int, int]]:
         """Ranges of entries that end with a basket or a cluster, so that few are unpacked twice.
@@ -161,28 +169,41 @@ class Tree:
         return dict(getattr(self.content, "aliases", {}))
 
     @cached_property
-    def _members(self) -> dict[str, tuple[str, str]]:
-        """The branch and member for each name of a leaf, with and without its branch's."""
-        found: dict[str, tuple[str, str]] = {}
+    def _members(self) -> dict[str, Leaf]:
+        """Each leaf by its name, with and without its branch's."""
+        found: dict[str, Leaf] = {}
         for key, branch in self.content.iteritems() if self._setting("fLeaves") else ():
             leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
             for leaf in leaves if branch.classname == "TBranch" else ():
                 for name in (f"{branch.name}.{leaf}", leaf):
-                    found.setdefault(name, (key, leaf if len(leaves) > 1 else ""))
+                    found.setdefault(name, Leaf(self, key, (leaf,) if len(leaves) > 1 else ()))
         return found
 
     def _leaf(self, name: str) -> Leaf | None:
-        key, member = name, ""
-        try:
-            branch = self.content[key]
-        except KeyError:
-            split = [key for key in self.names if "." in name and _dotted(key) == name]
-            if not split and name not in self._members:
+        if self._has(name):
+            return Leaf(self, name)
+        split = [Leaf(self, key) for key in self.names if "." in name and _dotted(key) == name]
+        leaf = split[0] if split else self._members.get(name)
+        return leaf if leaf and self._has(leaf.name) else self._member_of_object(name)
+
+    def _member_of_object(self, name: str) -> Leaf | None:
+        """Such as ``p4.fE``, of an object that is stored whole."""
+        key, *members = name.split(".")
+        if not members or not self._has(key):
+            return None
+        array = self.read(key, 0, min(self.entries, 1))
+        for member in members:
+            if member not in array.fields:
                 return None
-            key, member = (split[0], "") if split else self._members[name]
-            branch = self.content[key]
-        self._branches[key] = branch
-        return Leaf(self, key, member)
+            array = array[member]
+        return Leaf(self, key, tuple(members))
+
+    def _has(self, key: str) -> bool:
+        try:
+            self._branches[key] = self.content[key]
+        except KeyError:
+            return False
+        return True
 
 
 @contextmanager

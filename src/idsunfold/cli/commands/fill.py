@@ -4,8 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from idsunfold.arguments import whole_number
 from idsunfold.cli.options import Force, Output, Scheduler, Seed, check_outputs, cluster, option
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.limits import MAX_REPLICAS, check_length
 
 BINS = "N:LOW:HIGH or a list of edges such as 0,10,30. Once per axis."
 
@@ -47,9 +49,18 @@ def fill(
     force: Force = False,
 ) -> None:
     """Fill a histogram or a response from TTrees or RNTuples."""
+    # The limits come first: loading the libraries takes seconds.
+    whole_number("--replicas", replicas, 0, MAX_REPLICAS)
+    texts = [*reco, *(truth or ()), cut, reco_cut, truth_cut, match]
+    for text in filter(None, [*texts, weight, reco_weight, truth_weight]):
+        check_length(text)
+    from idsunfold.events.binnings import axis_from_text
+
+    reco_axes = [axis_from_text(text) for text in reco_bins]
+    truth_axes = [axis_from_text(text) for text in truth_bins] if truth_bins else None
+
     import idsunfold as ids
     from idsunfold.cli.printing import show
-    from idsunfold.events.binnings import axis_from_text
     from idsunfold.events.files import expanded
     from idsunfold.io.writing import check_key
 
@@ -72,8 +83,8 @@ def fill(
                 trees,
                 reco,
                 truth,
-                reco_bins=list(map(axis_from_text, reco_bins)),
-                truth_bins=truth_bins and list(map(axis_from_text, truth_bins)),
+                reco_bins=reco_axes,
+                truth_bins=truth_axes,
                 cut=cut,
                 reco_cut=reco_cut,
                 truth_cut=truth_cut,
@@ -87,9 +98,8 @@ def fill(
             )
         else:
             cuts = [text for text in (cut, reco_cut) if text]
-            bins = list(map(axis_from_text, reco_bins))
             filled = ids.fill_hist(
-                trees, reco, bins=bins, cut=cuts, weight=reco_weight or weight, **common
+                trees, reco, bins=reco_axes, cut=cuts, weight=reco_weight or weight, **common
             )
     if add:
         ids.write_root(output, filled, directory=name, overwrite=force)

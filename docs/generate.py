@@ -20,6 +20,7 @@ SECTIONS = {
     "Top level": schema.Analysis,
     "A spectrum, or `defaults`": schema.SpectrumSection,
     "`response`": schema.ResponseSection,
+    "A source as a mapping": schema.SourceSection,
     "`method`": schema.MethodSection,
     "An entry of `systematics`": schema.SystematicSection,
     "`derived`": schema.DerivedSection,

@@ -16,6 +16,8 @@ CASES = json.loads((REFERENCE / "cases.json").read_text())
 )
 @pytest.mark.filterwarnings("ignore:Bin-by-bin factors ignore migrations")
 @pytest.mark.filterwarnings("ignore:As in TUnfold")
+@pytest.mark.filterwarnings("ignore:The detector cannot tell", "ignore:The data cannot tell")
+@pytest.mark.filterwarnings("ignore:The prior is zero in truth bin 40")
 def test_reference_case(case):
     def source(key):
         return f"{REFERENCE / 'reference.root'}:{case['directory']}/{key}"

@@ -24,6 +24,7 @@ from .io.result_file import read_result as read_result
 from .io.writing import write_root as write_root
 from .methods.bayes import Bayes as Bayes
 from .methods.bin_by_bin import BinByBin as BinByBin
+from .methods.gaussian_process import GaussianProcess as GaussianProcess
 from .methods.ids import IDS as IDS
 from .methods.inversion import Inversion as Inversion
 from .methods.svd import SVD as SVD

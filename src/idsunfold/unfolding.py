@@ -1,6 +1,7 @@
 """`unfold`: from histograms to a `Result`."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 from idsunfold.analysis.execution import Executor, check_executor
 from idsunfold.analysis.unfolder import Unfolder
@@ -10,12 +11,13 @@ from idsunfold.response.overlap import RebinningRule
 from idsunfold.response.response import Response
 from idsunfold.results.inputs import FakeMethod
 from idsunfold.results.result import Result
+from idsunfold.studies.automatic import method_or_auto, unfolded
 
 
 def unfold(
     data: object,
     response: Response,
-    method: Method = DEFAULT_METHOD,
+    method: Method | Literal["auto"] = DEFAULT_METHOD,
     *,
     backgrounds: Mapping[str, object] | None = None,
     covariance: object = None,
@@ -23,6 +25,8 @@ def unfold(
     fake_method: FakeMethod = "purity",
     rebinning: RebinningRule = "auto",
     flow: bool | None = None,
+    exclude: object = None,
+    closure: bool | None = None,
     toys: int = 1000,
     seed: int = 0,
     executor: Executor | None = None,
@@ -36,7 +40,8 @@ def unfold(
     response
         The simulated detector response.
     method
-        The method with its settings.
+        ``"auto"`` for IDS with its prior and settings chosen from the data, and with the method's
+        uncertainty. Else a method with its settings. The default is RooUnfold's IDS.
     backgrounds
         Histograms to subtract, by name. Each gets a covariance of its own.
     covariance
@@ -55,6 +60,12 @@ def unfold(
     flow
         Treat underflow and overflow as bins like any other. Off by default, except for a stored
         RooUnfoldResponse that uses its overflow.
+    exclude
+        Reco bins that take no part: a mask that is true for them, or ``"empty"`` for those in
+        which the data have no event. What is reconstructed there counts as missed.
+    closure
+        Add the method's own uncertainty, as ``"systematic/method"``. By default, ``"auto"`` and
+        `GaussianProcess` have it. Without it, a result warns if it is probably biased.
     toys
         The number of toys per source. With 0, the sources that need toys are left out. An input
         that was filled with bootstrap replicas uses those instead.
@@ -67,9 +78,9 @@ def unfold(
     --------
     >>> import idsunfold as ids
     >>> example = ids.simple_example()
-    >>> result = ids.unfold(example.data, example.response, ids.IDS.simple(), toys=100)
+    >>> result = ids.unfold(example.data, example.response, "auto", toys=100)
     >>> list(result.covariances), result.covariance.shape
-    (['data', 'response'], (200, 200))
+    (['data', 'response', 'systematic/method'], (200, 200))
     """
     check_executor(executor)
     unfolder = Unfolder.of(
@@ -81,7 +92,9 @@ def unfold(
         fake_method=fake_method,
         rebinning=rebinning,
         flow=flow,
+        exclude=exclude,
         toys=toys,
         seed=seed,
     )
-    return unfolder.run(method, executor)
+    base, tune = method_or_auto(method)
+    return unfolded(unfolder, base, tune=tune, closure=closure, executor=executor)

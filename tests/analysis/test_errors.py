@@ -90,7 +90,7 @@ def test_toys_follow_the_seed_and_each_source_has_its_own():
 
 
 def test_toys_leave_a_bin_of_zero_variance_alone():
-    data = histogram([100, 50, 0], variances=[100, 0, 0])
+    data = histogram([100, 50, 70], variances=[100, 0, 0])
     with pytest.warns(ids.UnfoldingWarning, match="no variance in reco bins 1"):
         result = ids.unfold(data, ids.Response(histogram(1e4 * np.eye(3))), toys=100)
     assert result.errors[0] > 5

@@ -99,7 +99,7 @@ def test_ctrl_c_at_the_progress_bar_leaves_no_file(tmp_path):
         "--iterations",
         "300",
         "--toys",
-        "2000000",
+        "1000000",
         "-o",
         tmp_path / "out.root",
     ]

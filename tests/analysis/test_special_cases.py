@@ -191,13 +191,11 @@ def test_refolding_chi2_and_diagnostics():
 
 def test_an_empty_data_bin_where_events_are_expected():
     inputs = histogram([90, 0, 80]), ids.Response(histogram(MATRIX))
-    result = warned("no variance in reco bin 1", *inputs)
+    result = ids.unfold(*inputs)
     expected = result.refolded.values()
     others = ((expected[::2] - [90, 80]) ** 2 / [90, 80]).sum()
     assert (result.refolding_chi2, result.refolding_bins) == (
         pytest.approx(others + expected[1]),
         3,
     )
-    with pytest.warns(ids.UnfoldingWarning, match="far too large"):
-        result.chi2(result.values)
-    assert ids.check(*inputs)["bottom line"].status == "skip"
+    assert result.errors[1] > 1

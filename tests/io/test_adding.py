@@ -186,7 +186,6 @@ def test_entries_count_the_flow_bins(tmp_path):
         assert file["h"].member("fEntries") == 3
 
 
-@pytest.mark.xfail(reason="the reader of axes does not call open_edges.reopened yet")
 @pytest.mark.parametrize("edges", [[0, 1, np.inf], [-np.inf, 0.1, np.inf], [-np.inf, np.inf]])
 def test_open_bins_are_read_back_open(tmp_path, edges):
     filled = ids.hist_from_arrays(X, bins=edges)

@@ -253,7 +253,8 @@ def test_regularized_methods_stay_finite_there(method, response):
     result = quiet(ids.unfold, DATA_HIST, response, method, toys=20)
     assert np.isfinite(result.covariance).all()
     assert (result.values[3] == 0) == (response is NO_COLUMN)
-    assert bool(result.warnings) == (response is not TWINS)
+    assert result.warnings
+    assert any("cannot tell" in text for text in result.warnings) == (response is TWINS)
 
 
 @pytest.mark.parametrize(

@@ -113,10 +113,11 @@ def test_hepdata_leaves_no_table_of_the_export_it_replaces(tmp_path, marked):
     if marked:
         (tmp_path / "submission.yaml").write_text("rewritten: by the user")
     else:
+        (tmp_path / "old_smearing.yaml").unlink()
         for file in tmp_path.glob("old_*"):
             file.write_text(file.read_text().partition("\n")[2])
     ids.export(RESULT, tmp_path, format="hepdata", overwrite=True)
-    names = {"submission", "unfolded", "covariance", "response", "my_unfolded"}
+    names = {"submission", "unfolded", "covariance", "smearing", "response", "my_unfolded"}
     assert {file.stem for file in tmp_path.iterdir()} == names
 
 

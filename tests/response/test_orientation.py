@@ -16,7 +16,9 @@ def spectrum(values):
 
 
 def warnings_of(response, data=DATA):
-    return " ".join(quiet(ids.unfold, data, response, ids.Bayes(), toys=2).warnings)
+    """Less the one on the bias: these data are not always of the response's own spectrum."""
+    found = quiet(ids.unfold, data, response, ids.Bayes(), toys=2).warnings
+    return " ".join(text for text in found if not text.startswith("The bias is"))
 
 
 def cut_below_the_first_bin(share):

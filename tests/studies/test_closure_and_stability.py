@@ -65,8 +65,11 @@ def test_fluctuations_have_the_size_of_the_quoted_errors(source):
 def test_the_bias_is_added_only_to_its_own_result():
     closure, result = ids.closure_test(*INPUTS), ids.unfold(*INPUTS, toys=10)
     added = closure.add_to(result)
-    assert_close(added.covariance, result.covariance + np.outer(closure.bias, closure.bias))
-    assert_close(added.shifts["method"], [closure.bias])
+    assert_close(added.covariance, result.covariance + added.covariances["systematic/method"])
+    assert_close(added.shifts["method"][0], closure.bias)
+    assert np.linalg.matrix_rank(added.covariances["systematic/method"]) == 8
+    papers = ids.closure_test(*INPUTS, form="paper")
+    assert_close(papers.add_to(result).shifts["method"], [papers.bias])
     others = [
         result.normalized(),
         added,

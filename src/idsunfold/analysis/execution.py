@@ -11,11 +11,12 @@ from typing import Any, Protocol, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
 
+from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.text.progress import progress
 
 Item = TypeVar("Item")
-Items = TypeVar("Items", bound=Sequence[Any])
+Items = TypeVar("Items", bound=Sequence[Any] | Array)
 Output = TypeVar("Output")
 
 

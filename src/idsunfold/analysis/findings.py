@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from idsunfold.analysis.measurement import Measurement, filled_errors
+from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.arrays import Array, Mask
 from idsunfold.results.inputs import Inputs
 
@@ -64,12 +64,11 @@ def _messages(inputs: Inputs, measurement: Measurement) -> Iterator[str]:
             "simulated. They stay in place or, with a method that cannot do that, are left out. "
             "Merge bins there, or simulate more events."
         )
-    reco, frozen = simulation.reco.values[0], measurement.frozen_bins
-    events = reco[frozen] * data.sum() / reco.sum() / filled_errors(measurement.subtracted)[frozen]
-    if events.sum() > 0.5:
+    exact = measurement.data.exact & (simulation.matrix.reco_sums[0] > 0)
+    if exact.any():
         yield (
-            f"The data have no variance in {listing('reco', frozen)}, where events are expected. "
-            "No toy moves such a bin, so the errors near it are too small. Merge bins there."
+            f"The data have no variance in {listing('reco', exact)}, though they are not empty. "
+            "No toy moves such a bin, so the errors near it are too small. Give it its variance."
         )
     if inputs.options.rebinning == "auto" and _overlap_is_accidental(measurement):
         yield (
@@ -80,12 +79,12 @@ def _messages(inputs: Inputs, measurement: Measurement) -> Iterator[str]:
 
 def lost_events(measurement: Measurement, values: Array) -> Iterator[str]:
     """A fit that is weighted by an error on the data's scale comes out low (Peelle's puzzle)."""
-    if measurement.covariance is None:
+    if measurement.data.covariance is None:
         return
     total, refolded = measurement.subtracted.values.sum(), measurement.refold(values).sum()
-    correlated = measurement.covariance.sum() > 4 * measurement.covariance.trace()
+    correlated = measurement.data.covariance.sum() > 4 * measurement.data.covariance.trace()
     if correlated and abs(refolded - total) > max(
-        0.01 * total, 0.3 * np.sqrt(measurement.covariance.sum())
+        0.01 * total, 0.3 * np.sqrt(measurement.data.covariance.sum())
     ):
         yield (
             f"Folded back, the result has {refolded / total:.1%} of the data's events. A "

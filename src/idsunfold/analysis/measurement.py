@@ -1,15 +1,20 @@
 """One unfolding as arrays: the corrections that turn data and simulation into a `Problem`."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from idsunfold.analysis.execution import one_blas_thread
+from idsunfold.analysis.subtraction import Subtraction
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
-from idsunfold.core.covariance import whitening
-from idsunfold.core.problem import Problem
+from idsunfold.core.fit.grid import Grid
+from idsunfold.core.fit.reweighting import Observation, Reweighting, reweight
+from idsunfold.core.problem import Problem, Solution
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
+from idsunfold.histograms.binning import Binning
 from idsunfold.methods.base import Method
 from idsunfold.response.overlap import overlap
 from idsunfold.results.inputs import Inputs
@@ -19,50 +24,43 @@ from idsunfold.results.inputs import Inputs
 class Measurement:
     """The nominal inputs in the bins in use. Toys and studies vary them through `problem`."""
 
-    #: The data minus the backgrounds.
-    subtracted: Counts
-    #: The error of `subtracted` that the regularization sees. It is never zero.
-    sigma: Array
-    #: With its unstable rows and columns emptied, and as it was given.
+    data: Subtraction
+    #: With its unstable rows and columns and its excluded rows emptied, and as it was given.
     simulation: Simulation
     original: Simulation
     emptied_reco: Mask
     emptied_truth: Mask
     overlap: Overlap | None
-    truth_shape: tuple[int, ...]
-    ordered: tuple[bool, ...]
+    grids: tuple[Grid, ...]
     fake_bin: bool
-    #: The covariance of `subtracted`, if that is not diagonal.
-    covariance: Array | None = None
+    #: For a systematic variation: the nominal fit.
+    nominal_fit: Reweighting | None = None
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "Measurement":
+    def of(cls, inputs: Inputs, nominal_fit: Reweighting | None = None) -> "Measurement":
         migration, options = inputs.migration, inputs.options
         flow, reco, truth = options.flow, migration.reco.binning, migration.truth.binning
-        original = migration.simulation(flow)
-        simulation, emptied_reco, emptied_truth = original.stabilized()
-        subtracted = inputs.subtracted.used(flow)
-        errors = inputs.normalization_errors.items()
-        normalization = sum(
-            (e * inputs.backgrounds[name].used(flow).values) ** 2 for name, e in errors
-        )
-        covariance = inputs.covariance
-        if covariance is not None:
-            covariance = covariance.copy()
-            np.fill_diagonal(covariance, subtracted.variances)
+        original, data = migration.simulation(flow), Subtraction.of(inputs)
+        simulation, emptied_reco, emptied_truth = original.within(data.included).stabilized()
         return cls(
-            subtracted=subtracted,
-            sigma=filled_errors(subtracted, normalization),
+            data=data,
             simulation=simulation,
             original=original,
             emptied_reco=emptied_reco[0],
             emptied_truth=emptied_truth[0],
             overlap=overlap(reco, truth, options.rebinning, flow),
-            truth_shape=truth.shape(flow),
-            ordered=tuple(axis.traits.ordered for axis in truth.axes),
+            grids=_grids(truth, flow),
             fake_bin=options.fake_method == "bin",
-            covariance=covariance,
+            nominal_fit=nominal_fit,
         )
+
+    @property
+    def subtracted(self) -> Counts:
+        return self.data.counts
+
+    @property
+    def truth_shape(self) -> tuple[int, ...]:
+        return tuple(grid.size for grid in self.grids)
 
     @property
     def truth_bins(self) -> int:
@@ -71,73 +69,89 @@ class Measurement:
     @cached
     def data_factor(self) -> Array:
         """What the nominal data are multiplied by before they are unfolded."""
-        return np.ones_like(self.sigma) if self.fake_bin else self.simulation.purity[0]
+        return np.asarray(self.data.included * (1.0 if self.fake_bin else self.purity))
+
+    @cached
+    def purity(self) -> Array:
+        return np.asarray(self.simulation.purity[0])
 
     def problem(self, data: Array | None = None, simulation: Simulation | None = None) -> Problem:
         """The problem for a batch of subtracted `data` and of simulations; nominal where None."""
         data = self.subtracted.values[None] if data is None else data
         simulation = self.simulation if simulation is None else simulation
+        if not self.data.included.all():
+            data = data * self.data.included
+        fitted_weights = partial(self._fitted_weights, data, simulation)
         matrix, truth = simulation.matrix, simulation.truth.values
         if self.fake_bin:
-            fakes = simulation.fakes
+            fakes = simulation.fakes * self.data.included
             matrix = matrix.with_column(fakes)
             truth = np.broadcast_to(truth, (len(fakes), self.truth_bins))
             truth = np.hstack([truth, matrix.truth_sums[:, -1:]])
         else:
             data = data * simulation.purity
+        given = self.data.covariance is not None
         return Problem(
             data=data,
-            sigma=(self.sigma * self.data_factor)[None],
+            sigma=(self.data.sigma * self.data_factor)[None],
             matrix=matrix,
             truth=truth,
             truth_shape=self.truth_shape,
-            ordered=self.ordered,
+            ordered=tuple(grid.ordered for grid in self.grids),
             overlap=self.overlap,
             fake_bin=self.fake_bin,
             simulation_variance=self.simulation.variances.reco_sums[0],
             covariance=self._problem_covariance,
+            noise=None if given else self.data.noise.scaled(self.data_factor),
+            fitted_weights=fitted_weights,
+            fitted_slopes=lambda: self.fit.gain * self.fit.weights,
         )
-
-    @property
-    def frozen_bins(self) -> Mask:
-        """The reco bins without a variance in which events are expected. No toy moves them."""
-        return np.asarray(
-            np.logical_and(self.subtracted.variances == 0, self.simulation.matrix.reco_sums[0] > 0)
-        )
-
-    def pulls(self, expected: Array) -> Array:
-        """The subtracted data minus an expectation, as independent residuals of unit variance."""
-        (values, variances), frozen = self.subtracted, self.frozen_bins
-        residuals, measured = values - expected, variances > 0
-        if self.covariance is None:
-            pulls = residuals[measured] / np.sqrt(variances[measured])
-        else:
-            pulls = self._whitening @ residuals
-        # A bin without events gets the variance that the expectation implies.
-        event = filled_errors(self.subtracted)[frozen]
-        implied = np.sqrt(event * np.maximum(expected[frozen], event))
-        return np.append(pulls, residuals[frozen] / implied)
-
-    @cached
-    def _whitening(self) -> Array:
-        assert self.covariance is not None
-        return whitening(self.covariance)
 
     @cached
     def _problem_covariance(self) -> Array:
-        factor = self.data_factor
-        variances = (filled_errors(self.subtracted) * factor) ** 2
-        if self.covariance is None:
-            return variances
-        covariance = self.covariance * np.outer(factor, factor)
-        np.fill_diagonal(covariance, variances)
-        return covariance
+        return self.data.weighing(self.data_factor)
+
+    @cached
+    def fit(self) -> Reweighting:
+        """The weights on the simulation's truth that describe the data."""
+        simulation, purity = self.simulation, self.purity
+        data = self.subtracted.values * purity
+        if self.nominal_fit is not None and self.nominal_fit.can_follow(data, simulation.matrix):
+            return self.nominal_fit
+        observation = Observation(
+            grids=self.grids,
+            matrix=simulation.matrix,
+            truth=simulation.truth.values[0],
+            data=data,
+            noise=self.data.noise.scaled(purity),
+            covariance=None if self.data.covariance is None else self.data.weighing(purity),
+            simulation_variances=simulation.variances,
+            fakes=np.clip(1 - purity, 0.0, 1.0),
+            leftovers=self.data.leftovers * purity,
+        )
+        with one_blas_thread():
+            return reweight(observation)
+
+    def _fitted_weights(self, data: Array, simulation: Simulation) -> Array:
+        return self.fit.following(data * simulation.purity, simulation.matrix)
 
     def solve(
         self, method: Method, data: Array | None = None, simulation: Simulation | None = None
     ) -> Array:
         """The unfolded spectra, of shape (batch, truth bins)."""
         return method.solve(self.problem(data, simulation)).values[:, : self.truth_bins]
+
+    def data_slopes(self, method: Method, solution: Solution) -> Array | None:
+        """(truth, reco): the result's derivative by the subtracted data, if the method has one.
+
+        It is taken at the expectation, since a method that multiplies hardly moves an empty bin.
+        """
+        if solution.jacobian is not None and self.data.shortfall.contents.any():
+            with one_blas_thread():
+                solution = method.solve(self.problem(self.data.typical[None]), details=True)
+        if solution.jacobian is None:
+            return None
+        return solution.jacobian[: self.truth_bins] * self.data_factor
 
     def refold(self, values: Array) -> Array:
         """Fold a batch of a method's solutions with the original response."""
@@ -149,8 +163,18 @@ class Measurement:
         return matched + fakes * quotient(values[:, -1:], fakes.sum())
 
 
-def filled_errors(data: Counts, extra_variances: Array | float = 0.0) -> Array:
-    """The errors of the data, with the weight of one event in each bin of zero variance."""
-    one_event = data.variances.sum() / np.abs(data.values).sum()
-    variances = data.variances + extra_variances
-    return np.where(variances > 0, np.sqrt(variances), one_event)
+def _grids(binning: Binning, flow: bool) -> tuple[Grid, ...]:
+    """A flow bin, or one that reaches to infinity, is as wide as its neighbour."""
+    grids = []
+    for axis, window in zip(binning.axes, binning.window(flow), strict=True):
+        widths = np.pad(np.diff(axis.edges), 1, constant_values=np.inf)
+        (finite,) = np.nonzero(np.isfinite(widths))
+        if len(finite):
+            widths = widths[np.clip(np.arange(len(widths)), finite[0], finite[-1])]
+            edges = np.append(0, widths.cumsum())
+            edges += axis.edges[finite[0] - 1] - edges[finite[0]]
+        else:
+            edges = np.arange(len(widths) + 1.0)
+        used = edges[window.start : window.stop + 1]
+        grids.append(Grid(used, axis.traits.ordered, axis.traits.continuous))
+    return tuple(grids)

@@ -9,6 +9,7 @@ from idsunfold.analysis import toys
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.arrays import Array
+from idsunfold.core.counting import Shortfall
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.fluctuation import CorrelatedFluctuation, DataFluctuation
 from idsunfold.histograms.histogram import Histogram
@@ -27,19 +28,25 @@ class SpectrumToys:
     sign: int
     #: How to draw the shifts from the nominal spectrum, or the shifts of the replicas.
     origin: DataFluctuation | CorrelatedFluctuation | Array
+    shortfall: Shortfall
 
     @property
     def batch_size(self) -> int:
         return toys.batch_size(max(self.measurement.simulation.matrix.shape))
 
     def __call__(self, rng: np.random.Generator, members: range) -> Array:
-        origin = self.origin
-        shifts = (
-            origin[members] if isinstance(origin, np.ndarray) else origin.shifts(rng, len(members))
-        )
-        return self.measurement.solve(
-            self.method, self.measurement.subtracted.values + self.sign * shifts
-        )
+        if isinstance(self.origin, np.ndarray):
+            shifts = self.origin[members]
+        else:
+            shifts = self.origin.shifts(rng, len(members))
+        if self.shortfall.contents.any():
+            # These toys lie around the expectation. Around an empty bin, a method that multiplies
+            # would hardly move.
+            shifts = shifts + self.shortfall.draw(rng, len(members))
+            if self.sign < 0:
+                shifts -= self.shortfall.contents
+        varied = self.measurement.subtracted.values + self.sign * shifts
+        return self.measurement.solve(self.method, varied)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +77,7 @@ def statistical_uncertainties(
     measurement: Measurement,
     method: Method,
     nominal: Array,
-    jacobian: Array | None,
+    slopes: Array | None,
     executor: Executor | None,
 ) -> tuple[dict[str, Uncertainty], list[str]]:
     """Vary one source at a time: by its replicas, else exactly, else by toys.
@@ -85,22 +92,25 @@ def statistical_uncertainties(
     for name, histogram in ({"data": inputs.data} | spectra).items():
         counts, sign = histogram.used(options.flow), 1 if name == "data" else -1
         covariance = inputs.covariance if name == "data" else None
+        if name == "data":
+            shortfall = measurement.data.shortfall
+        else:
+            shortfall = Shortfall.of(counts, histogram.binning.shape(options.flow), None)
         if histogram.replicas and covariance is None:
             shifts = (
                 histogram.replicas.values[:, histogram.binning.bins(options.flow)] - counts.values
             )
-            sources[name] = SpectrumToys(measurement, method, len(shifts), sign, shifts)
+            sources[name] = SpectrumToys(measurement, method, len(shifts), sign, shifts, shortfall)
             seeds[name] = histogram.replicas.seed
-        elif jacobian is not None:
-            slope = jacobian[: measurement.truth_bins] * measurement.data_factor
-            weighted = slope * counts.variances if covariance is None else slope @ covariance
-            matrix = weighted @ slope.T
+        elif slopes is not None:
+            weighted = slopes * counts.variances if covariance is None else slopes @ covariance
+            matrix = (weighted + slopes * shortfall.variances) @ slopes.T
             found[name] = Uncertainty("exact", (matrix + matrix.T) / 2)
         elif options.toys:
             origin = (
                 DataFluctuation(counts) if covariance is None else CorrelatedFluctuation(covariance)
             )
-            sources[name] = SpectrumToys(measurement, method, options.toys, sign, origin)
+            sources[name] = SpectrumToys(measurement, method, options.toys, sign, origin, shortfall)
     if migration.replicas:
         arrays = migration.replica_arrays(options.flow)
         sources["response"] = SimulationToys(

@@ -9,10 +9,12 @@ import hist
 import numpy as np
 
 from idsunfold.analysis import variations
+from idsunfold.analysis.exclusion import excluding
 from idsunfold.analysis.execution import Executor, one_blas_thread
 from idsunfold.analysis.findings import findings, lost_events
 from idsunfold.analysis.gathering import gather
 from idsunfold.analysis.measurement import Measurement
+from idsunfold.analysis.replay import Replayer
 from idsunfold.analysis.statistics import statistical_uncertainties
 from idsunfold.caching import cached
 from idsunfold.core.arrays import quotient
@@ -24,6 +26,7 @@ from idsunfold.methods.base import Method
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.provenance import Provenance
 from idsunfold.results.result import Result
+from idsunfold.results.smearing import Derivation
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.uncertainty import Uncertainty
 
@@ -43,9 +46,12 @@ class Unfolder:
         data: object,
         response: object,
         systematics: Mapping[str, object] | None = None,
+        *,
+        exclude: object = None,
         **options: Any,
     ) -> "Unfolder":
         inputs, remarks = gather(data, response, **options)
+        inputs = excluding(inputs, exclude)
         inputs = variations.with_normalization_errors(inputs, systematics)
         return cls(inputs, variations.plan(inputs, systematics), tuple(remarks))
 
@@ -53,9 +59,12 @@ class Unfolder:
     def measurement(self) -> Measurement:
         return Measurement.of(self.inputs)
 
-    def with_toys(self, toys: int) -> "Unfolder":
+    def with_toys(self, toys: int, **changes: Any) -> "Unfolder":
         options = replace(self.inputs.options, toys=toys)
-        return replace(self, inputs=replace(self.inputs, options=options))
+        unfolder = replace(self, inputs=replace(self.inputs, options=options), **changes)
+        # It does not depend on the toys, and may hold a fit.
+        unfolder.__dict__["measurement"] = self.measurement
+        return unfolder
 
     def check(self, method: object) -> None:
         if not isinstance(method, Method):
@@ -79,18 +88,19 @@ class Unfolder:
         solution = self._solution(method)
         values, found = solution.values[0, : measurement.truth_bins], findings(inputs, measurement)
         systematic, systematic_warnings = variations.systematic_uncertainties(
-            self.systematics, method, values, found, executor
+            self.systematics, method, measurement, values, found, executor
         )
         remarks = [*self.warnings, *found.values(), *solution.warnings]
         remarks += [*lost_events(measurement, solution.values), *systematic_warnings]
         for remark in () if quietly else remarks:
-            warnings.warn(remark, UnfoldingWarning, stacklevel=3)
+            warnings.warn(remark, UnfoldingWarning, stacklevel=4)
+        settled = self.settled(method)
         statistical, left_out = statistical_uncertainties(
             inputs,
             measurement,
-            replace(method, **solution.decided),
+            settled,
             values,
-            solution.jacobian,
+            measurement.data_slopes(settled, solution),
             executor,
         )
         if left_out:
@@ -109,8 +119,16 @@ class Unfolder:
 
     def _solution(self, method: Method) -> Solution:
         self.check(method)
-        with one_blas_thread():
-            return method.solve(self.measurement.problem(), details=True)
+        if method not in self._latest:
+            self._latest.clear()
+            with one_blas_thread():
+                self._latest[method] = method.solve(self.measurement.problem(), details=True)
+        return self._latest[method]
+
+    @cached
+    def _latest(self) -> dict[Method, Solution]:
+        """The last nominal solution, which several steps in a row ask for."""
+        return {}
 
     def _result(
         self,
@@ -125,13 +143,14 @@ class Unfolder:
             measurement.refold(solution.values)[0],
             measurement.original.truth.values[0],
         )
-        pulls = measurement.pulls(refolded)
+        pulls = measurement.data.pulls(refolded)
         flow = inputs.options.flow
         spectrum = Spectrum(
             values=values,
             binning=inputs.migration.truth.binning,
             flow=flow,
             uncertainties=uncertainties,
+            derivation=Derivation.identity(len(values)),
             simulated=truth * quotient(np.abs(values.sum()), truth.sum()),
         )
         provenance = Provenance(
@@ -141,6 +160,8 @@ class Unfolder:
             refolding_chi2=float(pulls @ pulls),
             refolding_bins=len(pulls),
             by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
+            # A fit is worth its memory; all else is quickly made again.
+            replay=Replayer(inputs, method, measurement if method.fits else None),
             warnings=remarks,
             notes=inputs.migration.notes + solution.notes,
         )

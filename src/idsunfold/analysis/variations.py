@@ -18,11 +18,15 @@ from idsunfold.analysis.systematics import (
     VariationSet,
 )
 from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.fit.reweighting import Reweighting
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.doubts import doubts_about
+from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
 from idsunfold.response.migration import Migration
-from idsunfold.response.orientation import WORDS
 from idsunfold.response.response import Response, migration_of
+from idsunfold.response.sides import WORDS
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
 from idsunfold.text.suggestions import did_you_mean
@@ -98,14 +102,16 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
         kind, members = "up/down", systematic
     else:
         kind, members = "one-sided", [systematic]
-    variations = [Varied(name, _varied(member, inputs)) for member in members]
+    doubts: list[str] = []
+    variations = [Varied(name, _varied(member, inputs, doubts)) for member in members]
     omissions = (
         w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
     )
-    return Planned(kind, variations, list(dict.fromkeys(omissions)))
+    return Planned(kind, variations, list(dict.fromkeys([*omissions, *doubts])))
 
 
-def _varied(variation: object, inputs: Inputs) -> Inputs:
+def _varied(variation: object, inputs: Inputs, doubts: list[str]) -> Inputs:
+    """Adds to `doubts` what speaks against the varied inputs themselves."""
     if isinstance(variation, Response):
         variation = Variation(response=variation)
     if not isinstance(variation, Variation):
@@ -113,22 +119,30 @@ def _varied(variation: object, inputs: Inputs) -> Inputs:
             f"A {type(variation).__name__} does not say what varies. Pass a Response, a Variation, "
             "an (up, down) pair of those, a VariationSet, BackgroundNormalization or Luminosity."
         )
-    reco, flow = inputs.data.binning, inputs.options.flow
     if variation.response is not None:
-        inputs = replace(inputs, migration=alternative(variation.response, inputs))
+        other = alternative(variation.response, inputs)
+        doubts += [text for text in other.warnings if text not in inputs.migration.warnings]
+        inputs = replace(inputs, migration=other)
     if variation.data is not None:
-        data = conformed(variation.data, "the varied data", reco, flow, [])
+        data = _conformed(variation.data, "the varied data", inputs, doubts)
         if inputs.covariance is not None:
             data = replace(data, variances=inputs.data.variances)
         inputs = replace(inputs, data=data)
     given = named(variation.backgrounds, "backgrounds")
     _check_backgrounds(inputs, list(given))
     changed = {
-        n: conformed(h, f"the varied background {n!r}", reco, flow, []) for n, h in given.items()
+        n: _conformed(h, f"the varied background {n!r}", inputs, doubts) for n, h in given.items()
     }
     inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
     check_data(inputs)
     return inputs
+
+
+def _conformed(source: object, what: str, inputs: Inputs, doubts: list[str]) -> Histogram:
+    """Its errors and what lies beyond the reco range do not matter to a shift."""
+    histogram = as_histogram(source, what)
+    doubts += doubts_about(histogram, what)
+    return conformed(histogram, what, inputs.data.binning, inputs.options.flow, [])
 
 
 def alternative(response: object, inputs: Inputs) -> Migration:
@@ -187,10 +201,11 @@ def _check_backgrounds(inputs: Inputs, names: Sequence[str]) -> None:
 @dataclass(frozen=True)
 class _VariedSpectrum:
     method: Method
+    nominal_fit: Reweighting | None
 
     def __call__(self, varied: Varied) -> tuple[Array, dict[object, str]]:
         with blamed(f"Systematic {varied.name!r}"):
-            measurement = Measurement.of(varied.inputs)
+            measurement = Measurement.of(varied.inputs, self.nominal_fit)
             return varied.factor * measurement.solve(self.method)[0], findings(
                 varied.inputs, measurement
             )
@@ -199,6 +214,7 @@ class _VariedSpectrum:
 def systematic_uncertainties(
     planned: Mapping[str, Planned],
     method: Method,
+    measurement: Measurement,
     nominal: Array,
     known: Mapping[object, str],
     executor: Executor | None,
@@ -206,7 +222,8 @@ def systematic_uncertainties(
     """The shifts, and each systematic's first warning that is not among the `known` ones."""
     variations = [varied for systematic in planned.values() for varied in systematic.variations]
     uncertainties, warnings = {}, []
-    with mapped(_VariedSpectrum(method), variations, executor, "Systematics") as outputs:
+    unfold = _VariedSpectrum(method, measurement.fit if method.fits else None)
+    with mapped(unfold, variations, executor, "Systematics") as outputs:
         for name, (kind, members, remarks) in planned.items():
             spectra, found = zip(*(next(outputs) for _ in members), strict=True)
             uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(spectra) - nominal)

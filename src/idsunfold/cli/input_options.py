@@ -82,9 +82,16 @@ class InputOptions:
     flow: Annotated[
         bool | None, option("Treat the flow bins like any other.", "--flow/--no-flow")
     ] = None
+    exclude: Annotated[
+        list[str] | None,
+        option(
+            "Reco bins that take no part: empty, or numbers from 0, as in 0,7..9.", metavar="BINS"
+        ),
+    ] = None
 
     def load(self) -> dict[str, Any]:
         """The arguments that `unfold` and the studies share."""
+        from idsunfold.analysis.exclusion import exclusion_from
         from idsunfold.io.reading import hist_from
         from idsunfold.io.sources import keeping_open
 
@@ -109,6 +116,7 @@ class InputOptions:
             "fake_method": self.fake_method,
             "rebinning": self.rebinning,
             "flow": self.flow,
+            "exclude": exclusion_from(self.exclude),
         }
 
     def other_response(self, matrix: str | None, truth: str | None, reco: str | None) -> Any:

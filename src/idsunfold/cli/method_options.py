@@ -11,9 +11,15 @@ if TYPE_CHECKING:
 
 @dataclass
 class MethodOptions:
-    method: Annotated[str, option("ids, bayes, svd, tikhonov, inversion or bin-by-bin.")] = "ids"
+    method: Annotated[
+        str, option("ids, gaussian-process, bayes, svd, tikhonov, inversion or bin-by-bin.")
+    ] = "ids"
     preset: Annotated[
-        str | None, option("simple or general for the paper's settings, or auto to tune them.")
+        str | None,
+        option(
+            "auto chooses the prior and the settings from the data, and adds the method's "
+            "uncertainty. simple and general are the paper's settings."
+        ),
     ] = None
     iterations: Annotated[int | None, option("The number of iterations.")] = None
     lambda_l: Annotated[float | None, option("IDS: threshold of the first step.")] = None
@@ -29,9 +35,17 @@ class MethodOptions:
     k: Annotated[int | None, option("SVD: the component that is damped by half.")] = None
     tau: Annotated[str | None, option("Tikhonov: a number, l-curve or global-correlation.")] = None
     penalty: Annotated[str | None, option("Tikhonov: size, derivative or curvature.")] = None
+    likelihood: Annotated[str | None, option("Tikhonov, inversion: gaussian or poisson.")] = None
+    prior: Annotated[
+        str | None, option("fitted, flat, or a spectrum as FILE:KEY. Default: the simulation's.")
+    ] = None
     setting: Annotated[
         list[str] | None, option("Any other setting. Repeatable.", "--set", metavar="NAME=VALUE")
     ] = None
+
+    def sources(self) -> list[str]:
+        """The input that a prior may name."""
+        return [self.prior] if self.prior and ":" in self.prior else []
 
     def choice(self) -> "MethodChoice":
         from idsunfold.workflow.method_choice import MethodChoice, assignments

@@ -25,6 +25,13 @@ Output = Annotated[Path, option("The file to write.", "-o", "--output")]
 Force = Annotated[bool, option("Replace existing output.", "--force")]
 Plot = Annotated[Path | None, option("Also draw a figure into this .png, .pdf or .svg file.")]
 Toys = Annotated[int, option("Toys per source of uncertainty.")]
+Closure = Annotated[
+    bool | None,
+    option(
+        "Add the method's own uncertainty. By default, --preset auto and gaussian-process do.",
+        "--closure/--no-closure",
+    ),
+]
 Seed = Annotated[int, option("The seed of the random numbers.")]
 Scheduler = Annotated[
     str | None, option("Run on the Dask cluster with this scheduler.", metavar="ADDRESS")

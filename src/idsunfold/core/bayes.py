@@ -12,18 +12,14 @@ def solve(
 ) -> Solution:
     """The estimate is kept as weights on the simulation's truth, so a step is two products.
 
+    `prior` is the first such estimate.
+
     With `details`, the derivative of the weights by each data bin is carried through all
     iterations. It is one (reco, truth) array, whatever their number.
     """
     matrix, data = problem.matrix, problem.data
     per_matched = quotient(1.0, matrix.truth_sums)
-    weights = np.ones((1, matrix.shape[1]))
-    if prior is not None:
-        truth = problem.truth[:, : len(prior)]
-        weights = quotient(prior, truth) * quotient(truth.sum(axis=1), prior.sum())[:, None]
-        if problem.fake_bin:
-            # The fakes' own bin keeps its simulated share.
-            weights = np.hstack([weights, np.ones((len(weights), 1))])
+    weights = np.ones((1, matrix.shape[1])) if prior is None else prior
     slopes, history = np.zeros(matrix.shape if details else 0), []
     for _ in range(iterations):
         per_reco = quotient(1.0, matrix.fold(weights))

@@ -8,6 +8,8 @@ from idsunfold.core.arrays import Array, quotient
 
 #: Toys are gathered into blocks this long, since each update passes over the whole matrix.
 BLOCK = 256
+#: A constraint gets this share of the smallest variance that any other direction has.
+CONSTRAINT = 1e-6
 
 
 def sample_covariance(batches: Iterable[Array], near: Array) -> Array:
@@ -88,3 +90,18 @@ def whitening(covariance: Array) -> Array:
     """``W`` such that ``|W r|²`` is the χ² of residuals r, with as many rows as the rank."""
     errors, values, vectors = principal_axes(covariance)
     return (quotient(1.0, errors)[:, None] * vectors / np.sqrt(values)).T
+
+
+def constraining_whitening(covariance: Array) -> Array:
+    """As `whitening`, for a fit: a combination of bins that has no variance is a constraint.
+
+    It gets a row of great weight. Bins without any variance are left out.
+    """
+    errors = np.sqrt(covariance.diagonal())
+    (bins,) = np.nonzero(errors)
+    values, vectors = np.linalg.eigh(correlation(covariance[np.ix_(bins, bins)]))
+    singular = values <= max(1e-10 * values[-1], -3 * values[0])
+    values = np.where(singular, max(CONSTRAINT * values[~singular][0], -3 * values[0]), values)
+    rows = np.zeros((len(bins), len(errors)))
+    rows[:, bins] = (vectors / np.sqrt(values)).T / errors[bins]
+    return rows

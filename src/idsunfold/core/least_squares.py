@@ -1,18 +1,22 @@
 """What the methods that fit the data by least squares share."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Mask, quotient
-from idsunfold.core.covariance import whitening
+from idsunfold.core.covariance import constraining_whitening
 from idsunfold.core.problem import Problem, listed
 from idsunfold.errors import UnfoldingError
 
 #: Beyond this condition number, rounding decides the answer.
 MAX_CONDITION = 1e12
+LIKELIHOODS = ("gaussian", "poisson")
+#: A Poisson fit has settled when no variance changes by more than this share.
+SETTLED = 1e-7
+MAX_ROUNDS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,7 @@ class System:
     used: Mask
     #: (batch, reco, used truth): the probabilities, with the efficiency.
     folding: Array
-    #: (rows, reco)
+    #: (rows, reco), or one such for each member of the batch.
     whitening: Array
 
     @classmethod
@@ -38,7 +42,7 @@ class System:
         rows = (matrix.reco_sums > 0).any(axis=0) & (variances > 0)
         used = matrix.truth_sums.max(axis=0) > 0
         if covariance.ndim == 2 and correlations:
-            weights = whitening(covariance * np.outer(rows, rows))
+            weights = constraining_whitening(covariance * np.outer(rows, rows))
         else:
             weights = np.diag(quotient(1.0, np.sqrt(variances)))[rows]
         return cls(
@@ -49,6 +53,46 @@ class System:
     def design(self) -> Array:
         """(batch, rows, used truth)"""
         return np.asarray(self.whitening @ self.folding)
+
+    @property
+    def rows(self) -> Mask:
+        """The reco bins that take part."""
+        return np.asarray(self.whitening.reshape(-1, self.whitening.shape[-1]).any(axis=0))
+
+    def expecting(self, spectrum: Array) -> Array:
+        """The data's variances, if this batch of spectra in the used truth bins were true."""
+        if self.problem.noise is None:
+            raise UnfoldingError(
+                'likelihood="poisson" is for counted events, and takes no covariance. Leave one of '
+                "the two out."
+            )
+        return self.problem.noise.variances(applied(self.folding, spectrum))
+
+    def weighted_by(self, variances: Array) -> "System":
+        """With a batch of variances in place of the data's own."""
+        selection = np.eye(variances.shape[1])[self.rows]
+        return replace(self, whitening=selection * quotient(1.0, np.sqrt(variances))[:, None])
+
+    def for_poisson(self, solve: Callable[["System"], Array]) -> tuple["System", bool]:
+        """The system whose least-squares solution is that of the Poisson likelihood.
+
+        Its variances are those that its own solution expects. Also says if they have settled.
+        """
+        variances = self.expecting(self.scaled_simulation())
+        for _ in range(MAX_ROUNDS):
+            system = self.weighted_by(variances)
+            change = quotient(self.expecting(solve(system)), variances, 1.0)
+            if np.abs(change - 1).max() < SETTLED:
+                return system, True
+            # Whole steps overshoot where a bin's expectation is near zero.
+            variances = variances * change**0.6
+        return system, False
+
+    def scaled_simulation(self, weights: Array | None = None) -> Array:
+        """The simulation's truth in the used bins, times `weights`, scaled to the data."""
+        problem = self.problem.reweighted(weights)
+        scale = quotient(problem.data.sum(axis=1), problem.matrix.reco_sums.sum(axis=1))
+        return np.asarray(scale[:, None] * problem.truth[:, self.used])
 
     def spread(self, used: Array) -> Array:
         """From the used truth bins, along the last axis, to all of them."""
@@ -105,3 +149,31 @@ def empty_bins(problem: Problem) -> tuple[str, ...]:
     if not empty.any():
         return ()
     return (f"No event was simulated in truth {listed(empty)}, so the result is 0 there.",)
+
+
+def likelihood_warnings(settled: bool) -> tuple[str, ...]:
+    if settled:
+        return ()
+    return (
+        f"The Poisson fit had not settled after {MAX_ROUNDS} rounds. Merge the truth bins that "
+        "have almost no events.",
+    )
+
+
+def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[str, ...]:
+    """Weighted by the data's own variances, a fit prefers the bins that fluctuated down.
+
+    It then loses about one event for each reco bin that it cannot fit exactly.
+    """
+    problem, rows = system.problem, system.rows
+    assert problem.covariance is not None
+    if problem.noise is None:
+        return ()
+    total, error = problem.data[0, rows].sum(), np.sqrt(problem.covariance[rows].sum())
+    lost = total - (system.folding[0] @ spectrum)[rows].sum()
+    if min(lost, problem.noise.weights[rows].sum()) < max(0.01 * total, 0.3 * error):
+        return ()
+    return (
+        f"With so few events in a bin, least squares comes out low: folded back, the result lacks "
+        f"{lost / total:.1%} of the data's events. {remedy}",
+    )

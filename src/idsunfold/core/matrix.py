@@ -69,6 +69,10 @@ class Matrix:
             return self
         return Matrix(self.sparsity, np.maximum(self.cells, 0.0))
 
+    def reweighted(self, weights: Array) -> "Matrix":
+        """With the events of each truth bin weighted. `weights` is a batch, and not negative."""
+        return _Reweighted(self, weights)
+
     def with_column(self, column: Array) -> "Matrix":
         """With one more truth bin, whose cells are `column`, of shape (batch, reco)."""
         sparsity, order = self.sparsity.with_last_column
@@ -119,3 +123,24 @@ class Matrix:
             len(self.cells), -1
         )
         return products if count == 1 else np.ascontiguousarray((tiling.collect @ products.T).T)
+
+
+class _Reweighted(Matrix):
+    """``A · diag(weights)``. Products go through A, so a batch that shares it stays quick."""
+
+    def __init__(self, original: Matrix, weights: Array) -> None:
+        object.__setattr__(self, "sparsity", original.sparsity)
+        self._original, self._weights = original, weights
+
+    @cached
+    def cells(self) -> Array:
+        return self._original.cells * self._weights[:, self.sparsity.columns]
+
+    def fold(self, weights: Array) -> Array:
+        return self._original.fold(weights * self._weights)
+
+    def back(self, weights: Array) -> Array:
+        return self._original.back(weights) * self._weights
+
+    def positive(self) -> Matrix:
+        return _Reweighted(self._original.positive(), self._weights)

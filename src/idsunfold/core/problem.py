@@ -1,13 +1,14 @@
 """What every unfolding method is given, and what it returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Mask, quotient
+from idsunfold.core.counting import CountingNoise
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.rebinning import Overlap
 from idsunfold.errors import UnfoldingError
@@ -36,6 +37,20 @@ class Problem:
     simulation_variance: Array | None = None
     #: The nominal statistical covariance of `data`: (reco, reco), or (reco,) if it is diagonal.
     covariance: Array | None = None
+    #: The variance of `data` for any expectation. None if the user gave a covariance.
+    noise: CountingNoise | None = None
+    #: Gives the fit's weights on the truth for each member. It fits when it is first asked.
+    fitted_weights: Callable[[], Array] | None = None
+    #: Gives (reco, truth): the derivative of the nominal weights by `data`.
+    fitted_slopes: Callable[[], Array] | None = None
+
+    def reweighted(self, weights: Array | None) -> "Problem":
+        """With the simulation's truth times a batch of `weights` as the prior."""
+        if weights is None:
+            return self
+        # A bin that the prior leaves empty keeps its efficiency.
+        weights = np.maximum(weights, 1e-12)
+        return replace(self, matrix=self.matrix.reweighted(weights), truth=self.truth * weights)
 
     @cached
     def efficiency_correction(self) -> Array:

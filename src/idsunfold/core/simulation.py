@@ -130,6 +130,17 @@ class Simulation:
         kept = (self.matrix.cells != 0) | (self.variances.cells != 0)
         return self._with(Matrix(self.matrix.sparsity, cells * kept), truth, reco)
 
+    def within(self, rows: Mask) -> "Simulation":
+        """With the other reco bins emptied, so that their events are misses."""
+        if rows.all():
+            return self
+        kept = rows[self.matrix.sparsity.rows]
+        matrix, variances = (
+            replace(m, cells=m.cells * kept) for m in (self.matrix, self.variances)
+        )
+        reco = Totals(self.reco.values * rows, self.reco.variances * rows, self.reco.kind)
+        return replace(self, matrix=matrix, variances=variances, reco=reco)
+
     def _with(self, matrix: Matrix, truth: Array, reco: Array) -> "Simulation":
         totals = replace(self.truth, values=truth), replace(self.reco, values=reco)
         return Simulation(matrix, self.variances, *totals, self.probabilities).stabilized()[0]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.least_squares import System, applied, differences, empty_bins
+from idsunfold.core.least_squares import System, applied, differences, empty_bins, lost_events
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.errors import UnfoldingError
 
@@ -70,11 +70,13 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
     if not details:
         return Solution(applied(gain, problem.data))
     series = {"d_vector": d_vector[:largest], "singular_values": singular[0, :largest]}
+    values = applied(gain, problem.data)
+    remedy = 'Merge bins, or use "auto", GaussianProcess or Tikhonov(likelihood="poisson").'
     return Solution(
-        applied(gain, problem.data),
+        values,
         gain[0],
         diagnostics={name: Diagnostic(values, ("component",)) for name, values in series.items()},
-        warnings=empty_bins(problem),
+        warnings=empty_bins(problem) + lost_events(system, values[0, system.used], remedy),
         notes=(f"The d-vector gives k = {k}.",) if chosen else (),
         decided={"k": k},
     )

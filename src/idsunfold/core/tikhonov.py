@@ -1,13 +1,22 @@
 """Least squares with a penalty: the minimum of ``χ² + τ²·|L(x − x₀)|²`` (arXiv:1205.6201)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.least_squares import System, applied, differences, empty_bins, pseudo_inverse
+from idsunfold.core.least_squares import (
+    System,
+    applied,
+    differences,
+    empty_bins,
+    likelihood_warnings,
+    lost_events,
+    pseudo_inverse,
+)
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.errors import UnfoldingError
 
@@ -35,11 +44,12 @@ def _penalty(system: System, name: str) -> Array:
     return np.asarray(rows)
 
 
-def _origin(system: System) -> Array:
-    """x₀: the simulation's truth, scaled to the data."""
-    problem = system.problem
-    scale = quotient(problem.data.sum(axis=1), problem.matrix.reco_sums.sum(axis=1))
-    return np.asarray(scale[:, None] * problem.truth[:, system.used])
+class Settings(NamedTuple):
+    #: A number or one of `RULES`.
+    tau: float | str
+    penalty: str
+    area_constraint: bool
+    likelihood: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +63,10 @@ class Scan:
     correlation: Array | None
 
     @classmethod
-    def of(cls, system: System, penalty: Array) -> "Scan":
+    def of(cls, system: System, penalty: Array, origin: Array) -> "Scan":
         design = system.design[0]
-        residual = system.whitening @ system.problem.data[0] - design @ _origin(system)[0]
+        whitening = system.whitening.reshape(len(design), -1)
+        residual = whitening @ system.problem.data[0] - design @ origin
         balance = np.linalg.norm(design) / np.linalg.norm(penalty)
         stacked = np.vstack([design, balance * penalty])
         pseudo_inverse(stacked[None], REMEDY)
@@ -105,15 +116,15 @@ class Scan:
 def tau_range(problem: Problem, penalty: str) -> tuple[float, float]:
     """From a τ that damps nothing to one that damps everything."""
     system = System.of(problem)
-    taus = Scan.of(system, _penalty(system, penalty)).taus
+    taus = Scan.of(system, _penalty(system, penalty), system.scaled_simulation()[0]).taus
     return float(taus[0]), float(taus[-1])
 
 
-def _fixed_origin(system: System, gain: Array) -> tuple[str, ...]:
+def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[str, ...]:
     """A warning if the errors would be much larger with the scale of x₀ following the data."""
     problem, covariance = system.problem, system.problem.covariance
     assert covariance is not None
-    origin = problem.truth[0, system.used] / problem.matrix.reco_sums.sum()
+    origin = origin / problem.data[0].sum()
     whole = gain + (origin - gain @ system.folding[0] @ origin)[:, None]
     fixed, following = (
         np.vecdot(rows * covariance if covariance.ndim == 1 else rows @ covariance, rows)
@@ -129,54 +140,84 @@ def _fixed_origin(system: System, gain: Array) -> tuple[str, ...]:
     )
 
 
-def solve(
-    problem: Problem,
-    tau: float | str,
-    penalty: str,
-    area_constraint: bool,
-    *,
-    details: bool = False,
-) -> Solution:
-    """`tau` is a number or one of `RULES`. The Jacobian holds x₀ fixed."""
-    system = System.of(problem)
-    rows, warnings = _penalty(system, penalty), empty_bins(problem)
-    diagnostics: dict[str, Diagnostic] = {}
-    notes: tuple[str, ...] = ()
-    if isinstance(tau, str):
-        rule, scan = tau, Scan.of(system, rows)
-        tau, found = scan.choice(rule)
-        series = {
-            "tau": scan.taus,
-            "chi2": scan.chi2,
-            "penalty": scan.penalty,
-            "correlation": scan.correlation,
-        }
-        diagnostics = {
+def _chosen_tau(system: System, rows: Array, origin: Array, rule: str) -> Solution:
+    """A solution without values: the rule's τ, with its scan and what is to be said of it."""
+    scan = Scan.of(system, rows, origin)
+    tau, found = scan.choice(rule)
+    series = {
+        "tau": scan.taus,
+        "chi2": scan.chi2,
+        "penalty": scan.penalty,
+        "correlation": scan.correlation,
+    }
+    chi2 = np.interp(tau, scan.taus, scan.chi2)
+    warnings: tuple[str, ...] = ()
+    if chi2 > scan.chi2[0] + 3 * system.rows.sum() + 10:
+        warnings = (
+            f"The {rule} rule regularizes too much (χ² = {chi2:.0f}). Choose tau with tune.",
+        )
+    elif not found:
+        warnings = (
+            f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune.",
+        )
+    return Solution(
+        np.zeros(0),
+        diagnostics={
             f"scan/{n}": Diagnostic(v, ("point",)) for n, v in series.items() if v is not None
-        }
-        notes = (f"The {rule} rule gives tau = {tau:.6g}.",)
-        chi2 = np.interp(tau, scan.taus, scan.chi2)
-        if chi2 > scan.chi2[0] + 3 * len(system.whitening) + 10:
-            warnings += (
-                f"The {rule} rule regularizes too much (χ² = {chi2:.0f}). Choose tau with tune.",
-            )
-        elif not found:
-            warnings += (
-                f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune.",
-            )
+        },
+        warnings=warnings,
+        notes=(f"The {rule} rule gives tau = {tau:.6g}.",),
+        decided={"tau": tau},
+    )
+
+
+def _gain(system: System, penalty: Array, area_constraint: bool) -> Array:
+    """(batch, used truth, reco): the derivative of the solution by the data. `penalty` is τ·L."""
     design = system.design
-    stacked = np.hstack([design, np.broadcast_to(tau * rows, (len(design), *rows.shape))])
+    stacked = np.hstack([design, np.broadcast_to(penalty, (len(design), *penalty.shape))])
     inverse = pseudo_inverse(stacked, REMEDY)
-    gain, origin = inverse[..., : design.shape[1]] @ system.whitening, _origin(system)
+    gain = inverse[..., : design.shape[1]] @ system.whitening
     if area_constraint:
         # A Lagrange multiplier makes the folded result add up to the data.
-        counted = 1.0 * system.whitening.any(axis=0)
+        counted = 1.0 * system.rows
         efficiency = (counted @ system.folding)[:, None]
         direction = inverse @ (efficiency @ inverse).transpose(0, 2, 1)
         gain = gain + direction @ (counted - efficiency @ gain) / (efficiency @ direction)
-    values = system.spread(origin + applied(gain, problem.data - applied(system.folding, origin)))
+    return np.asarray(gain)
+
+
+def solve(
+    problem: Problem, settings: Settings, prior: Array | None, *, details: bool = False
+) -> Solution:
+    """`prior` weights the simulation's truth to give x₀. The Jacobian holds x₀ fixed."""
+    system, settled = System.of(problem), True
+    rows, origin = _penalty(system, settings.penalty), system.scaled_simulation(prior)
+    residual = problem.data - applied(system.folding, origin)
+    is_poisson = settings.likelihood == "poisson"
+    if isinstance(settings.tau, str):
+        start = system.weighted_by(system.expecting(origin[:1])) if is_poisson else system
+        choice = _chosen_tau(start, rows, origin[0], settings.tau)
+    else:
+        choice = Solution(np.zeros(0), decided={"tau": settings.tau})
+    tau = choice.decided["tau"]
+
+    def fitted(system: System) -> tuple[Array, Array]:
+        gain = _gain(system, tau * rows, settings.area_constraint)
+        return origin + applied(gain, residual), gain
+
+    if is_poisson:
+        system, settled = system.for_poisson(lambda trial: fitted(trial)[0])
+    spectra, gain = fitted(system)
     if not details:
-        return Solution(values)
-    warnings += _fixed_origin(system, gain[0])
-    diagnostics["tau"] = Diagnostic(np.array([tau]), ("point",))
-    return Solution(values, system.jacobian(gain), diagnostics, warnings, notes, {"tau": tau})
+        return Solution(system.spread(spectra))
+    warnings = empty_bins(problem) + choice.warnings + likelihood_warnings(settled)
+    warnings += _fixed_origin(system, gain[0], origin[0])
+    if not is_poisson:
+        warnings += lost_events(system, spectra[0], 'Set likelihood="poisson".')
+    return replace(
+        choice,
+        values=system.spread(spectra),
+        jacobian=system.jacobian(gain),
+        diagnostics={**choice.diagnostics, "tau": Diagnostic(np.array([tau]), ("point",))},
+        warnings=warnings,
+    )

@@ -14,6 +14,7 @@ from idsunfold.histograms import flaws
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.histograms.open_edges import reopened
 
 HISTOGRAM = re.compile(r"TH[123][CSILFD]")
 
@@ -78,6 +79,7 @@ def uproot_axis(axis: Any) -> Axis:
     }
     limits = (axis.member("fXmin"), axis.member("fXmax"))
     title, edges = str(axis.member("fTitle")), np.asarray(axis.member("fXbins"))
+    edges = reopened(edges, str(axis.member("fTimeFormat", none_if_missing=True)))
     return _axis(title, int(axis.member("fNbins")), limits, edges, labels)
 
 
@@ -85,6 +87,7 @@ def _pyroot_axis(axis: Any) -> Axis:
     numbers = range(1, axis.GetNbins() + 1)
     labels = {n: str(axis.GetBinLabel(n)) for n in numbers} if axis.GetLabels() else {}
     edges = np.fromiter(map(axis.GetXbins().At, range(axis.GetXbins().GetSize())), float)
+    edges = reopened(edges, str(axis.GetTimeFormat()))
     return _axis(
         str(axis.GetTitle()), len(numbers), (axis.GetXmin(), axis.GetXmax()), edges, labels
     )

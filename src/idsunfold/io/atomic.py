@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from filelock import FileLock, Timeout
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.addresses import expanded
 
 OVERWRITE = "Choose another name, or replace it with --force (overwrite=True in Python)."
 #: Starts the names of drafts and locks, which exist only during a write.
@@ -21,10 +22,20 @@ LOCK_SECONDS = 1800
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
+def home_path(path: "str | os.PathLike[str]") -> Path:
+    """With ``~`` as the home folder."""
+    return Path(expanded(os.fspath(path)))
+
+
 def check_target(path: "str | os.PathLike[str]", overwrite: bool) -> Path:
     """Refuse, before any work is done, a path that cannot be written. Gives the real path."""
-    target = Path(path).expanduser().resolve()
-    if target.exists():
+    try:
+        target = home_path(path).resolve()
+        exists = target.exists()
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise UnfoldingError(f"{path} cannot be written: {cause}. Choose another name.") from error
+    if exists:
         if not target.is_file():
             raise UnfoldingError(f"{path} is not a regular file. Give the name of a file to write.")
         if not overwrite:
@@ -70,7 +81,7 @@ def replacing_in(
     With `overwrite`, the files that `earlier` finds there go, and any others stay.
     """
     make_folder(path)
-    folder = Path(path).expanduser().resolve()
+    folder = home_path(path).resolve()
     with _drafting(path, folder, "") as drafts:
         yield drafts
         names = sorted(draft.name for draft in drafts.iterdir())
@@ -145,7 +156,7 @@ def _complete(draft: Path, target: Path) -> None:
 
 def make_folder(path: "str | os.PathLike[str]") -> None:
     try:
-        Path(path).expanduser().mkdir(parents=True, exist_ok=True)
+        home_path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UnfoldingError(
             f"The folder {path} cannot be made ({error.strerror}). Choose another one."
@@ -165,9 +176,9 @@ def file_stems(names: Iterable[str], unnamed: str = "") -> dict[str, str]:
 
 def check_distinct(outputs: Iterable["str | os.PathLike[str]"], inputs: Iterable[str]) -> None:
     """Refuse an output that is one of the `inputs`' files, or another output."""
-    taken = {os.path.realpath(Path(path).expanduser()): "an input" for path in inputs}
+    taken = {os.path.realpath(home_path(path)): "an input" for path in inputs}
     for output in outputs:
-        real = os.path.realpath(Path(output).expanduser())
+        real = os.path.realpath(home_path(output))
         if real in taken:
             raise UnfoldingError(f"{output} is also {taken[real]}. Choose another name.")
         taken[real] = "another output"

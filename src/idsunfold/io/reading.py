@@ -23,8 +23,9 @@ from idsunfold.io.readers.roounfold import StoredResponse
 from idsunfold.io.selection import Axes, Select
 from idsunfold.io.sources import keeping_open
 from idsunfold.response.migration import Migration, Orientation
-from idsunfold.response.orientation import ROLES, WORDS, TruthAxis, agree, project
+from idsunfold.response.orientation import TruthAxis
 from idsunfold.response.response import Response, migration_of, response_from
+from idsunfold.response.sides import ROLES, WORDS, agree, project
 
 
 def read_hist(

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from idsunfold.analysis.replay import Replayer
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
@@ -23,7 +26,8 @@ from idsunfold.io.sources import (
 from idsunfold.methods.base import method_from
 from idsunfold.results.inputs import Inputs, Options
 from idsunfold.results.provenance import Provenance
-from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
+from idsunfold.results.smearing import Derivation
 from idsunfold.results.spectrum import Quantity, Spectrum
 from idsunfold.results.uncertainty import Uncertainty
 
@@ -37,6 +41,9 @@ def write_result(folder: FolderWriter, result: Result) -> None:
     folder.histogram("unfolded", spectrum.as_histogram(), flow=flow)
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
+    if has_smearing(result):
+        title = "Additional smearing: result's bin on x, true bin on y"
+        folder.matrix("smearing", result.smearing, square, flow, title)
     folder.histogram("refolded", replace(provenance.folded, title="Refolded"), flow=flow)
     simulated = Histogram.of_bins(spectrum.binning, spectrum.simulated, flow=flow)
     folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)
@@ -53,6 +60,9 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             **asdict(inputs.options),
             "quantity": asdict(spectrum.quantity),
             "data_covariance": inputs.covariance is not None,
+            "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
+            "smearing": has_smearing(result),
+            "derivation": _described(spectrum),
             "normalization_errors": dict(inputs.normalization_errors),
             "sources": inputs.sources,
             "warnings": result.warnings,
@@ -72,6 +82,23 @@ def write_result(folder: FolderWriter, result: Result) -> None:
             },
         },
     )
+
+
+def _described(spectrum: Spectrum) -> dict[str, Any] | None:
+    if spectrum.derivation is None or not spectrum.quantity.steps:
+        return None
+    return {name: a if a is None else a.tolist() for name, a in asdict(spectrum.derivation).items()}
+
+
+def _derivation(metadata: Mapping[str, Any], size: int) -> Derivation | None:
+    if not metadata["quantity"]["steps"]:
+        return Derivation.identity(size)
+    # Format 1 did not record it.
+    stored = metadata.get("derivation")
+    if stored is None:
+        return None
+    area = None if stored["area"] is None else np.array(stored["area"])
+    return Derivation(np.array(stored["targets"]), np.array(stored["factors"]), area)
 
 
 def _write_uncertainty(
@@ -117,17 +144,25 @@ def _read(folder: FolderReader) -> Result:
         },
         simulated=folder.histogram("simulated").used(options.flow).values,
         quantity=Quantity(**{**quantity, "steps": tuple(quantity["steps"])}),
+        derivation=_derivation(metadata, unfolded.binning.size(options.flow)),
     )
+    excluded = metadata.get("excluded")
+    inputs = Inputs(
+        data,
+        {name: folder.histogram(key) for name, key in metadata["backgrounds"].items()},
+        read_migration(folder.folder("inputs/response")),
+        options,
+        covariance,
+        metadata["normalization_errors"],
+        None if excluded is None else np.array(excluded),
+    )
+    method, smearing = method_from(metadata["method"], metadata["settings"]), None
+    if metadata.get("smearing") and not spectrum.quantity.steps:
+        smearing = folder.matrix("smearing", (unfolded.binning, unfolded.binning), options.flow)
     provenance = Provenance(
-        method=method_from(metadata["method"], metadata["settings"]),
-        inputs=Inputs(
-            data,
-            {name: folder.histogram(key) for name, key in metadata["backgrounds"].items()},
-            read_migration(folder.folder("inputs/response")),
-            options,
-            covariance,
-            metadata["normalization_errors"],
-        ),
+        method=method,
+        inputs=inputs,
+        replay=Replayer(inputs, method, known_smearing=smearing),
         folded=replace(folder.histogram("refolded"), title=""),
         refolding_chi2=metadata["refolding"]["chi2"],
         refolding_bins=metadata["refolding"]["bins"],

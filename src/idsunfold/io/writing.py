@@ -11,7 +11,7 @@ import uproot
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram
-from idsunfold.io.atomic import OVERWRITE, check_distinct, check_target, replacing
+from idsunfold.io.atomic import OVERWRITE, check_distinct, check_target, home_path, replacing
 from idsunfold.io.folder import REPLICAS, FolderWriter, holds_replicas, safe_name
 from idsunfold.io.layout import Layout, Names, Record, open_local, own_baskets, spans
 from idsunfold.io.response_file import write_migration
@@ -53,7 +53,7 @@ def write_root(
     contents = [(f"{directory}/{name}".strip("/"), item) for name, item in items]
     for key, _ in contents:
         check_key(key, may_be_empty=not isinstance(result, Mapping))
-    existing = Path(path).expanduser()
+    existing = home_path(path)
     with replacing(path, overwrite or bool(directory)) as draft, _refusing_flaws(path):
         # Only now that other writers wait is it known what the file holds.
         if directory and existing.is_file():

@@ -28,6 +28,10 @@ class Method(ABC):
     presets: ClassVar[tuple[str, ...]] = ()
     #: The settings that `tune` chooses.
     tuned: ClassVar[tuple[str, ...]] = ()
+    #: Whether the errors are far from whole without the method's own uncertainty.
+    needs_closure: ClassVar[bool] = False
+    #: Whether a bin in which the prior is zero stays empty.
+    multiplies_prior: ClassVar[bool] = False
     #: Every method that has been defined, by name.
     registry: ClassVar[dict[str, type["Method"]]] = {}
 
@@ -37,6 +41,15 @@ class Method(ABC):
     @abstractmethod
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
         """Unfold a batch. `details` asks for the diagnostics of its first member too."""
+
+    @property
+    def fits(self) -> bool:
+        """Whether the result rests on the fit of the simulation to the data."""
+        return False
+
+    def prior_weights(self, problem: Problem) -> Array | None:
+        """(batch, truth): what turns the simulation's truth into the prior, if that differs."""
+        return None
 
     def check_bins(self, truth: Binning, flow: bool) -> None:  # noqa: B027
         """Refuse settings that were made for other truth bins."""

@@ -10,9 +10,11 @@ import numpy as np
 
 from idsunfold.core import ids
 from idsunfold.core.arrays import Array
-from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.core.regularization import FUNCTIONS
+from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.base import Method
+from idsunfold.methods.priors import WithPrior
 
 LAMBDAS = ("lambda_l", "lambda_u", "lambda_m", "lambda_s", "lambda_n")
 
@@ -34,7 +36,7 @@ BATCH_BINS = 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class IDS(Method):
+class IDS(WithPrior, Method):
     """Iterative, dynamically stabilized unfolding (arXiv:0907.3791).
 
     Each λ is a threshold in units of the data's error. A deviation well below it is taken for a
@@ -61,6 +63,10 @@ class IDS(Method):
         Stop early when no bin has moved by more than this many errors.
     target_chi2
         Stop early when the mean squared pull between data and improved simulation is at most this.
+    prior
+        The first estimate of the true spectrum, before the efficiency. By default, the
+        simulation's truth. Else ``"fitted"`` for that truth reweighted to describe the data,
+        ``"flat"`` for equal contents, or a histogram or an array in the truth bins.
 
     Examples
     --------
@@ -70,6 +76,7 @@ class IDS(Method):
     """
 
     name: ClassVar[str] = "ids"
+    multiplies_prior: ClassVar[bool] = True
     presets: ClassVar[tuple[str, ...]] = ("simple", "general")
     tuned: ClassVar[tuple[str, ...]] = ("iterations", *LAMBDAS)
 
@@ -82,9 +89,11 @@ class IDS(Method):
     function: int = 3
     tolerance: float | None = None
     target_chi2: float | None = None
+    prior: Any = None
 
     def __post_init__(self) -> None:
-        self._check_integer("iterations", 0)
+        self._check_integer("iterations", 0, MAX_ITERATIONS)
+        self._check_prior()
         self._check_integer("function", FUNCTIONS[0], FUNCTIONS[-1])
         rules = [rule for rule in ("tolerance", "target_chi2") if getattr(self, rule) is not None]
         for name in (*LAMBDAS, *rules):
@@ -107,19 +116,38 @@ class IDS(Method):
         return replace(paper, **changes)
 
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
-        return ids.solve(
+        solution = ids.solve(
             *batched(problem, [self]),
             self.iterations,
             tolerance=self.tolerance,
             target_chi2=self.target_chi2,
             details=details,
         )
+        weights = self.prior_weights(problem) if details else None
+        if weights is None:
+            return solution
+        improved = Diagnostic(weights[0] * solution.diagnostics["weights"].values, ("truth",))
+        diagnostics = {**solution.diagnostics, "weights": improved}
+        return self._with_prior(replace(solution, diagnostics=diagnostics), problem)
 
     def candidates(self, problem: Problem) -> Sequence[Self]:
-        plain = type(self)(function=self.function)
+        plain = type(self)(function=self.function, prior=self.prior)
         families: list[Any] = [dict(zip(LAMBDAS, family, strict=True)) for family in FAMILIES]
         tried = (replace(plain, iterations=n, **family) for n in ITERATIONS for family in families)
         return list(dict.fromkeys([plain, *tried]))
+
+    def automatic_candidates(self, *, doubtful_subtraction: bool) -> Sequence[Self]:
+        """What ``"auto"`` tries. From a prior that fits, one step that moves everything is best."""
+        families = [type(self)(function=self.function, lambda_u=0, lambda_m=0)]
+        if doubtful_subtraction:
+            families.append(type(self).general(function=self.function, lambda_n=0))
+        priors = ["fitted", None] if self.prior is None else [self.prior]
+        return [
+            replace(settings, prior=prior, iterations=count)
+            for prior in priors
+            for count in ITERATIONS
+            for settings in families
+        ]
 
     def neighbours(self, problem: Problem) -> Mapping[str, Self]:
         variants = {
@@ -135,9 +163,9 @@ class IDS(Method):
     def batches(cls, problem: Problem, methods: Sequence[Self]) -> list[list[int]]:
         # Settings that differ only in the number of iterations are one run. Runs that refine the
         # normalization are kept apart, since one in a batch slows all.
-        runs: dict[tuple[int, bool], dict[str, list[int]]] = {}
+        runs: dict[tuple[int, bool, Any], dict[str, list[int]]] = {}
         for number, method in enumerate(methods):
-            kind = runs.setdefault((method.function, method.lambda_n > 0), {})
+            kind = runs.setdefault((method.function, method.lambda_n > 0, method.prior), {})
             kind.setdefault(method.family(), []).append(number)
         size = members_per_batch(problem)
         return [
@@ -169,15 +197,18 @@ def members_per_batch(problem: Problem) -> int:
 
 
 def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Parameters]:
-    """One batch with all the data for each of some settings, which share their function."""
+    """One batch with all the data for each of some settings, which share function and prior."""
     lambdas: dict[str, Any] = {}
     for name in LAMBDAS:
         values = [getattr(method, name) for method in methods]
         column = np.repeat(values, len(problem.data))[:, None] if len(set(values)) > 1 else None
         lambdas[name] = values[0] if column is None else column
+    weights = methods[0].prior_weights(problem)
     if len(methods) > 1:
         problem = replace(problem, data=np.tile(problem.data, (len(methods), 1)))
-    return problem, ids.Parameters(**lambdas, function=methods[0].function)
+        if weights is not None and len(weights) > 1:
+            weights = np.tile(weights, (len(methods), 1))
+    return problem.reweighted(weights), ids.Parameters(**lambdas, function=methods[0].function)
 
 
 DEFAULT_METHOD = IDS()

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from idsunfold.arguments import check_choice
 from idsunfold.core import tikhonov
+from idsunfold.core.least_squares import LIKELIHOODS
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.errors import UnfoldingError
 from idsunfold.methods.base import Method
+from idsunfold.methods.priors import WithPrior
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tikhonov(Method):
+class Tikhonov(WithPrior, Method):
     """Least squares with a penalty, as in TUnfold: the minimum of ``χ² + τ²·|L(x − x₀)|²``.
 
-    x₀ is the simulation's truth, scaled to the data. As in TUnfold, the data's covariance takes
+    x₀ is the prior, scaled to the data. As in TUnfold, the data's covariance takes
     that scale as fixed.
 
     Parameters
@@ -31,6 +33,11 @@ class Tikhonov(Method):
         not one of categories.
     area_constraint
         Make the folded result add up to the data.
+    likelihood
+        ``"gaussian"`` is least squares with the data's own variances, which loses about one event
+        for each reco bin. With few events, take ``"poisson"``.
+    prior
+        By default, the simulation's truth. Else ``"fitted"``, ``"flat"`` or a spectrum.
     """
 
     name: ClassVar[str] = "tikhonov"
@@ -39,8 +46,12 @@ class Tikhonov(Method):
     tau: float | Literal["l-curve", "global-correlation"] = "l-curve"
     penalty: Literal["size", "derivative", "curvature"] = "curvature"
     area_constraint: bool = False
+    likelihood: Literal["gaussian", "poisson"] = "gaussian"
+    prior: Any = None
 
     def __post_init__(self) -> None:
+        self._check_prior()
+        check_choice("likelihood", self.likelihood, LIKELIHOODS)
         check_choice("penalty", self.penalty, tuple(tikhonov.PENALTIES))
         if isinstance(self.tau, str):
             check_choice("tau, if not a number,", self.tau, tikhonov.RULES)
@@ -54,9 +65,9 @@ class Tikhonov(Method):
             )
 
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
-        return tikhonov.solve(
-            problem, self.tau, self.penalty, self.area_constraint, details=details
-        )
+        settings = tikhonov.Settings(self.tau, self.penalty, self.area_constraint, self.likelihood)
+        solution = tikhonov.solve(problem, settings, self.prior_weights(problem), details=details)
+        return self._with_prior(solution, problem) if details else solution
 
     def candidates(self, problem: Problem) -> Sequence[Self]:
         default = replace(self, tau="l-curve").solve(problem, details=True).decided["tau"]

@@ -15,9 +15,16 @@ import yaml
 from idsunfold._version import __version__
 from idsunfold.core.arrays import Array, Indices, quotient
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, replacing, replacing_in
+from idsunfold.io.atomic import (
+    OVERWRITE,
+    check_target,
+    file_stems,
+    home_path,
+    replacing,
+    replacing_in,
+)
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors
-from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
 from idsunfold.text.titles import as_tex
 
 ARCHIVES = {".tar.gz": "gztar", ".tgz": "gztar", ".zip": "zip"}
@@ -27,6 +34,7 @@ LOCATION = "Unfolding output"
 MAX_TABLE_BYTES = 10 * 2**20
 #: A covariance of more bins would be far beyond that.
 MAX_MATRIX_BINS = 300
+MATRIX_QUANTITIES = {"covariance": "Covariance", "smearing": "Smearing", "response": "Probability"}
 
 
 def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwrite: bool) -> None:
@@ -37,7 +45,7 @@ def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwri
             'HEPData needs hepdata_lib. Install idsunfold with its extra "hepdata", or '
             "`pip install hepdata_lib`."
         ) from error
-    target = Path(path).expanduser()
+    target = home_path(path)
     archive = next((kind for end, kind in ARCHIVES.items() if target.name.endswith(end)), None)
     if archive:
         check_target(target, overwrite)
@@ -116,11 +124,19 @@ class _Tables:
             axis_columns(s.binning, self._flow) for s in (migration.reco, migration.truth)
         )
         if max(len(side[0].ranges) for side in (axes, reco, truth)) > MAX_MATRIX_BINS:
-            _warn(f"With over {MAX_MATRIX_BINS} bins, the covariance and response are left out.")
+            _warn(f"With over {MAX_MATRIX_BINS} bins, the matrices are left out.")
             return
         if result.covariances:
             description = "Total covariance of the unfolded spectrum."
             yield self._matrix("covariance", description, result.covariance, {"1": axes, "2": axes})
+        if has_smearing(result):
+            yield self._matrix(
+                "smearing",
+                "Additional smearing matrix: the derivative of the unfolded spectrum by the true "
+                "one. A prediction multiplied by it has the regularization's bias too.",
+                result.smearing,
+                {"unfolded": axes, "true": axes},
+            )
         simulation = migration.simulation(self._flow)
         yield self._matrix(
             "response",
@@ -152,9 +168,7 @@ class _Tables:
         for (side, axes), rows in zip(sides.items(), np.indices(values.shape), strict=True):
             for axis in axes:
                 table.add_variable(self._axis(axis, rows.ravel(), f" ({side})"))
-        table.add_variable(
-            self._variable("Covariance" if name == "covariance" else "Probability", values.ravel())
-        )
+        table.add_variable(self._variable(MATRIX_QUANTITIES[name], values.ravel()))
         return table
 
     def _table(self, name: str, description: str) -> Any:

@@ -11,7 +11,7 @@ from idsunfold._version import __version__
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.folder import described
 from idsunfold.publish.columns import axis_columns, errors
-from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
 
 
 def csv_text(results: Mapping[str, Result]) -> str:
@@ -69,6 +69,7 @@ def _described(result: Result) -> dict[str, Any]:
         "covariance": result.covariance.tolist(),
         "covariances": {source: matrix.tolist() for source, matrix in result.covariances.items()},
         "shifts": {name: shifts.tolist() for name, shifts in result.shifts.items()},
+        "smearing": result.smearing.tolist() if has_smearing(result) else None,
         "method": result.method.name,
         "settings": result.method.settings(),
         **asdict(provenance_of(result).inputs.options),

@@ -28,6 +28,7 @@ from idsunfold.publish.figure_folder import figure_folder
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.summary import facts, refolds_well, summarize
+from idsunfold.results.uncertainty import METHOD_BIAS
 from idsunfold.studies.checks import Checks, checks
 from idsunfold.studies.experiments import Laboratory
 from idsunfold.text.progress import progress
@@ -64,7 +65,8 @@ class _Section:
             )
         try:
             laboratory = Laboratory(Unfolder(inputs))
-            return cls(name, result, checks(laboratory, result.method, max(600, 2 * bins)), "")
+            closure, toys = METHOD_BIAS in result.covariances, max(600, 2 * bins)
+            return cls(name, result, checks(laboratory, result.method, toys, closure=closure), "")
         except UnfoldingError as error:
             return cls(name, result, None, f"The checks could not be run. {error}")
 
@@ -105,7 +107,7 @@ class _Section:
         if self.verdicts:
             yield _Panel(
                 "coverage",
-                "Toy experiments with a known truth, and statistical errors alone.",
+                "Toy experiments with a known truth, without the systematic variations.",
                 self.verdicts.plot,
             )
         if "history/chi2" in known:

@@ -11,9 +11,7 @@ from idsunfold.response import evidence
 from idsunfold.response.axis_titles import split_from_titles
 from idsunfold.response.evidence import Evidence, binning_fit, largest_side
 from idsunfold.response.migration import NO_EVIDENCE, Orientation
-from idsunfold.response.sides import ROLES, WORDS, Split, agree, project
-
-__all__ = ["ROLES", "WORDS", "TruthAxis", "agree", "orient", "project", "truth_axis_from"]
+from idsunfold.response.sides import ROLES, Split
 
 TruthAxis: TypeAlias = str | int | Sequence[int]
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning, rebinned
+from idsunfold.results.smearing import Derivation
 from idsunfold.results.spectrum import Quantity, Spectrum
 from idsunfold.text.suggestions import did_you_mean
 
@@ -21,11 +22,12 @@ def per_bin_width(spectrum: Spectrum) -> Spectrum:
         raise UnfoldingError("This result is already divided by its bin widths.")
     widths = _widths(spectrum.binning, spectrum.flow)
     quantity = replace(spectrum.quantity, per_width=True)
-    return _mapped(spectrum, "per bin width", lambda rows: rows / widths, quantity=quantity)
+    return scaled(spectrum, 1 / widths, quantity, "per bin width")
 
 
-def scaled(spectrum: Spectrum, factor: float, quantity: Quantity, step: str) -> Spectrum:
-    return _mapped(spectrum, step, lambda rows: rows * factor, quantity=quantity)
+def scaled(spectrum: Spectrum, factor: Array | float, quantity: Quantity, step: str) -> Spectrum:
+    derivation = spectrum.derivation and spectrum.derivation.scaled(factor)
+    return _mapped(spectrum, step, lambda rows: rows * factor, derivation, quantity=quantity)
 
 
 def normalized(spectrum: Spectrum) -> Spectrum:
@@ -41,6 +43,7 @@ def normalized(spectrum: Spectrum) -> Spectrum:
         spectrum,
         "normalized",
         lambda rows: rows / (rows @ weights)[:, None],
+        spectrum.derivation and spectrum.derivation.normalized(weights),
         tangent=tangent,
         quantity=replace(spectrum.quantity, name="Fraction", unit=""),
     )
@@ -102,13 +105,17 @@ def _regrouped(spectrum: Spectrum, step: str, target: Binning, mapping: Indices)
     merge = spectrum.binning.merge_matrix(target, mapping, flow)
     before, after = (_contents_factor(spectrum, binning) for binning in (spectrum.binning, target))
     merge = sparse.csr_array(sparse.diags_array(1 / after) @ merge @ sparse.diags_array(before))
-    return _mapped(spectrum, step, lambda rows: np.asarray(merge @ rows.T).T, binning=target)
+    derivation = spectrum.derivation and spectrum.derivation.merged(merge)
+    return _mapped(
+        spectrum, step, lambda rows: np.asarray(merge @ rows.T).T, derivation, binning=target
+    )
 
 
 def _mapped(
     spectrum: Spectrum,
     step: str,
     function: Map,
+    derivation: Derivation | None,
     *,
     tangent: Map | None = None,
     binning: Binning | None = None,
@@ -134,5 +141,6 @@ def _mapped(
         simulated=function(spectrum.simulated.reshape(1, -1))[0],
         binning=binning or spectrum.binning,
         uncertainties=uncertainties,
+        derivation=derivation,
         quantity=replace(quantity, steps=(*quantity.steps, step)),
     )

@@ -1,6 +1,7 @@
 """The χ² of a spectrum against a prediction."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from idsunfold.core.chi2 import distance
 from idsunfold.core.covariance import is_semidefinite
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.adapter import as_histogram
-from idsunfold.results.provenance import Provenance
+from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import METHOD_BIAS
 
 #: The shares of a χ² due to the noise of toys at which it is refused, and reported.
 MAX_INFLATION = 0.8
@@ -50,11 +52,16 @@ def predicted(spectrum: Spectrum, prediction: object, what: str = "the predictio
 
 
 def chi2(
-    spectrum: Spectrum, provenance: Provenance, prediction: object, covariance: object
+    spectrum: Spectrum, prediction: object, covariance: object, smearing: Smearing | None = None
 ) -> Chi2:
     if "data" not in spectrum.uncertainties:
         raise UnfoldingError("This result has no statistical errors. Unfold it with toys above 0.")
-    residual, total = spectrum.values.ravel() - predicted(spectrum, prediction), spectrum.covariance
+    expected = predicted(spectrum, prediction)
+    if smearing is not None:
+        expected = smearing.smeared(expected)
+        others = {n: u for n, u in spectrum.uncertainties.items() if n != METHOD_BIAS}
+        spectrum = replace(spectrum, uncertainties=others)
+    residual, total = spectrum.values.ravel() - expected, spectrum.covariance
     if covariance is not None:
         extra = np.asarray(covariance, dtype=float)
         valid = (
@@ -64,6 +71,9 @@ def chi2(
             raise UnfoldingError(
                 f"The prediction's covariance must be a positive semi-definite {total.shape} array."
             )
+        if smearing is not None:
+            matrix = smearing.matrix
+            extra = matrix @ extra @ matrix.T
         total = total + extra
     sampled = [u for u in spectrum.uncertainties.values() if u.samples]
     found = distance(residual, total, ((u.covariance, u.samples) for u in sampled))
@@ -75,17 +85,6 @@ def chi2(
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
         warnings.warn(message, UnfoldingWarning, stacklevel=3)
-    inputs = provenance.inputs
-    data, expected = (
-        h.used(inputs.options.flow) for h in (inputs.subtracted, inputs.migration.reco.total)
-    )
-    if ((data.variances == 0) & (expected.values > 0)).any():
-        warnings.warn(
-            "Some data bins are empty and so have no error, which can make this χ² far too large. "
-            "Merge them with their neighbours before unfolding.",
-            UnfoldingWarning,
-            stacklevel=3,
-        )
     if found.ignored > 0.01 or residual[total.diagonal() == 0].any():
         warnings.warn(
             f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "

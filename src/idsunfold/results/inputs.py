@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, get_args
 
 from idsunfold.arguments import check_choice, whole_number
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, Mask
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.limits import MAX_TOYS
 from idsunfold.response.migration import Migration
 from idsunfold.response.overlap import RebinningRule
 
@@ -28,8 +29,8 @@ class Options:
         check_choice("fake_method", self.fake_method, get_args(FakeMethod))
         check_choice("rebinning", self.rebinning, get_args(RebinningRule))
         object.__setattr__(self, "flow", bool(self.flow))
-        for name in ("toys", "seed"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), 0))
+        object.__setattr__(self, "toys", whole_number("toys", self.toys, 0, MAX_TOYS))
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
         if self.toys == 1:
             raise UnfoldingError("One toy has no spread. Set toys to 0, or to 2 or more.")
 
@@ -46,6 +47,8 @@ class Inputs:
     covariance: Array | None = None
     #: The relative normalization error of those backgrounds that have one.
     normalization_errors: Mapping[str, float] = field(default_factory=dict)
+    #: Over the reco bins in use: those that take no part, if there are any.
+    excluded: Mask | None = None
 
     @property
     def subtracted(self) -> Histogram:

@@ -8,6 +8,7 @@ from idsunfold.core.arrays import Array
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
 from idsunfold.results.inputs import Inputs
+from idsunfold.results.smearing import Replay
 
 
 class History(NamedTuple):
@@ -39,6 +40,7 @@ class Provenance:
     refolding_chi2: float
     refolding_bins: int
     by_products: Mapping[str, Histogram]
+    replay: Replay
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 

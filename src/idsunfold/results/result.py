@@ -9,15 +9,20 @@ import numpy as np
 from idsunfold.arguments import positive
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.core.covariance import correlation
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Hist
 from idsunfold.methods.base import Method
 from idsunfold.response.response import Response, response_from
 from idsunfold.results import derived, goodness_of_fit
 from idsunfold.results.provenance import History, Provenance
+from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.summary import summarize
 from idsunfold.results.uncertainty import SYSTEMATIC, Covariances
 from idsunfold.text.tables import Plottable, Summary
+
+#: It takes two unfoldings for each bin.
+MAX_SMEARING_BINS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,14 +159,14 @@ class Result(Plottable):
 
     @property
     def improved_response(self) -> Response | None:
-        """IDS: the response with its truth spectrum reweighted as in the last iteration."""
+        """IDS and the fit: the response with its truth spectrum reweighted as it was in the end."""
         weights = self._provenance.by_products.get("weights")
         if weights is None:
             return None
-        used = weights.binning.positions(self._provenance.inputs.options.flow) >= 0
-        return response_from(
-            self._provenance.inputs.migration.reweighted(np.where(used, weights.values, 1.0))
-        )
+        inputs = self._provenance.inputs
+        used = weights.binning.positions(inputs.options.flow) >= 0
+        padded = np.where(used, weights.values, 1.0)
+        return response_from(inputs.migration.reweighted(padded, flow=inputs.options.flow))
 
     def per_bin_width(self) -> "Result":
         """Divided by the bin widths, or by their product for several axes."""
@@ -194,14 +199,40 @@ class Result(Plottable):
         """Summed over all axes but these, given by name or number."""
         return self._derived(derived.project(self._spectrum, axes))
 
-    def chi2(self, prediction: object, *, covariance: object = None) -> goodness_of_fit.Chi2:
+    @property
+    def smearing(self) -> Array:
+        """The additional smearing matrix: the derivative of this result by the true spectrum.
+
+        Row i and column j say how much of true bin j lands in the result's bin i. Without
+        regularization it is the unit matrix. For a linear method, ``smearing @ prediction`` is
+        what to compare with the result.
+        """
+        return frozen(self._smearing.matrix)
+
+    def chi2(
+        self, prediction: object, *, covariance: object = None, smeared: bool = False
+    ) -> goodness_of_fit.Chi2:
         """The `chi2`, `ndf` and `p_value` against a prediction, with the full covariance.
 
         The prediction is a histogram or an array in the units of this result. Its own errors count
         only if they are given as `covariance`. A singular covariance lowers `ndf`, and the noise of
         a covariance from toys is corrected for.
+
+        With `smeared`, the prediction is folded and unfolded as the data were. It then has the
+        same bias, so the method's own uncertainty is left out.
         """
-        return goodness_of_fit.chi2(self._spectrum, self._provenance, prediction, covariance)
+        smearing = self._smearing if smeared else None
+        return goodness_of_fit.chi2(self._spectrum, prediction, covariance, smearing)
+
+    @property
+    def _smearing(self) -> Smearing:
+        derivation = self._spectrum.derivation
+        if derivation is None:
+            raise UnfoldingError(
+                "This result has no smearing matrix: its file does not say how it follows from the "
+                "unfolded spectrum. Unfold it again."
+            )
+        return Smearing(self._provenance.replay, derivation, self.values.ravel())
 
     def _derived(self, spectrum: Spectrum) -> "Result":
         return Result(spectrum, self._provenance)
@@ -218,3 +249,9 @@ def spectrum_of(result: Result) -> Spectrum:
 def provenance_of(result: Result) -> Provenance:
     """The internal record of a result's unfolding."""
     return result._provenance
+
+
+def has_smearing(result: Result) -> bool:
+    """Whether files get the smearing matrix. A result computes a larger one only when asked."""
+    derivation = result._spectrum.derivation
+    return derivation is not None and len(derivation.targets) <= MAX_SMEARING_BINS

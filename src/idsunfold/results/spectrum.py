@@ -9,6 +9,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.results.smearing import Derivation
 from idsunfold.results.uncertainty import Uncertainty
 
 
@@ -40,6 +41,8 @@ class Spectrum:
     #: The simulation's truth in flat bins, scaled to the result and taken through the same steps.
     simulated: Array
     quantity: Quantity = field(default_factory=Quantity)
+    #: How this follows from one unfolded spectrum; None if it does not, or that is not known.
+    derivation: Derivation | None = None
 
     def __post_init__(self) -> None:
         shape = self.binning.shape(self.flow)

@@ -6,6 +6,7 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.response.overlap import chosen_rule
 from idsunfold.results.provenance import Provenance
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import METHOD_BIAS
 from idsunfold.text.tables import Summary, number
 
 #: A refolding χ² this many standard deviations above its number of bins is called poor.
@@ -33,9 +34,12 @@ def facts(spectrum: Spectrum, provenance: Provenance) -> list[tuple[str, str]]:
     binning = f"{reco.size(options.flow)} reco, {truth.size(options.flow)} truth"
     if not reco.matches(truth) or options.rebinning == "migration":
         binning += f"; rebinning by {chosen_rule(reco, truth, options.rebinning)}"
+    if (excluded := provenance.inputs.excluded) is not None:
+        binning += f"; without reco {reco.listing(np.flatnonzero(excluded), options.flow)}"
     by_kind: dict[str, list[str]] = {}
     for source, uncertainty in spectrum.uncertainties.items():
-        by_kind.setdefault(uncertainty.kind, []).append(source)
+        kind = "closure" if source == METHOD_BIAS else uncertainty.kind
+        by_kind.setdefault(kind, []).append(source)
     errors = "; ".join(f"{', '.join(names)} ({kind})" for kind, names in by_kind.items()) or "none"
     if any(u.kind == "toys" for u in spectrum.uncertainties.values()):
         errors += f"; {options.toys} toys per source, seed {options.seed}"

@@ -1,7 +1,8 @@
 """The data-driven closure test (arXiv:0907.3791, section 8.3)."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -12,10 +13,11 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.response.response import Response
-from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, Uncertainty
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.experiments import Form, InputOptions, Laboratory, wide_shares
+from idsunfold.studies.method_uncertainty import as_uncertainty, misses, with_method_uncertainty
 from idsunfold.text.tables import Summary, number
 
 
@@ -34,6 +36,8 @@ class Closure(BinnedStudy):
     description: str
     truth: Array
     deviations: Array
+    #: Gives the deviations for all the truths that the data allow. Only `add_to` needs them.
+    _misses: Callable[[], Array] | None = None
 
     @property
     def bias(self) -> Array:
@@ -45,7 +49,11 @@ class Closure(BinnedStudy):
         return wide_shares(self.deviations, self.truth, wide_bins)
 
     def add_to(self, result: Result) -> Result:
-        """The result with this bias as the uncertainty ``"systematic/method"``."""
+        """The result with the uncertainty ``"systematic/method"``.
+
+        It is this bias and, for the form ``"reweight"``, its spread over all the truths that the
+        data allow. ``unfold(..., closure=True)`` does the same in one step.
+        """
         spectrum = spectrum_of(result)
         if spectrum.quantity.steps:
             raise UnfoldingError("Add the bias before deriving anything; it is then carried along.")
@@ -59,12 +67,17 @@ class Closure(BinnedStudy):
             )
         if METHOD_BIAS in spectrum.uncertainties:
             raise UnfoldingError(f"The result already has {METHOD_BIAS!r}.")
-        bias = Uncertainty("one-sided", self.bias[None])
-        note = f"The method's bias is from a closure test: {self.description}."
-        return Result(
-            replace(spectrum, uncertainties={**spectrum.uncertainties, METHOD_BIAS: bias}),
-            replace(provenance_of(result), notes=(*result.notes, note)),
-        )
+        if self._misses is None:
+            uncertainty = Uncertainty("one-sided", self.bias[None])
+            note = f"The method's bias is from a closure test: {self.description}."
+        else:
+            missed = self._misses()
+            uncertainty = as_uncertainty(self.bias, missed)
+            note = (
+                f"The method's uncertainty is from a closure test ({self.description}), and from "
+                f"{len(missed)} truths that the data allow."
+            )
+        return with_method_uncertainty(result, uncertainty, note)
 
     def _summary(self) -> Summary:
         widest = np.median(np.abs(self.wide_bias()).max(axis=1))
@@ -131,7 +144,8 @@ def closure(
     experiments = laboratory.experiments(
         truth, count, "closure", data="data" in fluctuate, simulation="response" in fluctuate
     )
-    unfolded = laboratory.unfolded(laboratory.unfolder.settled(method), experiments.data)
+    settled = laboratory.unfolder.settled(method)
+    unfolded = laboratory.unfolded(settled, experiments.data)
     origin = "reweighted to the data" if form == "reweight" else "plus data minus simulation"
     if factor != 1:
         origin += f" (factor {factor:g})"
@@ -141,4 +155,5 @@ def closure(
         description=f"the truth {origin}, {noise}",
         truth=truth * laboratory.measurable,
         deviations=unfolded - experiments.truth,
+        _misses=partial(misses, laboratory, settled, factor) if form == "reweight" else None,
     )

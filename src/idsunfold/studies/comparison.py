@@ -8,6 +8,7 @@ from idsunfold.analysis.execution import Executor
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
+from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method, known_methods
 from idsunfold.response.response import Response
 from idsunfold.results.result import Result, spectrum_of
@@ -136,7 +137,7 @@ def compare(
         As in `tune`.
     """
     laboratory = Laboratory.of(data, response, seed, options)
-    unfolder = laboratory.unfolder.with_toys(whole_number("toys", toys, 2))
+    unfolder = laboratory.unfolder.with_toys(whole_number("toys", toys, 2, MAX_TOYS))
     if methods is None:
         kinds = sorted(known_methods().values(), key=lambda kind: -len(kind.tuned))
         methods = [kind() for kind in kinds]

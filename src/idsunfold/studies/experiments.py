@@ -9,16 +9,16 @@ import numpy as np
 
 from idsunfold.analysis import toys
 from idsunfold.analysis.gathering import conformed
-from idsunfold.analysis.measurement import Measurement, filled_errors
+from idsunfold.analysis.measurement import Measurement
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.arguments import check_choice, whole_number
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fluctuation import CorrelatedFluctuation
 from idsunfold.core.rebinning import Rebinning
-from idsunfold.core.reweighting import Reweighting, reweight
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.binning import Binning
+from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.response.overlap import RebinningRule
 from idsunfold.results.inputs import FakeMethod
@@ -35,6 +35,7 @@ class InputOptions(TypedDict, total=False):
     fake_method: FakeMethod
     rebinning: RebinningRule
     flow: bool | None
+    exclude: object
 
 
 class Experiments(NamedTuple):
@@ -81,30 +82,6 @@ class Laboratory:
         return np.where(self.measurement.simulation.matrix.truth_sums[0] > 0, 1.0, 0.0)
 
     @cached
-    def event_weight(self) -> float:
-        """The weight of one data event: 1 for counts."""
-        values, variances = self.unfolder.inputs.data.used(self.flow)
-        filled = (values != 0) & (variances > 0)
-        return float(np.median(variances[filled] / np.abs(values[filled]))) if filled.any() else 0.0
-
-    @cached
-    def reweighting(self) -> Reweighting:
-        measurement, simulation = self.measurement, self.measurement.simulation
-        purity = simulation.purity[0]
-        return reweight(
-            toys.generator(self.seed, "reweighting"),
-            simulation.matrix,
-            measurement.truth_shape,
-            measurement.subtracted.values * purity,
-            (filled_errors(measurement.subtracted) * purity) ** 2,
-            simulation.variances.reco_sums[0],
-            self.event_weight * purity,
-            None
-            if measurement.covariance is None
-            else measurement.covariance * np.outer(purity, purity),
-        )
-
-    @cached
     def errors(self) -> Array:
         """The data's errors, carried to the truth bins without unfolding. Distances use them."""
         problem = self.measurement.problem()
@@ -122,9 +99,9 @@ class Laboratory:
         simulation = self.measurement.simulation
         truth, reco = simulation.truth.values[0], simulation.matrix.reco_sums[0]
         data = self.measurement.subtracted.values * simulation.purity[0]
-        scale = data.sum() / reco.sum()
+        scale = self.scale
         if form == "reweight":
-            return np.asarray(truth * scale * (self.reweighting.weights / scale) ** factor)
+            return self._reweighted(self.measurement.fit.weights, factor)
         if self.measurement.overlap is not None:
             raise UnfoldingError(
                 "The paper's toy truth adds the data minus the simulation bin by bin, so it needs "
@@ -133,11 +110,29 @@ class Laboratory:
         correction = quotient(truth, simulation.matrix.truth_sums[0])
         return np.asarray(scale * truth + factor * (data - scale * reco) * correction)
 
-    def toy_truths(self, truth: object = None) -> Array:
-        """A user's toy truth, or by default many smooth ones that all describe the data."""
+    def toy_truths(self, truth: object = None, *, factor: float = 1.0) -> Array:
+        """A user's toy truth, or by default many that all describe the data."""
         if truth is None:
-            return self.reweighting.samples * self.measurement.simulation.truth.values
+            return self._reweighted(self.measurement.fit.samples, factor)
         return conformed(truth, "the toy truth", self.binning, self.flow, []).used(self.flow).values
+
+    def _reweighted(self, weights: Array, factor: float) -> Array:
+        truth = self.measurement.simulation.truth.values[0]
+        return np.asarray(truth * self.scale * (weights / self.scale) ** factor)
+
+    @cached
+    def scale(self) -> float:
+        """What scales the simulation to the data."""
+        data = self.measurement.subtracted.values @ self.measurement.purity
+        return float(data / self.measurement.simulation.matrix.reco_sums.sum())
+
+    def unseen_changes(self, rng: np.random.Generator, truths: Array) -> Array:
+        """A draw of what the truths' shapes within bins and beyond the range add to the data."""
+        measurement, simulation = self.measurement, self.measurement.simulation
+        weights = quotient(truths, simulation.truth.values)
+        weights = np.where(weights > 0, weights, measurement.fit.weights)
+        changes = measurement.fit.unseen_changes(rng, weights)
+        return quotient(changes, measurement.purity)
 
     def experiments(
         self, truth: Array, count: int, name: str, *, data: bool = True, simulation: bool = True
@@ -148,7 +143,7 @@ class Laboratory:
         way round gives the same differences, and lets all experiments share one matrix.
         """
         rng, nominal = toys.generator(self.seed, name), self.measurement.simulation
-        count = whole_number("toys", count, 1)
+        count = whole_number("toys", count, 1, MAX_TOYS)
         choices = np.atleast_2d(truth)
         truths = choices[np.arange(count) * len(choices) // count]
         folded = nominal.fold(truths)
@@ -170,33 +165,25 @@ class Laboratory:
         Those errors are the normalization errors and, for data that came already subtracted, the
         part of their errors that counting cannot explain.
         """
-        inputs, rng = self.unfolder.inputs, toys.generator(self.seed, f"{name} subtraction")
-        values, variances = inputs.data.used(self.flow)
-        counted = self.event_weight * np.maximum(np.abs(values), self.event_weight)
-        sizes = [np.sqrt(np.where(variances > 2 * counted, variances - counted, 0.0))]
-        sizes += [
-            error * inputs.backgrounds[background].used(self.flow).values
-            for background, error in inputs.normalization_errors.items()
-        ]
-        shifts = rng.choice([-1.0, 1.0], (len(experiments.data), len(sizes))) @ np.array(sizes)
+        rng, sizes = (
+            toys.generator(self.seed, f"{name} subtraction"),
+            self.measurement.data.leftovers,
+        )
+        shifts = rng.choice([-1.0, 1.0], (len(experiments.data), len(sizes))) @ sizes
         return experiments._replace(data=experiments.data + shifts)
 
     def noise(self, rng: np.random.Generator, expected: Array) -> Array:
         """Fluctuations of the subtracted data around a batch of expectations."""
-        measurement, (values, variances) = self.measurement, self.measurement.subtracted
-        if measurement.covariance is not None:
-            return CorrelatedFluctuation(measurement.covariance).shifts(rng, len(expected))
-        # The events of the signal are counted. What else the variance holds is Gaussian.
-        weight = np.where(
-            values > 0,
-            np.minimum(quotient(variances, values), self.event_weight),
-            self.event_weight,
-        )
-        mean = np.minimum(quotient(np.maximum(expected, 0), weight), 1e15)
-        rest = np.sqrt(np.maximum(variances - weight * np.maximum(values, 0), 0))
-        return np.asarray(
-            weight * (rng.poisson(mean) - mean) + rest * rng.standard_normal(mean.shape)
-        )
+        data = self.measurement.data
+        if data.covariance is not None:
+            covariance = data.covariance + np.diag(data.shortfall.variances)
+            return CorrelatedFluctuation(covariance).shifts(rng, len(expected))
+        # The events are counted. What else the variance holds is Gaussian.
+        noise = data.noise
+        counted = np.maximum(expected + noise.background, 0)
+        mean = np.minimum(quotient(counted, noise.weights), 1e15)
+        rest = np.sqrt(noise.rest) * rng.standard_normal(mean.shape)
+        return np.asarray((noise.weights * (rng.poisson(mean) - mean) + rest) * data.included)
 
     def unfolded(self, method: Method, data: Array) -> Array:
         """A batch of subtracted data, unfolded in parts that fit the cache."""

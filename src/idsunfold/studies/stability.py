@@ -10,6 +10,7 @@ from idsunfold.analysis import toys as toy_runs
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
+from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD, IDS
 from idsunfold.response.response import Response
@@ -136,7 +137,7 @@ def stability_test(
     """
     laboratory = Laboratory.of(data, response, seed, options)
     basics, measurement = BinnedStudy.basics(laboratory, method), laboratory.measurement
-    around = np.tile(measurement.subtracted.values, (whole_number("toys", toys, 2), 1))
+    around = np.tile(measurement.subtracted.values, (whole_number("toys", toys, 2, MAX_TOYS), 1))
     spectra = around + laboratory.noise(toy_runs.generator(seed, "stability"), around)
     unfolded = laboratory.unfolded(laboratory.unfolder.settled(method), spectra)
     in_place = measurement.solve(IDS(iterations=0, lambda_l=np.inf))[0]

@@ -9,8 +9,9 @@ import numpy as np
 from idsunfold.analysis.execution import mapped
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
+from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
-from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.methods.ids import DEFAULT_METHOD, IDS
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import InputOptions, Laboratory
 from idsunfold.text.tables import Plottable, Summary, number
@@ -107,19 +108,81 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     if toys is None:
         count = int(np.clip(TOY_BINS // measurement.truth_bins, 4, 100))
     else:
-        count = whole_number("toys", toys, 1)
+        count = whole_number("toys", toys, 1, MAX_TOYS)
+    candidates, distances = _scan(laboratory, method.candidates(measurement.problem()), count)
+    best, choice = _choice(distances)
+    reason = (
+        f"Reweighted, the simulation describes the data with {_goodness(laboratory)}. In {count} "
+        f"toy experiments with such truths, the default settings come to a distance of "
+        f"{number(distances[0], 3)} from the truth. "
+    )
+    if best == 0:
+        reason += f"None of {len(candidates)} settings does better, so they stay."
+    else:
+        reason += (
+            f"Of {len(candidates)} settings, the simplest within {MARGIN:.0%} of the best is "
+            f"{candidates[best].brief()}, with {number(distances[best], 3)}. "
+        ) + ("That is a clear gain." if choice else "A gain under a third is not to be trusted.")
+    warnings = tuple(fit_warnings(laboratory))
+    return Tuning(candidates[choice], reason, candidates, distances, warnings)
+
+
+def automatic_tuning(laboratory: Laboratory, method: IDS) -> Tuning:
+    """The choice of ``"auto"``: the fitted prior and one step, unless others are clearly better."""
+    count = int(np.clip(TOY_BINS // 4 // laboratory.measurement.truth_bins, 4, 40))
+    doubtful = len(laboratory.measurement.data.leftovers) > 0
+    offered = method.automatic_candidates(doubtful_subtraction=doubtful)
+    candidates, distances = _scan(laboratory, offered, count)
+    chosen = candidates[_choice(distances)[1]]
+    if chosen.fits:
+        start = f"the simulation reweighted to the data ({_goodness(laboratory)})"
+    else:
+        start = "the simulation's own spectrum" if method.prior is None else "the given prior"
+    reason = (
+        f"Of {len(candidates)} settings tried on {count} toy experiments, auto chose "
+        f"{chosen.brief()}, which starts from {start}."
+    )
+    return Tuning(chosen, reason, candidates, distances, tuple(fit_warnings(laboratory)))
+
+
+def fit_warnings(laboratory: Laboratory) -> list[str]:
+    bins = _fitted_bins(laboratory)
+    if laboratory.measurement.fit.chi2 <= bins + 5 * np.sqrt(2 * bins):
+        return []
+    return [
+        f"No reweighting of the truth describes the data ({_goodness(laboratory)}), so a tuned "
+        "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
+        "Check the response, the backgrounds and the data's errors."
+    ]
+
+
+def _fitted_bins(laboratory: Laboratory) -> int:
+    return int(np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0))
+
+
+def _goodness(laboratory: Laboratory) -> str:
+    return f"χ² = {number(laboratory.measurement.fit.chi2)} for {_fitted_bins(laboratory)} bins"
+
+
+def _choice(distances: Array) -> tuple[int, int]:
+    """The simplest of the best candidates, and the one to take: that or the default."""
+    best = int(np.argmax(distances <= (1 + MARGIN) * distances.min()))
+    return best, best if distances[best] < (1 - CLEAR_GAIN) * distances[0] else 0
+
+
+def _scan(
+    laboratory: Laboratory, candidates: Sequence[Method], count: int
+) -> tuple[list[Method], Array]:
+    """Those of the candidates that were worth trying, and their distances."""
     experiments = laboratory.experiments(laboratory.toy_truths(), count, "tune")
     experiments = laboratory.with_wrong_subtraction(experiments, "tune")
-    candidates, problem = (
-        method.candidates(measurement.problem()),
-        measurement.problem(experiments.data),
-    )
+    kind, problem = type(candidates[0]), laboratory.measurement.problem(experiments.data)
 
     def scan(numbers: list[int]) -> dict[int, float]:
         group = [candidates[n] for n in numbers]
         distances: dict[int, float] = {}
         best, worse = dict.fromkeys((c.family() for c in group), np.inf), 0
-        for n, values in type(method).solve_all(problem, group):
+        for n, values in kind.solve_all(problem, group):
             each = laboratory.mean_over_bins(laboratory.distances(values, experiments.truth))
             # The geometric mean keeps a few extreme toy truths from deciding.
             distance = float(np.exp(np.log(np.maximum(each, 1e-300)).mean()))
@@ -131,33 +194,8 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
         return distances
 
     found: dict[int, float] = {}
-    with mapped(scan, type(method).batches(problem, candidates), None, "Tuning") as parts:
+    with mapped(scan, kind.batches(problem, candidates), None, "Tuning") as parts:
         for part in parts:
             found |= part
-    candidates = [candidates[n] for n in sorted(found)]
-    distances = np.nan_to_num([found[n] for n in sorted(found)], nan=np.inf)
-    best = int(np.argmax(distances <= (1 + MARGIN) * distances.min()))
-    choice = best if distances[best] < (1 - CLEAR_GAIN) * distances[0] else 0
-    fit, bins = (
-        laboratory.reweighting,
-        np.count_nonzero(measurement.simulation.matrix.reco_sums > 0),
-    )
-    reason = (
-        f"Smoothly reweighted, the simulation describes the data with χ² = {number(fit.chi2)} for "
-        f"{bins} bins. In {count} toy experiments with such truths, the default settings come to a "
-        f"distance of {number(distances[0], 3)} from the truth. "
-    )
-    if best == 0:
-        reason += f"None of {len(candidates)} settings does better, so they stay."
-    else:
-        reason += (
-            f"Of {len(candidates)} settings, the simplest within {MARGIN:.0%} of the best is "
-            f"{candidates[best].brief()}, with {number(distances[best], 3)}. "
-        ) + ("That is a clear gain." if choice else "A gain under a third is not to be trusted.")
-    warnings = []
-    if fit.chi2 > bins + 5 * np.sqrt(2 * bins):
-        warnings.append(
-            "No reweighting of the truth describes the data, so the toys are unlike them and the "
-            "choice is doubtful. Check the response, the backgrounds and the data's errors."
-        )
-    return Tuning(candidates[choice], reason, candidates, distances, tuple(warnings))
+    tried = sorted(found)
+    return [candidates[n] for n in tried], np.nan_to_num([found[n] for n in tried], nan=np.inf)

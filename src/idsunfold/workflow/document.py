@@ -26,7 +26,7 @@ _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_YAML_DIGITS + 1}}}")
 #: As much of a comment as the longest command of TLatex needs.
 _COMMENT = re.compile(r"\s{1,8}(#\S{1,16})")
 #: The keys whose values are paths, and those whose values may be TLatex.
-_PATHS, _TITLES = ("file", "files", "output"), ("label", "title", "unit")
+_PATHS, _TITLES = ("file", "files", "output", "prior"), ("label", "title", "unit")
 
 
 @dataclass

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from idsunfold.analysis.exclusion import exclusion_from
 from idsunfold.analysis.systematics import (
     BackgroundNormalization,
     Luminosity,
@@ -23,8 +24,9 @@ from idsunfold.io.factors import factor_from
 from idsunfold.io.inputs import Input
 from idsunfold.io.reading import hist_from, read_response
 from idsunfold.io.sources import Location
-from idsunfold.response.orientation import ROLES, truth_axis_from
+from idsunfold.response.orientation import truth_axis_from
 from idsunfold.response.response import Response
+from idsunfold.response.sides import ROLES
 from idsunfold.text.suggestions import did_you_mean
 from idsunfold.workflow.document import Document, Place
 from idsunfold.workflow.schema import (
@@ -45,7 +47,7 @@ def validated(document: Document) -> Analysis:
     try:
         return Analysis.model_validate(document.content)
     except ValidationError as error:
-        messages = dict.fromkeys(_explained(document, problem) for problem in error.errors())
+        messages = dict.fromkeys(_explained(document, problem) for problem in error.errors()[:100])
     # Raised here it has no link to pydantic's error, which quotes URLs whole.
     raise UnfoldingError("\n".join(list(messages)[:10]))
 
@@ -152,6 +154,8 @@ class Loader:
                     backgrounds[name] = hist_from(self._measured(source))
         systematics = self._systematics()
         options = section.model_dump(include={"fake_method", "rebinning", "flow", "toys", "seed"})
+        with blamed(self.where("exclude")):
+            options["exclude"] = exclusion_from(section.exclude)
         with blamed(self.where()):
             return Unfolder.of(
                 data,
@@ -161,6 +165,10 @@ class Loader:
                 covariance=covariance,
                 **options,
             )
+
+    def prior(self, text: str) -> object:
+        """The histogram that a method's `prior` names."""
+        return hist_from(Input(self._source(text)))
 
     def _for_spectrum(self, place: Place) -> str:
         return f"{self.document.where(place)}, for {self.name}"

@@ -1,18 +1,18 @@
 """A method as the command line or an analysis file describes it."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.reading import read_hist
 from idsunfold.methods.base import Method, method_from
-from idsunfold.results.result import Result, provenance_of, spectrum_of
-from idsunfold.studies import closure as closure_tests
-from idsunfold.studies.experiments import Laboratory
-from idsunfold.studies.tuning import tuning
+from idsunfold.methods.priors import NAMED
+from idsunfold.results.result import Result
+from idsunfold.studies.automatic import unfolded
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,18 @@ class MethodChoice:
     auto: bool
 
     @classmethod
-    def of(cls, name: str, preset: str | None, settings: Mapping[str, Any]) -> "MethodChoice":
+    def of(
+        cls,
+        name: str,
+        preset: str | None,
+        settings: Mapping[str, Any],
+        read: Callable[[str], object] = read_hist,
+    ) -> "MethodChoice":
+        """`read` gives the histogram that the text of a prior names."""
         values, auto = {key: _typed(value) for key, value in settings.items()}, preset == "auto"
+        prior = values.get("prior")
+        if isinstance(prior, str):
+            values["prior"] = prior.lower() if prior.lower() in NAMED else read(prior)
         method = method_from(name.lower(), values, None if auto else preset)
         if auto and (fixed := [key for key in values if key in method.tuned]):
             raise UnfoldingError(
@@ -31,20 +41,8 @@ class MethodChoice:
             )
         return cls(method, auto)
 
-    def run(self, unfolder: Unfolder, *, closure: bool, executor: Executor | None) -> Result:
-        laboratory = Laboratory(unfolder)
-        tuned = tuning(laboratory, self.base) if self.auto else None
-        result = unfolder.run(tuned.method if tuned else self.base, executor)
-        if tuned:
-            provenance = replace(
-                provenance_of(result),
-                notes=(*result.notes, f"Tuned. {tuned.reason}"),
-                warnings=result.warnings + tuned.warnings,
-            )
-            result = Result(spectrum_of(result), provenance)
-        return (
-            closure_tests.closure(laboratory, result.method).add_to(result) if closure else result
-        )
+    def run(self, unfolder: Unfolder, *, closure: bool | None, executor: Executor | None) -> Result:
+        return unfolded(unfolder, self.base, tune=self.auto, closure=closure, executor=executor)
 
 
 def assignments(texts: Iterable[str]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from idsunfold.analysis.execution import Executor, check_executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.analysis.variations import blamed
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.atomic import home_path
 from idsunfold.io.sources import keeping_open
 from idsunfold.io.writing import check_key, check_outputs, write_root
 from idsunfold.results.result import Result
@@ -36,9 +37,9 @@ def run(
     path: Path, output: Path | None, overwrite: bool, executor: Executor | None
 ) -> tuple[dict[str, Result], Path]:
     check_executor(executor)
-    document = read_document(path.expanduser())
+    document = read_document(home_path(path))
     analysis = validated(document)
-    named = Path(analysis.output or f"{path.stem}_unfolded.root").expanduser()
+    named = home_path(analysis.output or f"{path.stem}_unfolded.root")
     target = output or document.path.parent / named
     check_outputs([target], [str(path)], overwrite)
     files: set[str] = set()
@@ -70,9 +71,9 @@ class _Spectrum:
         }
         for key, text in settings.items():
             with blamed(loader.where("method", key)):
-                MethodChoice.of(method.name, None, {key: text})
+                MethodChoice.of(method.name, None, {key: text}, loader.prior)
         with blamed(loader.where("method")):
-            choice = MethodChoice.of(method.name, method.preset, settings)
+            choice = MethodChoice.of(method.name, method.preset, settings, loader.prior)
         unfolder, derived = loader.unfolder(), loader.section.derived
         if loader.section.closure and "method" in unfolder.systematics:
             raise UnfoldingError(

@@ -144,14 +144,14 @@ class ResponseSection(Section):
 
 
 class MethodSection(Section):
-    """A method. Any other key is one of its settings, such as `iterations` or `lambda_s`."""
+    """A method. Any other key is one of its settings, such as `iterations` or `prior`."""
 
     model_config = ConfigDict(extra="allow")
 
     name: str = "ids"
     """The method's name, as in `--method`. A plain text stands for it."""
     preset: str | None = None
-    """`simple` or `general` for the paper's settings, or `auto` to tune them on the data."""
+    """`auto` chooses the prior and the settings from the data. Else `simple` or `general`."""
 
 
 class SystematicSection(Section):
@@ -230,14 +230,16 @@ class SpectrumSection(Section):
     """The systematic uncertainties. They add to those of the defaults."""
     method: Annotated[MethodSection, _keyed("name")] = MethodSection()
     """The method and its settings."""
-    closure: bool = False
-    """Add the bias from the data-driven closure test as `systematic/method`."""
+    closure: bool | None = None
+    """Add the method's own uncertainty. By default, `preset: auto` and `gaussian-process` do."""
     fake_method: FakeMethod = "purity"
     """How fakes are removed."""
     rebinning: RebinningRule = "auto"
     """Where events that are not unfolded go, when the binnings differ."""
     flow: bool | None = None
     """Treat underflow and overflow as bins like any other."""
+    exclude: Names | None = None
+    """Reco bins that take no part: `empty`, or numbers from 0 and ranges, as `[0, 7..9]`."""
     toys: Whole = 1000
     """Toys per source."""
     seed: Whole = 0

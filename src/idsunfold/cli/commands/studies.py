@@ -9,6 +9,7 @@ import typer
 from idsunfold.cli.input_options import InputOptions
 from idsunfold.cli.method_options import MethodOptions
 from idsunfold.cli.options import (
+    Closure,
     Force,
     Plot,
     Scheduler,
@@ -64,6 +65,7 @@ def check(
     *,
     inputs: InputOptions,
     settings: MethodOptions,
+    closure: Closure = None,
     alternative: Annotated[
         str | None, source("Another simulation's response, for closure.")
     ] = None,
@@ -79,27 +81,28 @@ def check(
 ) -> None:
     """Judge an unfolding in one table of pass, warn and fail."""
     import idsunfold as ids
+    from idsunfold.studies.checks import checks
+    from idsunfold.studies.experiments import Laboratory
 
     choice = settings.choice()
 
     def run() -> Any:
-        arguments = inputs.load()
-        other = inputs.other_response(alternative, alternative_truth, alternative_reco)
-        method = (
-            ids.tune(method=choice.base, seed=seed, **arguments).method
-            if choice.auto
-            else choice.base
+        arguments: Any = inputs.load()
+        laboratory = Laboratory.of(
+            arguments.pop("data"), arguments.pop("response"), seed, arguments
         )
+        other = inputs.other_response(alternative, alternative_truth, alternative_reco)
         spectrum = None if model is None else ids.read_hist(model)
         with cluster(scheduler) as executor:
-            return ids.check(
-                method=method,
+            return checks(
+                laboratory,
+                choice.base,
+                toys,
+                tune=choice.auto,
+                closure=closure,
                 alternative=other,
                 model=spectrum,
-                toys=toys,
-                seed=seed,
                 executor=executor,
-                **arguments,
             )
 
     if not _study(run, plot, inputs.sources(), force).passed and strict:

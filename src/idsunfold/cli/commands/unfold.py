@@ -1,10 +1,9 @@
 """`idsunfold unfold`."""
 
-from typing import Annotated
-
 from idsunfold.cli.input_options import InputOptions
 from idsunfold.cli.method_options import MethodOptions
 from idsunfold.cli.options import (
+    Closure,
     Force,
     Output,
     Plot,
@@ -13,7 +12,6 @@ from idsunfold.cli.options import (
     Toys,
     check_outputs,
     cluster,
-    option,
 )
 
 
@@ -21,9 +19,7 @@ def unfold(
     *,
     inputs: InputOptions,
     settings: MethodOptions,
-    closure: Annotated[
-        bool, option("Add the closure test's bias as a systematic.", "--closure")
-    ] = False,
+    closure: Closure = None,
     toys: Toys = 1000,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -37,7 +33,7 @@ def unfold(
     from idsunfold.cli.printing import show
 
     choice = settings.choice()
-    check_outputs([output], inputs.sources(), force, plot)
+    check_outputs([output], inputs.sources() + settings.sources(), force, plot)
     unfolder = Unfolder.of(toys=toys, seed=seed, **inputs.load())
     with cluster(scheduler) as executor:
         result = choice.run(unfolder, closure=closure, executor=executor)

@@ -1,6 +1,6 @@
 """Stored RooUnfoldResponse objects, of the old layout and of version 3."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def read(response: Any) -> StoredResponse:
         for side, index, axis in zip((reco, truth), cells.places, flat.binning.axes, strict=True)
         for place in _unflattened(index, len(axis), side.binning)
     ]
-    matrix = Cells(reco.binning.joined(truth.binning), np.array(places), *cells.counts)
+    matrix = replace(cells, binning=reco.binning.joined(truth.binning), places=np.array(places))
     return StoredResponse(
         matrix, reco, truth, bool(response.member("_overflow", none_if_missing=True))
     )

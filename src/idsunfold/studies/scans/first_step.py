@@ -9,6 +9,7 @@ import numpy as np
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.core.covariance import correlation
+from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.ids import IDS
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
@@ -82,7 +83,7 @@ def scan_first_step(
     measurement, truth, toys = (
         laboratory.measurement,
         laboratory.toy_truth(form),
-        whole_number("toys", toys, 2),
+        whole_number("toys", toys, 2, MAX_TOYS),
     )
     quiet = laboratory.experiments(truth, toys, "first step bias", data=False)
     noisy = laboratory.experiments(truth, toys, "first step noise", simulation=False)

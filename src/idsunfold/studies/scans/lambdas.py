@@ -12,6 +12,7 @@ from idsunfold.arguments import whole_number
 from idsunfold.core import ids
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms.binning import Binning
+from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.ids import IDS, batched, members_per_batch
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
@@ -94,7 +95,7 @@ def scan_lambdas(
     experiments = laboratory.with_wrong_subtraction(experiments, "lambdas")
     problem, steps = (
         laboratory.measurement.problem(experiments.data),
-        whole_number("max_iterations", max_iterations, 0) + 1,
+        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS) + 1,
     )
 
     def scan(points: Sequence[IDS]) -> tuple[Array, ...]:

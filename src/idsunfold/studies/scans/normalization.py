@@ -88,7 +88,8 @@ def scan_normalization(
     )
     experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
     signal = experiments.data
-    variances = laboratory.event_weight * np.maximum(signal, laboratory.event_weight)
+    weights = measurement.data.noise.weights
+    variances = weights * np.maximum(signal, weights)
     clean = signal + np.sqrt(variances) * rng.standard_normal(signal.shape)
     dirty = laboratory.with_wrong_subtraction(experiments, "normalization").data
     dirty = dirty + laboratory.noise(rng, signal)
@@ -108,7 +109,7 @@ def scan_normalization(
 
     return NormalizationScan(
         values,
-        improvements(measurement.subtracted.values[None], measurement.sigma)[:, 0],
+        improvements(measurement.subtracted.values[None], measurement.data.sigma)[:, 0],
         improvements(clean, np.sqrt(variances)),
-        improvements(dirty, measurement.sigma),
+        improvements(dirty, measurement.data.sigma),
     )

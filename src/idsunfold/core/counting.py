@@ -1,0 +1,128 @@
+"""What a spectrum's contents and variances say about the events behind them.
+
+The count in a bin of few events says little about its variance, and an empty bin says nothing.
+There, the variance is that of the expectation, at the weight that events have in that region.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from idsunfold.core.arrays import Array, Counts, quotient
+
+#: Below the first count, a bin's variance is at least that of its expectation. From the second
+#: on, the count speaks for itself.
+FEW_EVENTS = (20.0, 30.0)
+#: The expectation is scaled to the nearest bins that hold this many events.
+NEIGHBOURING_EVENTS = 20.0
+#: A count that is more standard deviations than this below its expectation is a real dip.
+LARGEST_FLUCTUATION = 5.0
+#: A fit's variance never falls below that of this many events, so that no bin fixes it alone.
+LEAST_EVENTS = 0.1
+
+
+def event_weights(counts: Counts) -> tuple[Array, Array]:
+    """The weight of one event in each bin, and the variance that counting does not explain.
+
+    Events of positive weight give each filled bin an effective count of 1 or more. A spectrum
+    that breaks this rule had something subtracted, whose error is in its variances.
+    """
+    values, variances = counts
+    (filled,) = np.nonzero((values != 0) & (variances > 0))
+    if not len(filled):
+        return np.zeros_like(values), variances
+    own = variances[filled] / np.abs(values[filled])
+    if (values * np.abs(values) < 0.999 * variances).any():
+        weights = np.full(len(values), np.median(own))
+        weights[filled] = np.minimum(weights[filled], own)
+        return weights, np.maximum(variances - weights * np.maximum(values, 0.0), 0.0)
+    # A median follows the steps between prescales, and ignores a lone event's chance weight.
+    typical = ndimage.median_filter(own, size=3, mode="nearest")
+    well_known = values[filled] / own >= 3
+    known = np.where(well_known, own, np.maximum(own, typical))
+    # An empty bin takes the larger of the weights on its two sides.
+    bins = np.arange(len(values))
+    before = np.maximum(np.searchsorted(filled, bins, side="right") - 1, 0)
+    after = np.minimum(np.searchsorted(filled, bins), len(filled) - 1)
+    return np.maximum(known[before], known[after]), np.zeros_like(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Shortfall:
+    """By how much the bins of few events are below their expectation."""
+
+    contents: Array
+    #: Of one event.
+    weights: Array
+
+    @classmethod
+    def of(cls, counts: Counts, shape: tuple[int, ...], template: Array | None) -> "Shortfall":
+        """`template` has the expected shape. Without one, only the next bins are consulted."""
+        weights, _ = event_weights(counts)
+        values, variances = counts
+        events = quotient(variances, weights**2)
+        low, high = FEW_EVENTS
+        share = np.clip((high - events) / (high - low), 0.0, 1.0)
+        # Contents without a variance were declared exact.
+        share[(variances == 0) & (values != 0)] = 0.0
+        if not share.any():
+            return cls(np.zeros_like(values), weights)
+        seen = quotient(np.maximum(values, 0.0), weights).reshape(shape)
+        if template is None:
+            expected = ndimage.uniform_filter(seen, 3, mode="nearest")
+        else:
+            expected = _scaled_locally(quotient(template, weights).reshape(shape), seen)
+        expected = np.minimum(expected, (np.sqrt(seen) + LARGEST_FLUCTUATION / 2) ** 2)
+        lacking = np.where(expected - seen > 1e-9, expected - seen, 0.0).ravel()
+        return cls(share * weights * lacking, weights)
+
+    @property
+    def variances(self) -> Array:
+        return self.contents * self.weights
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Shape (size, bins): the events that other experiments would have had in addition."""
+        (bins,) = np.nonzero(self.contents)
+        means = self.contents[bins] / self.weights[bins]
+        drawn = np.zeros((size, len(self.contents)))
+        drawn[:, bins] = self.weights[bins] * rng.poisson(means, (size, len(bins)))
+        return drawn
+
+
+def _scaled_locally(template: Array, seen: Array) -> Array:
+    """The template, scaled in each bin to the smallest box around it that holds enough events."""
+    seen = np.where(template > 0, seen, 0.0)
+    scale = np.full(seen.shape, quotient(seen.sum(), template.sum()))
+    reach = max(seen.shape)
+    while reach >= 1:
+        sides = [min(2 * reach + 1, 2 * size - 1) for size in seen.shape]
+        events, simulated = (
+            ndimage.uniform_filter(array, sides, mode="constant") * np.prod(sides)
+            for array in (seen, template)
+        )
+        scale = np.where(events >= NEIGHBOURING_EVENTS, quotient(events, simulated), scale)
+        reach = reach * 2 // 3
+    return np.asarray(template * scale)
+
+
+@dataclass(frozen=True, eq=False)
+class CountingNoise:
+    """The variance of subtracted data, as a function of the signal that is expected in them.
+
+    Least squares with these variances, repeated until they settle, is the Poisson fit.
+    """
+
+    #: Of one event.
+    weights: Array
+    #: What was subtracted.
+    background: Array
+    #: The variance that does not come from counting the data.
+    rest: Array
+
+    def variances(self, signal: Array) -> Array:
+        counted = np.maximum(signal + self.background, LEAST_EVENTS * self.weights)
+        return self.rest + self.weights * counted
+
+    def scaled(self, factor: Array) -> "CountingNoise":
+        return CountingNoise(self.weights * factor, self.background * factor, self.rest * factor**2)

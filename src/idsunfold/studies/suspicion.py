@@ -1,0 +1,119 @@
+"""Quick signs that a result without the method's uncertainty is further off than its errors say."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from idsunfold.core.arrays import Array, Mask, quotient
+from idsunfold.methods.base import Method
+from idsunfold.results.result import Result
+from idsunfold.studies.experiments import Laboratory
+
+#: Unfolding twice shows only a part of the bias, so less than one error of it is reported.
+SUSPECT_BIAS = 0.7
+#: Two truth bins whose folding probabilities are closer than this squared Hellinger distance are
+#: one to the detector. Neighbouring bins come as close at a resolution of 16 bins.
+ALIKE = 5e-4
+
+_REMEDY = (
+    'Add the method\'s uncertainty with closure=True (--closure), or use "auto" (--preset auto).'
+)
+
+
+def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterator[str]:
+    """`method` must be settled."""
+
+    def listing(bins: Mask) -> str:
+        return laboratory.binning.listing(np.flatnonzero(bins), laboratory.flow)
+
+    if "data" in result.covariances:
+        bias = np.abs(_quick_bias(laboratory, method, result))
+        if bias.max() > SUSPECT_BIAS:
+            worst = np.arange(len(bias)) == bias.argmax()
+            most = f", most of all in {listing(worst)}" if (bias > SUSPECT_BIAS).sum() > 1 else ""
+            yield (
+                f"The bias is probably above the error in {listing(bias > SUSPECT_BIAS)}{most}: "
+                f"the result leans on the simulated spectrum, and the data differ. {_REMEDY}"
+            )
+    alike = _alike(laboratory)
+    if alike.any():
+        yield (
+            f"The detector cannot tell truth {listing(alike)} apart, so the prior shares out their "
+            "events, with a bias that the errors leave out. Merge them, with Response.rebin."
+        )
+    reco = np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0)
+    truth = np.count_nonzero(laboratory.measurable)
+    if reco < truth:
+        yield (
+            f"The data cannot tell {truth} truth bins apart with {reco} reco bins, so the prior "
+            f"decides between them, with a bias that the errors leave out. {_REMEDY}"
+        )
+
+
+def is_covered_by_closure(warning: str) -> bool:
+    """Whether it is one of those above, which no longer hold with the method's uncertainty."""
+    return bool(re.match(r"The bias is probably|The (detector|data) cannot tell", warning))
+
+
+def _quick_bias(laboratory: Laboratory, method: Method, result: Result) -> Array:
+    """What folding the result and unfolding it again changes, in units of its errors.
+
+    That holds some of the data's noise. The noise alternates from bin to bin and a bias does not,
+    so it is smoothed, and the more so the more bins could show a large value by chance.
+    """
+    measurement, values = laboratory.measurement, result.values.reshape(1, -1)
+    change = measurement.solve(method, measurement.simulation.fold(values)) - values
+    pulls = quotient(change[0] * laboratory.measurable, result.errors.ravel())
+    widths = [
+        np.clip((grid.size / 30) ** 0.5, 0.5, 2.5) if grid.ordered else 0.0
+        for grid in measurement.grids
+    ]
+    return np.ravel(ndimage.gaussian_filter(pulls.reshape(measurement.truth_shape), widths))
+
+
+def _alike(laboratory: Laboratory) -> Mask:
+    """The truth bins that have a twin."""
+    simulation = laboratory.measurement.simulation
+    matrix = simulation.matrix.positive()
+    places, matched = (matrix.sparsity.rows, matrix.sparsity.columns), matrix.truth_sums[0]
+    roots = np.sqrt(quotient(matrix.cells[0], matched[places[1]]))
+    # Twins are close in any projection, so only neighbours in a random one need be compared.
+    direction = np.random.default_rng(0).standard_normal(matrix.shape[0]).cumsum()
+    order = np.argsort(np.bincount(places[1], roots * direction[places[0]], len(matched)))
+    columns = sparse.csc_array((roots, places), shape=matrix.shape)[:, order]
+    distances = 1 - (columns[:, :-1] * columns[:, 1:]).sum(axis=0)
+    # What the simulation's fluctuations add to the distance, if they are small enough to judge.
+    relative = quotient(simulation.variances.cells[0], matrix.cells[0] * matched[places[1]])
+    noise = np.bincount(places[1], relative, len(matched))[order] / 8
+    twins = distances < ALIKE + np.minimum(2 * (noise[:-1] + noise[1:]), 4 * ALIKE)
+    alike = np.zeros(len(matched), dtype=bool)
+    alike[order[:-1][twins]] = alike[order[1:][twins]] = True
+    return alike
+
+
+def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[str]:
+    """Most methods multiply the prior, and so never put an event where it is zero."""
+    measurement = laboratory.measurement
+    if method.fits or not method.multiplies_prior:
+        return
+    problem, size = measurement.problem(), measurement.truth_bins
+    matrix, weights = measurement.simulation.matrix, method.prior_weights(problem)
+    data = measurement.subtracted.values * measurement.purity
+    variances = measurement.data.sigma**2 * measurement.purity**2
+    if weights is None:
+        # Where nothing was simulated, only the data in the same place can speak.
+        empty, shares = measurement.simulation.truth.values[0] == 0, measurement.overlap
+        events, spread = (a if shares is None else shares.gathered(a) for a in (data, variances))
+        remedy = "Simulate that region, or merge its bins with their neighbours."
+    else:
+        empty, per_reco = weights[0, :size] == 0, quotient(1.0, matrix.reco_sums)
+        events, spread = (matrix.back(a * per_reco)[0] for a in (data, variances))
+        remedy = 'Give the prior some events there, or take prior="fitted".'
+    (bins,) = np.nonzero(empty & (events > 3 * np.sqrt(spread)))
+    if len(bins):
+        yield (
+            f"The prior is zero in truth {laboratory.binning.listing(bins, laboratory.flow)}, "
+            f"where there are data. The result has a bias there and nearby. {remedy}"
+        )

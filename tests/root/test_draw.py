@@ -103,6 +103,7 @@ def test_every_type_and_shape_of_branch(compare):
         ("x", "k<Length$(vf)&&vf[k]>0"),
         ("Alt$(vf[1],-9)", ""),
         ("atan2(-n,-1)", ""),
+        ("w+(ok?x:w)", "(x>0?x:-x)>x"),
         ("1", ""),
     ],
 )
@@ -129,6 +130,9 @@ def test_the_same_without_a_word(compare, value, cut):
         ("nested[0][0]", "", "out of range"),
         ("var+Alt$(vi[0],7)", "", "only for the first"),
         ("vf+(vb<=0?Sum$(var):x)", "", "from an earlier event"),
+        ("grid[0]*(fixed>=c?2.5:twice)", "", "from an earlier event"),
+        ("(ok?1:w)*w", "", "from an earlier event"),
+        ("(ok?x:list.a)+list.c", "", "from an earlier event"),
         ("vf[vf>0]", "", "index 0 or 1"),
         ("x", "0<x<2", "a < (b < c)"),
         ("u8%4*2", "", "a % (b * c)"),

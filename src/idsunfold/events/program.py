@@ -13,7 +13,7 @@ from idsunfold.events.functions import CONSTANTS, OPERATIONS
 from idsunfold.events.limits import MAX_EXPRESSION_DEPTH
 from idsunfold.events.lists import passed_over
 from idsunfold.events.operators import is_boolean
-from idsunfold.events.quirks import Quirks, quirks
+from idsunfold.events.quirks import Quirks, quirks, quirks_of_branch
 from idsunfold.events.trees import Leaf, Tree
 
 
@@ -58,10 +58,12 @@ class Program:
         for number, step in enumerate(self._steps):
             if step.operation == "group":
                 yield {argument: values[argument] for argument in step.arguments}
-            elif step.operation in ("leaf", "literal"):
-                array = read(step.literal) if step.operation == "leaf" else step.literal
-                found = quirks(step.operation, (), (), array)
-                values[number] = Value(array, drawn(step.operation, (), array), found)
+            elif step.operation == "leaf":
+                array = read(step.literal)
+                found = quirks_of_branch((step.literal.tree, step.literal.name), array)
+                values[number] = Value(array, drawn("leaf", (), array), found)
+            elif step.operation == "literal":
+                values[number] = Value(step.literal, drawn("literal", (), step.literal), Quirks())
             else:
                 values[number] = self._computed(number, [values[n] for n in step.arguments])
             for argument in set(step.arguments):

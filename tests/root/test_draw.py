@@ -133,6 +133,7 @@ def test_the_same_without_a_word(compare, value, cut):
         ("grid[0]*(fixed>=c?2.5:twice)", "", "from an earlier event"),
         ("(ok?1:w)*w", "", "from an earlier event"),
         ("(ok?x:list.a)+list.c", "", "from an earlier event"),
+        ("!n**-1", "", "(!a) ** b"),
         ("vf[vf>0]", "", "index 0 or 1"),
         ("x", "0<x<2", "a < (b < c)"),
         ("u8%4*2", "", "a % (b * c)"),

@@ -23,6 +23,8 @@ def regrouping(symbol: str, inner: Sequence[str]) -> str:
         return "It reads a % b * c as a % (b * c), unlike C. Add parentheses."
     if symbol == "**" and inner[1].endswith("**"):
         return "It reads a ** b ** c as (a ** b) ** c, unlike Python. Add parentheses."
+    if symbol == "!" and inner[0].endswith("**"):
+        return "It reads !a ** b as (!a) ** b; here that is !(a ** b). Add parentheses."
     return ""
 
 

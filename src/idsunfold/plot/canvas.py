@@ -16,6 +16,8 @@ from idsunfold.errors import UnfoldingError
 COLOURS = ("#3f90da", "#bd1f01", "#ffa90e", "#832db6", "#a96b59", "#e76300", "#b9ac70", "#717581")
 DASHES = ("-", "--", "-.")
 BAND = "#c9ccd3"
+#: The label of the bare axes that hold the legend above a grid of slices.
+HEADER = "header"
 
 
 class Drawing(NamedTuple):
@@ -135,7 +137,11 @@ def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
         if excess <= 1:
             break
         size /= excess * 1.02
-    share = min((size_points(box)[1] + size) / height * 1.05, 0.5)
+    raise_top(ax, min((size_points(box)[1] + size) / height * 1.05, 0.5))
+
+
+def raise_top(ax: Axes, share: float) -> None:
+    """Widen the vertical range so that this share of it, at the top, is new."""
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(np.array(ax.get_ylim()))
     ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))

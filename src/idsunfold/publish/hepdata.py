@@ -24,6 +24,7 @@ from idsunfold.io.atomic import (
     replacing_in,
 )
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors
+from idsunfold.publish.record import Record
 from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
 from idsunfold.text.titles import as_tex
 
@@ -37,7 +38,9 @@ MAX_MATRIX_BINS = 300
 MATRIX_QUANTITIES = {"covariance": "Covariance", "smearing": "Smearing", "response": "Probability"}
 
 
-def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwrite: bool) -> None:
+def write(
+    results: Mapping[str, Result], path: "str | os.PathLike[str]", record: Record, overwrite: bool
+) -> None:
     try:
         import hepdata_lib
     except ImportError as error:
@@ -56,12 +59,14 @@ def write(results: Mapping[str, Result], path: "str | os.PathLike[str]", overwri
         folder.mkdir()
         # Submission.create_files would also drop an archive into the working directory.
         head = {
-            "comment": f"Unfolded with idsunfold {__version__}.",
+            "comment": record.abstract or f"Unfolded with idsunfold {__version__}.",
             "data_license": hepdata_lib.Submission.get_license(),
         }
         (folder / "submission.yaml").write_text(yaml.safe_dump(head, explicit_start=True))
         for name, stem in file_stems(results).items():
             for table in _Tables(hepdata_lib, results[name], f"{stem} " if name else ""):
+                table.keywords = record.keywords[name]
+                table.description = f"{record.descriptions[name]} {table.description}".strip()
                 file = folder / table.write_yaml(str(folder))
                 file.write_bytes(_mark(file) + file.read_bytes())
                 if file.stat().st_size > MAX_TABLE_BYTES:

@@ -1,30 +1,28 @@
 """One self-contained page about each result in a file."""
 
-import math
 import os
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from idsunfold import plot
 from idsunfold._version import __version__
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import check_target, file_stems, replacing
+from idsunfold.io.atomic import check_target, replacing
 from idsunfold.io.result_file import Results, named_results
-from idsunfold.plot.saving import SIZE, drawn
-from idsunfold.plot.spectra import MAX_SLICES
+from idsunfold.plot.saving import drawn
 from idsunfold.publish.figure_folder import figure_folder
+from idsunfold.publish.figures import experiment_of, plan
+from idsunfold.publish.panels import panels
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.summary import facts, refolds_well, summarize
@@ -36,13 +34,6 @@ from idsunfold.text.tables import Summary, number
 
 #: With more bins the checks take minutes, and are left to `idsunfold check`.
 MAX_CHECKED_BINS = 1000
-
-
-class _Panel(NamedTuple):
-    name: str
-    caption: str
-    draw: Callable[..., Any]
-    size: tuple[float, float] = SIZE
 
 
 @dataclass(frozen=True)
@@ -77,67 +68,6 @@ class _Section:
     @property
     def refolds_well(self) -> bool:
         return refolds_well(self.result.refolding_chi2, self.result.refolding_bins)
-
-    def panels(self) -> Iterator[_Panel]:
-        result, known = self.result, provenance_of(self.result).by_products
-        yield _Panel(
-            "spectrum",
-            "The result. Bars are statistical, and the band is the total uncertainty.",
-            partial(plot.spectrum, result, ratio=True),
-        )
-        if result.covariances:
-            yield _Panel(
-                "uncertainties",
-                "Each source, relative to the result.",
-                partial(plot.uncertainties, result),
-            )
-            yield _Panel(
-                "correlation",
-                "The total correlation between bins.",
-                partial(plot.correlation, result),
-            )
-        yield _Panel(
-            "refolding",
-            "The result folded back, against the data.",
-            partial(plot.refolding, result),
-        )
-        yield _Panel(
-            "response", "Where the events of each truth bin go.", partial(plot.response, result)
-        )
-        if self.verdicts:
-            yield _Panel(
-                "coverage",
-                "Toy experiments with a known truth, without the systematic variations.",
-                self.verdicts.plot,
-            )
-        if "history/chi2" in known:
-            yield _Panel(
-                "convergence", "The course of the iterations.", partial(plot.convergence, result)
-            )
-        if "background_fluctuations" in known and known["background_fluctuations"].values.any():
-            caption = "What was held in place as a fluctuation of the background."
-            yield _Panel(
-                "background_fluctuations", caption, partial(plot.background_fluctuations, result)
-            )
-        if known.keys() & {"d_vector", "scan/tau"}:
-            yield _Panel(
-                "regularization",
-                "The choice of the strength.",
-                partial(plot.regularization, result),
-            )
-        caption = "What is matched, and how much of that stays in its bin."
-        yield _Panel("fractions", caption, partial(plot.fractions, result), (11, 4))
-        shape = spectrum_of(result).binning.shape()
-        count = math.prod(shape) // max(shape)
-        if len(shape) > 1 and 1 < count <= MAX_SLICES:
-            columns = math.ceil(count**0.5)
-            size = (max(3.8 * columns, 11), 3.0 * math.ceil(count / columns))
-            yield _Panel(
-                "slices",
-                "The result in slices.",
-                partial(plot.slices, result, along=int(np.argmax(shape))),
-                size,
-            )
 
     def tables(self) -> dict[str, Markup]:
         result, inputs = self.result, self.inputs
@@ -196,6 +126,10 @@ def write_report(
     *,
     figures: "str | os.PathLike[str] | None" = None,
     checks: bool = True,
+    experiment: str | None = None,
+    status: str | None = None,
+    luminosity: str | None = None,
+    energy: str | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write one HTML page that opens offline: verdicts, figures, tables, settings and inputs.
@@ -208,7 +142,14 @@ def write_report(
         A folder that also gets each figure as a PDF.
     checks
         Run `check` on the inputs that each result holds.
+    experiment
+        Its name, for the label of each figure. CMS, ATLAS, LHCb and ALICE also get their style.
+    status
+        Follows the name, as "Preliminary" does.
+    luminosity, energy
+        For the label, with their units: "138 fb-1" and "13 TeV". They change no number.
     """
+    look = experiment_of(experiment, status, luminosity, energy)
     check_target(path, overwrite)
     named = named_results(results, [path])
     with progress("Checking", len(named)) as advance:
@@ -216,15 +157,13 @@ def write_report(
         for name, result in named.items():
             sections.append(_Section.of(name, result, checks))
             advance(1)
-    planned = [(section, panel) for section in sections for panel in section.panels()]
-    stems = file_stems(named)
-    files = [f"{stems[s.name]}_{p.name}.pdf" if s.name else f"{p.name}.pdf" for s, p in planned]
+    planned = plan({s.name: panels(s.result, s.verdicts) for s in sections})
     pictures: dict[str, list[dict[str, Any]]] = {name: [] for name in named}
-    with figure_folder(figures, files, Path(path), overwrite) as save:
-        with progress("Drawing", len(planned)) as advance:
-            for (section, panel), file in zip(planned, files, strict=True):
-                figure = drawn(panel.draw, panel.size)
-                pictures[section.name].append({"panel": panel, "png": _encoded(figure)})
+    with figure_folder(figures, list(planned), Path(path), overwrite) as save:
+        with look.style(), progress("Drawing", len(planned)) as advance:
+            for file, (name, panel) in planned.items():
+                figure = drawn(panel.draw, panel.scale, look)
+                pictures[name].append({"panel": panel, "png": _encoded(figure)})
                 save(figure, file)
                 advance(1)
         page = _page(results, sections, pictures)

@@ -134,6 +134,8 @@ def test_the_same_without_a_word(compare, value, cut):
         ("(ok?1:w)*w", "", "from an earlier event"),
         ("(ok?x:list.a)+list.c", "", "from an earlier event"),
         ("!n**-1", "", "(!a) ** b"),
+        ("int(i64*i64)", "", "64 bits"),
+        ("x", "x>0||vf[k]*vi[0]>0", "drops an event"),
         ("vf[vf>0]", "", "index 0 or 1"),
         ("x", "0<x<2", "a < (b < c)"),
         ("u8%4*2", "", "a % (b * c)"),

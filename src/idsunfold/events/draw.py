@@ -97,6 +97,11 @@ _RULES = {
         in_double(lambda x: np.where(x < -700, 0.0, np.exp(np.minimum(x, 700)))[()]),
         "Its exp stops growing at 700, and is 0 below −700.",
     ),
+    "int": _Rule(
+        lambda x: ~(np.abs(double(x)) < 2**63),
+        in_double(lambda x: np.where(np.abs(x) < 2**63, np.trunc(x) + 0, -(2.0**63))[()]),
+        "Its int has 64 bits, and overflows; here it only drops the fraction.",
+    ),
     "sign": _Rule(
         lambda x: ~((x < 0) | (x > 0)),
         lambda x: np.where(x < 0, -1.0, 1.0)[()],
@@ -166,7 +171,8 @@ def _spoiled(operation: str, arguments: Sequence[Drawn], value: Any) -> Any:
             spoils = each(lambda x, used: (x != x) & used, argument.array, is_reached)
             while spoils.ndim > value.ndim:
                 spoils = ak.any(spoils, axis=-1)
-            value = where(spoils, np.float64(np.nan), value)
+            # What Draw drops stays dropped.
+            value = each(lambda x, lost: np.where(lost, np.nan, x), value, truth(spoils))
     return value
 
 

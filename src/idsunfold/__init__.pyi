@@ -5,7 +5,6 @@ from ._version import __version__ as __version__
 from .analysis.systematics import BackgroundNormalization as BackgroundNormalization
 from .analysis.systematics import Luminosity as Luminosity
 from .analysis.systematics import Variation as Variation
-from .analysis.systematics import VariationSet as VariationSet
 from .errors import UnfoldingError as UnfoldingError
 from .errors import UnfoldingWarning as UnfoldingWarning
 from .events.arrays import hist_from_arrays as hist_from_arrays
@@ -32,8 +31,11 @@ from .methods.tikhonov import Tikhonov as Tikhonov
 from .publish.exporting import export as export
 from .publish.report import write_report as write_report
 from .response.response import Response as Response
+from .results.combining import combine as combine
 from .results.cross_covariance import cross_covariance as cross_covariance
+from .results.prediction import Prediction as Prediction
 from .results.result import Result as Result
+from .results.variation_set import VariationSet as VariationSet
 from .studies.checks import check as check
 from .studies.closure import closure_test as closure_test
 from .studies.comparison import compare as compare

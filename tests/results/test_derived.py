@@ -44,7 +44,7 @@ def test_linear_steps(tmp_path):
     assert_linear(RESULT.rebin([12, 20, 60]), merge)
     chained = RESULT.cross_section(2, unit="fb").per_bin_width().rebin([12, 20, 60])
     assert_linear(chained, merge / [[16], [80]])
-    assert chained.hist.label == "Unfolded: σ [fb] / bin width"
+    assert chained.hist.label == "Unfolded: dσ/dx [fb]"
     ids.write_root(tmp_path / "out.root", chained)
     assert_same_result(ids.read_result(tmp_path / "out.root"), chained)
 

@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import get_args
 
-from idsunfold.arguments import check_choice
 from idsunfold.errors import UnfoldingError
 from idsunfold.response.response import Response
-from idsunfold.results.uncertainty import Combination
+from idsunfold.results.variation_set import VariationSet as VariationSet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,33 +33,6 @@ class Variation:
     def __post_init__(self) -> None:
         if self.response is None and not self.backgrounds and self.data is None:
             raise UnfoldingError("A Variation must change the response, a background or the data.")
-
-
-@dataclass(frozen=True)
-class VariationSet:
-    """Many variations that make one uncertainty, as a PDF set does.
-
-    Parameters
-    ----------
-    members
-        The variations or responses, without the nominal one.
-    combine
-        ``"replicas"``: their sample covariance. ``"hessian"``: the sum in quadrature of their
-        shifts. ``"hessian-pairs"``: members alternate up and down, and the half differences add
-        in quadrature.
-    """
-
-    members: Sequence[Variation | Response]
-    _: KW_ONLY
-    combine: Combination = "replicas"
-
-    def __post_init__(self) -> None:
-        check_choice("combine", self.combine, get_args(Combination))
-        object.__setattr__(self, "members", tuple(self.members))
-        count, paired = len(self.members), self.combine == "hessian-pairs"
-        if count < 2 or (paired and count % 2):
-            needed = "an even number of" if paired else "two or more"
-            raise UnfoldingError(f"A set of {self.combine} needs {needed} members, not {count}.")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from idsunfold.analysis.systematics import (
     BackgroundNormalization,
     Luminosity,
     Variation,
-    VariationSet,
 )
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fit.reweighting import Reweighting
@@ -29,6 +28,7 @@ from idsunfold.response.response import Response, migration_of
 from idsunfold.response.sides import WORDS
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
+from idsunfold.results.variation_set import kind_and_members
 from idsunfold.text.suggestions import did_you_mean
 
 
@@ -45,6 +45,8 @@ class Planned(NamedTuple):
     kind: Kind
     variations: list[Varied]
     warnings: Sequence[str] = ()
+    #: Whether only backgrounds vary.
+    additive: bool = False
 
 
 @contextmanager
@@ -91,23 +93,18 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
             varied = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
             check_data(varied)
             variations.append(Varied(name, varied, 1 - change * isinstance(systematic, Luminosity)))
-        return Planned("up/down", variations)
-    kind: Kind
-    members: Sequence[object]
-    if isinstance(systematic, VariationSet):
-        kind, members = systematic.combine, systematic.members
-    elif isinstance(systematic, Mapping) and set(systematic) == {"up", "down"}:
-        kind, members = "up/down", (systematic["up"], systematic["down"])
-    elif isinstance(systematic, tuple | list) and len(systematic) == 2:
-        kind, members = "up/down", systematic
-    else:
-        kind, members = "one-sided", [systematic]
+        return Planned("up/down", variations, additive=not isinstance(systematic, Luminosity))
+    kind, members = kind_and_members(systematic)
     doubts: list[str] = []
     variations = [Varied(name, _varied(member, inputs, doubts)) for member in members]
     omissions = (
         w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
     )
-    return Planned(kind, variations, list(dict.fromkeys([*omissions, *doubts])))
+    additive = all(
+        varied.inputs.migration is inputs.migration and varied.inputs.data is inputs.data
+        for varied in variations
+    )
+    return Planned(kind, variations, list(dict.fromkeys([*omissions, *doubts])), additive)
 
 
 def _varied(variation: object, inputs: Inputs, doubts: list[str]) -> Inputs:
@@ -224,9 +221,11 @@ def systematic_uncertainties(
     uncertainties, warnings = {}, []
     unfold = _VariedSpectrum(method, measurement.fit if method.fits else None)
     with mapped(unfold, variations, executor, "Systematics") as outputs:
-        for name, (kind, members, remarks) in planned.items():
+        for name, (kind, members, remarks, additive) in planned.items():
             spectra, found = zip(*(next(outputs) for _ in members), strict=True)
-            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(spectra) - nominal)
+            uncertainties[SYSTEMATIC + name] = Uncertainty(
+                kind, np.array(spectra) - nominal, additive=additive
+            )
             new = [message for each in found for key, message in each.items() if key not in known]
             warnings += [f"Systematic {name!r}: {message}" for message in (*remarks, *new[:1])]
     return uncertainties, warnings

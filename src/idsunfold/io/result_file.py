@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from idsunfold.analysis.replay import Replayer
+from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
-from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.histogram import Histogram
 from idsunfold.io.atomic import check_distinct
 from idsunfold.io.folder import FolderReader, FolderWriter, metadata_of, read_folder
 from idsunfold.io.response_file import read_migration, write_migration
@@ -23,129 +22,114 @@ from idsunfold.io.sources import (
     reading,
     subtree,
 )
+from idsunfold.io.spectrum_file import read_spectrum, write_spectrum
 from idsunfold.methods.base import method_from
+from idsunfold.results.composition import Composition
+from idsunfold.results.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.inputs import Inputs, Options
 from idsunfold.results.provenance import Provenance
-from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
-from idsunfold.results.smearing import Derivation
-from idsunfold.results.spectrum import Quantity, Spectrum
-from idsunfold.results.uncertainty import Uncertainty
+from idsunfold.results.result import Result, has_smearing, record_of, spectrum_of
+from idsunfold.results.spectrum import Spectrum
 
 Results: TypeAlias = "Result | Mapping[str, Result] | str | os.PathLike[str]"
 
 
 def write_result(folder: FolderWriter, result: Result) -> None:
-    spectrum, provenance = spectrum_of(result), provenance_of(result)
-    inputs = provenance.inputs
-    flow, square = inputs.options.flow, (spectrum.binning, spectrum.binning)
-    folder.histogram("unfolded", spectrum.as_histogram(), flow=flow)
+    spectrum, record = spectrum_of(result), record_of(result)
+    flow, square = spectrum.flow, (spectrum.binning, spectrum.binning)
+    origins: dict[str, Spectrum] = {}
+    metadata = write_spectrum(folder, spectrum, origins, "unfolded")
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
     if has_smearing(result):
         title = "Additional smearing: result's bin on x, true bin on y"
         folder.matrix("smearing", result.smearing, square, flow, title)
+    unfoldings: Mapping[str, Provenance] = {}
+    if isinstance(record, Composition):
+        unfoldings = record.unfoldings
+        metadata |= {
+            "warnings": record.warnings,
+            "notes": record.notes,
+            "consistency": record.consistency and record.consistency._asdict(),
+        }
+    else:
+        metadata |= _write_provenance(folder, record)
+    metadata["origins"] = {}
+    for number, (identity, origin) in enumerate(origins.items()):
+        key = metadata["origins"][identity] = f"origins/{number}"
+        inner = folder.folder(key)
+        entries = write_spectrum(inner, origin, {})
+        if identity in unfoldings:
+            entries |= _write_provenance(inner, unfoldings[identity])
+        inner.finish("spectrum", entries)
+    table = {name: row.chi2 and row.chi2._asdict() for name, row in chi2_table(spectrum).items()}
+    name = {"name": result.quantity.tlatex_name, "unit": result.quantity.tlatex_unit}
+    extras = {"smearing": has_smearing(result), "chi2": table, "quantity_name": name}
+    folder.finish("result", metadata | extras)
+
+
+def _write_provenance(folder: FolderWriter, provenance: Provenance) -> dict[str, Any]:
+    inputs = provenance.inputs
+    flow = inputs.options.flow
     folder.histogram("refolded", replace(provenance.folded, title="Refolded"), flow=flow)
-    simulated = Histogram.of_bins(spectrum.binning, spectrum.simulated, flow=flow)
-    folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)
     folder.histogram("inputs/data", inputs.data, flow=flow)
     if inputs.covariance is not None:
         sides = (inputs.data.binning, inputs.data.binning)
         folder.matrix("inputs/covariance", inputs.covariance, sides, flow, "Covariance of the data")
     write_migration(folder.folder("inputs/response"), inputs.migration)
-    folder.finish(
-        "result",
-        {
-            "method": result.method.name,
-            "settings": result.method.settings(),
-            **asdict(inputs.options),
-            "quantity": asdict(spectrum.quantity),
-            "data_covariance": inputs.covariance is not None,
-            "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
-            "smearing": has_smearing(result),
-            "derivation": _described(spectrum),
-            "normalization_errors": dict(inputs.normalization_errors),
-            "sources": inputs.sources,
-            "warnings": result.warnings,
-            "notes": result.notes,
-            "refolding": {"chi2": result.refolding_chi2, "bins": result.refolding_bins},
-            "uncertainties": {
-                source: _write_uncertainty(folder, source, uncertainty, spectrum.binning, flow)
-                for source, uncertainty in spectrum.uncertainties.items()
-            },
-            "backgrounds": {
-                name: folder.histogram(folder.free_key("inputs/backgrounds", name), h, flow=flow)
-                for name, h in inputs.backgrounds.items()
-            },
-            "diagnostics": {
-                name: folder.histogram(f"diagnostics/{name}", h, flow=flow)
-                for name, h in provenance.by_products.items()
-            },
+    return {
+        "method": provenance.method.name,
+        "settings": provenance.method.settings(),
+        **asdict(inputs.options),
+        "data_covariance": inputs.covariance is not None,
+        "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
+        "normalization_errors": dict(inputs.normalization_errors),
+        "sources": inputs.sources,
+        "warnings": provenance.warnings,
+        "notes": provenance.notes,
+        "refolding": {"chi2": provenance.refolding_chi2, "bins": provenance.refolding_bins},
+        "backgrounds": {
+            name: folder.histogram(folder.free_key("inputs/backgrounds", name), h, flow=flow)
+            for name, h in inputs.backgrounds.items()
         },
-    )
-
-
-def _described(spectrum: Spectrum) -> dict[str, Any] | None:
-    if spectrum.derivation is None or not spectrum.quantity.steps:
-        return None
-    return {name: a if a is None else a.tolist() for name, a in asdict(spectrum.derivation).items()}
-
-
-def _derivation(metadata: Mapping[str, Any], size: int) -> Derivation | None:
-    if not metadata["quantity"]["steps"]:
-        return Derivation.identity(size)
-    # Format 1 did not record it.
-    stored = metadata.get("derivation")
-    if stored is None:
-        return None
-    area = None if stored["area"] is None else np.array(stored["area"])
-    return Derivation(np.array(stored["targets"]), np.array(stored["factors"]), area)
-
-
-def _write_uncertainty(
-    folder: FolderWriter, source: str, uncertainty: Uncertainty, binning: Binning, flow: bool
-) -> dict[str, Any]:
-    group, _, name = source.partition("/")
-    key = folder.free_key(f"covariances/{group}", name) if name else f"covariances/{group}"
-    folder.matrix(key, uncertainty.covariance, (binning, binning), flow, f"Covariance: {source}")
-    entry = {"covariance": key, "kind": uncertainty.kind}
-    if uncertainty.has_shifts:
-        title = f"Varied minus nominal: {source}"
-        entry["shifts"] = folder.rows(
-            key.replace("covariances", "shifts", 1), uncertainty.array, title
-        )
-    return {**entry, "samples": uncertainty.samples, "seed": uncertainty.seed}
-
-
-def _read_uncertainty(
-    folder: FolderReader, entry: dict[str, Any], binning: Binning, flow: bool
-) -> Uncertainty:
-    if "shifts" in entry:
-        array = folder.rows(entry["shifts"])
-    else:
-        array = folder.matrix(entry["covariance"], (binning, binning), flow)
-    return Uncertainty(entry["kind"], array, entry["samples"], entry["seed"])
+        "diagnostics": {
+            name: folder.histogram(f"diagnostics/{name}", h, flow=flow)
+            for name, h in provenance.by_products.items()
+        },
+    }
 
 
 def _read(folder: FolderReader) -> Result:
     metadata = folder.metadata
+    folders = {i: folder.folder(key) for i, key in metadata.get("origins", {}).items()}
+    origins = {identity: read_spectrum(inner, {}) for identity, inner in folders.items()}
+    for identity, origin in origins.items():
+        if origin.identity != identity:
+            raise UnfoldingError(
+                f"{metadata['origins'][identity]!r} was changed after idsunfold wrote it. Use the "
+                "original file."
+            )
+    spectrum = read_spectrum(folder, origins, "unfolded")
+    if spectrum.formula is None:
+        smearing = None
+        if metadata.get("smearing") and not spectrum.quantity.steps:
+            smearing = folder.matrix("smearing", (spectrum.binning,) * 2, spectrum.flow)
+        return Result(spectrum, _read_provenance(folder, smearing))
+    unfoldings = {
+        origin.identity: _read_provenance(folders[origin.identity], None)
+        for origin, _ in spectrum.dependences
+    }
+    consistency = metadata["consistency"] and Chi2(**metadata["consistency"])
+    warnings, notes = tuple(metadata["warnings"]), tuple(metadata["notes"])
+    return Result(spectrum, Composition(unfoldings, warnings, notes, consistency))
+
+
+def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance:
+    metadata = folder.metadata
     options = Options(**{name: metadata[name] for name in asdict(Options())})
-    unfolded, data = folder.histogram("unfolded"), folder.histogram("inputs/data")
-    covariance = None
+    data, covariance = folder.histogram("inputs/data"), None
     if metadata["data_covariance"]:
         covariance = folder.matrix("inputs/covariance", (data.binning, data.binning), options.flow)
-    quantity = metadata["quantity"]
-    spectrum = Spectrum(
-        values=unfolded.used(options.flow).values,
-        binning=unfolded.binning,
-        flow=options.flow,
-        uncertainties={
-            source: _read_uncertainty(folder, entry, unfolded.binning, options.flow)
-            for source, entry in metadata["uncertainties"].items()
-        },
-        simulated=folder.histogram("simulated").used(options.flow).values,
-        quantity=Quantity(**{**quantity, "steps": tuple(quantity["steps"])}),
-        derivation=_derivation(metadata, unfolded.binning.size(options.flow)),
-    )
     excluded = metadata.get("excluded")
     inputs = Inputs(
         data,
@@ -156,10 +140,8 @@ def _read(folder: FolderReader) -> Result:
         metadata["normalization_errors"],
         None if excluded is None else np.array(excluded),
     )
-    method, smearing = method_from(metadata["method"], metadata["settings"]), None
-    if metadata.get("smearing") and not spectrum.quantity.steps:
-        smearing = folder.matrix("smearing", (unfolded.binning, unfolded.binning), options.flow)
-    provenance = Provenance(
+    method = method_from(metadata["method"], metadata["settings"])
+    return Provenance(
         method=method,
         inputs=inputs,
         replay=Replayer(inputs, method, known_smearing=smearing),
@@ -170,7 +152,6 @@ def _read(folder: FolderReader) -> Result:
         warnings=tuple(metadata["warnings"]),
         notes=tuple(metadata["notes"]),
     )
-    return Result(spectrum, provenance)
 
 
 def result_directories(path: "str | os.PathLike[str]") -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,29 +10,70 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning, rebinned
+from idsunfold.results.arithmetic import calculated
+from idsunfold.results.naming import SYMBOLS
+from idsunfold.results.propagation import diagonal, product, through, with_groups_of
+from idsunfold.results.quantity import CROSS_SECTION, FRACTION, Quantity, cross_section_unit
 from idsunfold.results.smearing import Derivation
-from idsunfold.results.spectrum import Quantity, Spectrum
+from idsunfold.results.spectrum import Dependence, Operation, Slopes, Spectrum
 from idsunfold.text.suggestions import did_you_mean
 
 #: Acts on each row of an array of shape (rows, bins).
 Map = Callable[[Array], Array]
 
 
+def with_predictions_too(spectrum: Spectrum, step: Callable[[Spectrum], Spectrum]) -> Spectrum:
+    """Take a spectrum and each of its predictions through one of the steps below."""
+    derived, predictions = step(spectrum), {}
+    for name, prediction in spectrum.predictions.items():
+        try:
+            predictions[name] = step(prediction)
+        except UnfoldingError as error:
+            raise UnfoldingError(
+                f"The prediction {name!r} cannot follow this step, so add it afterwards. {error}"
+            ) from error
+    return replace(derived, predictions=predictions)
+
+
 def per_bin_width(spectrum: Spectrum) -> Spectrum:
     if spectrum.quantity.per_width:
         raise UnfoldingError("This result is already divided by its bin widths.")
+    check_adds_up(spectrum, "divided by its bin widths")
     widths = _widths(spectrum.binning, spectrum.flow)
-    quantity = replace(spectrum.quantity, per_width=True)
-    return scaled(spectrum, 1 / widths, quantity, "per bin width")
+    quantity = replace(spectrum.quantity, per_width=True, title="")
+    return scaled(spectrum, 1 / widths, "per bin width", quantity)
 
 
-def scaled(spectrum: Spectrum, factor: Array | float, quantity: Quantity, step: str) -> Spectrum:
+def cross_section(spectrum: Spectrum, luminosity: float, unit: object) -> Spectrum:
+    if spectrum.quantity.name == CROSS_SECTION:
+        raise UnfoldingError("This result is already a cross section. For a factor, use scaled.")
+    check_adds_up(spectrum, "divided by a luminosity")
+    unit = cross_section_unit(unit)
+    quantity = replace(spectrum.quantity, name=CROSS_SECTION, unit=unit, symbol="", title="")
+    return scaled(spectrum, 1 / luminosity, f"divided by {luminosity:g} /{unit}", quantity)
+
+
+def check_adds_up(spectrum: Spectrum, what: str) -> None:
+    if not spectrum.quantity.adds_up:
+        raise UnfoldingError(
+            f"The bins of this result ({spectrum.quantity_name}) do not add up, so it cannot be "
+            f"{what}. Do that to the results that it is computed from."
+        )
+
+
+def scaled(
+    spectrum: Spectrum, factor: Array | float, step: str, quantity: Quantity | None = None
+) -> Spectrum:
     derivation = spectrum.derivation and spectrum.derivation.scaled(factor)
-    return _mapped(spectrum, step, lambda rows: rows * factor, derivation, quantity=quantity)
+    slopes = diagonal(np.ones(spectrum.values.size) * factor)
+    derived = mapped(spectrum, step, slopes, derivation=derivation, quantity=quantity)
+    if spectrum.operation is None:
+        return derived
+    return replace(derived, operation=Operation("*", replace(spectrum, predictions={}), factor))
 
 
 def normalized(spectrum: Spectrum) -> Spectrum:
-    values, weights = spectrum.values.ravel(), _contents_factor(spectrum, spectrum.binning)
+    values, weights = spectrum.values.ravel(), contents_factor(spectrum, spectrum.binning)
     area = values @ weights
     if not area > 0:
         raise UnfoldingError(f"The result adds up to {area:g}, so it cannot be normalized.")
@@ -39,13 +81,18 @@ def normalized(spectrum: Spectrum) -> Spectrum:
     def tangent(rows: Array) -> Array:
         return np.asarray((rows - np.outer(rows @ weights, values / area)) / area)
 
-    return _mapped(
+    def function(rows: Array) -> Array:
+        areas = (rows @ weights)[:, None]
+        return np.asarray(rows / np.where(areas == 0, np.inf, areas))
+
+    old = spectrum.quantity
+    symbol = SYMBOLS.get(old.name, old.symbol) if old.adds_up else ""
+    return mapped(
         spectrum,
         "normalized",
-        lambda rows: rows / (rows @ weights)[:, None],
-        spectrum.derivation and spectrum.derivation.normalized(weights),
-        tangent=tangent,
-        quantity=replace(spectrum.quantity, name="Fraction", unit=""),
+        (function, tangent),
+        derivation=spectrum.derivation and spectrum.derivation.normalized(weights),
+        quantity=Quantity(FRACTION, "", old.per_width, old.steps, symbol=symbol),
     )
 
 
@@ -94,46 +141,95 @@ def _widths(binning: Binning, flow: bool) -> Array:
     return volumes
 
 
-def _contents_factor(spectrum: Spectrum, binning: Binning) -> Array:
+def contents_factor(spectrum: Spectrum, binning: Binning) -> Array:
     """What turns this result's kind of values into bin contents."""
     flow = spectrum.flow
     return _widths(binning, flow) if spectrum.quantity.per_width else np.ones(binning.size(flow))
 
 
 def _regrouped(spectrum: Spectrum, step: str, target: Binning, mapping: Indices) -> Spectrum:
-    flow = spectrum.flow
-    merge = spectrum.binning.merge_matrix(target, mapping, flow)
-    before, after = (_contents_factor(spectrum, binning) for binning in (spectrum.binning, target))
-    merge = sparse.csr_array(sparse.diags_array(1 / after) @ merge @ sparse.diags_array(before))
+    merge = spectrum.binning.merge_matrix(target, mapping, spectrum.flow)
+    merges_bins = (merge.sum(axis=1) > 1).any()
+    if merges_bins and spectrum.operation is not None:
+        return _calculated_again(spectrum, step, target, mapping)
+    if merges_bins:
+        check_adds_up(spectrum, step)
+    if spectrum.quantity.adds_up:
+        before, after = (contents_factor(spectrum, b) for b in (spectrum.binning, target))
+        merge = sparse.csr_array(diagonal(1 / after) @ merge @ diagonal(before))
     derivation = spectrum.derivation and spectrum.derivation.merged(merge)
-    return _mapped(
-        spectrum, step, lambda rows: np.asarray(merge @ rows.T).T, derivation, binning=target
+    derived = mapped(spectrum, step, merge, derivation=derivation, binning=target)
+    if spectrum.operation is None:
+        return derived
+    return replace(derived, operation=_regrouped_operation(spectrum, step, target, mapping))
+
+
+def _calculated_again(spectrum: Spectrum, step: str, target: Binning, mapping: Indices) -> Spectrum:
+    """The ratio in a wide bin is that of the sums, and not the sum of the ratios."""
+    again = calculated(*_regrouped_operation(spectrum, step, target, mapping))
+    return replace(
+        again,
+        uncertainties=with_groups_of([spectrum], dict(again.uncertainties)),
+        quantity=replace(spectrum.quantity, steps=(*spectrum.quantity.steps, step)),
+        name=spectrum.name,
+        formula=spectrum.formula,
     )
 
 
-def _mapped(
+def _regrouped_operation(
+    spectrum: Spectrum, step: str, target: Binning, mapping: Indices
+) -> Operation:
+    def regrouped(operand: Spectrum | float | Array) -> Spectrum | float | Array:
+        if isinstance(operand, Spectrum):
+            return _regrouped(operand, step, target, mapping)
+        if not isinstance(operand, np.ndarray):
+            return operand
+        merge = spectrum.binning.merge_matrix(target, mapping, spectrum.flow)
+        if (merge.sum(axis=1) > 1).any():
+            raise UnfoldingError(
+                f"This result has a number for each of its bins in it, so it cannot be {step}. Do "
+                "that first, and give the numbers for the new bins."
+            )
+        return np.asarray(merge @ operand)
+
+    assert spectrum.operation is not None
+    operator, left, right = spectrum.operation
+    return Operation(operator, regrouped(left), regrouped(right))
+
+
+def mapped(
     spectrum: Spectrum,
     step: str,
-    function: Map,
-    derivation: Derivation | None,
+    change: "Slopes | tuple[Map, Map]",
     *,
-    tangent: Map | None = None,
+    derivation: Derivation | None = None,
     binning: Binning | None = None,
     quantity: Quantity | None = None,
 ) -> Spectrum:
-    """Varied spectra go through `function` whole, and covariances through its derivative."""
+    """The `change` is a matrix, or a function with its derivative.
+
+    Varied spectra go through the function whole, and covariances through the derivative.
+    """
+    function: Map
+    tangent: Map
+    function, tangent = change if isinstance(change, tuple) else (partial(through, change),) * 2
     nominal = spectrum.values.reshape(1, -1)
-    values, linear = function(nominal), tangent or function
-    uncertainties = {}
+    values, uncertainties = function(nominal), {}
     for source, uncertainty in spectrum.uncertainties.items():
         if not uncertainty.has_shifts:
-            array = linear(linear(uncertainty.array).T)
+            array = tangent(tangent(uncertainty.array).T)
             array = (array + array.T) / 2
-        elif tangent is None:
+        elif function is tangent:
             array = function(uncertainty.array)
         else:
             array = function(nominal + uncertainty.array) - values
         uncertainties[source] = replace(uncertainty, array=array)
+
+    def chained(slopes: Slopes) -> Slopes:
+        if not isinstance(change, tuple):
+            return product(change, slopes)
+        return tangent((slopes if isinstance(slopes, np.ndarray) else slopes.toarray()).T).T
+
     quantity = quantity or spectrum.quantity
     return replace(
         spectrum,
@@ -142,5 +238,8 @@ def _mapped(
         binning=binning or spectrum.binning,
         uncertainties=uncertainties,
         derivation=derivation,
+        derived_from=tuple(Dependence(o, chained(slopes)) for o, slopes in spectrum.dependences),
         quantity=replace(quantity, steps=(*quantity.steps, step)),
+        operation=None,
+        predictions={},
     )

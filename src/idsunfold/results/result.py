@@ -1,24 +1,38 @@
-"""The result of an unfolding."""
+"""The result of an unfolding, or of a computation with such results."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from types import MappingProxyType
+from typing import TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from idsunfold.arguments import positive
+from idsunfold.arguments import brief, positive
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.core.covariance import correlation
-from idsunfold.errors import UnfoldingError
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.binning import Hist
-from idsunfold.methods.base import Method
-from idsunfold.response.response import Response, response_from
-from idsunfold.results import derived, goodness_of_fit
-from idsunfold.results.provenance import History, Provenance
+from idsunfold.results import derived, goodness_of_fit, grouping, moments, smoothing
+from idsunfold.results.arithmetic import calculated, exact_numbers
+from idsunfold.results.composition import (
+    Composition,
+    composed,
+    origins_by_symbol,
+    unseen_correlations,
+)
+from idsunfold.results.goodness_of_fit import Chi2
+from idsunfold.results.naming import QuantityName
+from idsunfold.results.prediction import Prediction, prediction_from, with_predictions
+from idsunfold.results.provenance import Provenance
+from idsunfold.results.quantity import MOMENT
 from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
-from idsunfold.results.summary import summarize
+from idsunfold.results.summary import all_notes, summarize
 from idsunfold.results.uncertainty import SYSTEMATIC, Covariances
+from idsunfold.results.unfolding_members import UnfoldingMembers
 from idsunfold.text.tables import Plottable, Summary
 
 #: It takes two unfoldings for each bin.
@@ -26,15 +40,21 @@ MAX_SMEARING_BINS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Plottable):
+class Result(UnfoldingMembers, Plottable):
     """An unfolded spectrum with its uncertainties. Frozen; made by `unfold` and `read_result`.
 
     Spectra have the shape of the truth axes, with their flow bins if ``flow=True`` was used.
     Matrices index those bins in C order, as ``values.ravel()`` does.
+
+    ``+``, ``-``, ``*`` and ``/`` work bin by bin, with another result, a number or an array. What
+    they give has no method, inputs or smearing of its own: those are in its `unfoldings`.
     """
 
     _spectrum: Spectrum
-    _provenance: Provenance
+    _provenance: Provenance | Composition
+
+    # Makes NumPy leave ``array * result`` to this class.
+    __array_ufunc__ = None
 
     @property
     def values(self) -> Array:
@@ -42,29 +62,19 @@ class Result(Plottable):
         return self._spectrum.values
 
     @property
-    def method(self) -> Method:
-        """The method with its settings."""
-        return self._provenance.method
+    def quantity(self) -> QuantityName:
+        """What the values are, such as dσ/dpT [fb/GeV], with its `name` and `unit`."""
+        return self._spectrum.quantity_name
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What should be looked at before the numbers are used."""
-        return self._provenance.warnings
+        return self._provenance.warnings + self._spectrum.warnings
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was decided on the way, such as settings that the data chose."""
-        return self._provenance.notes
-
-    @property
-    def refolding_chi2(self) -> float:
-        """The χ² between `refolded` and the background-subtracted data."""
-        return self._provenance.refolding_chi2
-
-    @property
-    def refolding_bins(self) -> int:
-        """The number of bins in `refolding_chi2`."""
-        return self._provenance.refolding_bins
+        return all_notes(self._spectrum, self._provenance)
 
     @property
     def hist(self) -> Hist:
@@ -78,15 +88,15 @@ class Result(Plottable):
 
     @property
     def covariances(self) -> Mapping[str, Array]:
-        """By source: "data", "response", "background/<name>" and "systematic/<name>"."""
-        return Covariances(self._spectrum.uncertainties)
+        """By source: "data", "response", "background/<name>" and "systematic/<name or group>"."""
+        return Covariances(grouping.grouped_sources(self._spectrum))
 
     @property
     def shifts(self) -> Mapping[str, Array]:
         """For each systematic, its varied results minus this one: up then down, or each member."""
         return MappingProxyType(
             {
-                source.removeprefix(SYSTEMATIC): frozen(u.array).reshape(-1, *self.values.shape)
+                source.removeprefix(SYSTEMATIC): frozen(u.shifts).reshape(-1, *self.values.shape)
                 for source, u in self._spectrum.uncertainties.items()
                 if source.startswith(SYSTEMATIC)
             }
@@ -103,101 +113,150 @@ class Result(Plottable):
         return frozen(correlation(self.covariance))
 
     @property
-    def refolded(self) -> Hist:
-        """The result folded with the original response, efficiency and fakes included."""
-        return self._provenance.folded.to_hist()
-
-    @property
-    def data(self) -> Hist:
-        """The data as used: in the response's reco bins, before background subtraction."""
-        return self._provenance.inputs.data.to_hist()
-
-    @property
-    def backgrounds(self) -> Mapping[str, Hist]:
-        """The backgrounds as used."""
+    def unfoldings(self) -> Mapping[str, "Result"]:
+        """What this follows from, as it was unfolded: by its name, or by a letter."""
+        record = self._provenance
         return MappingProxyType(
-            {name: h.to_hist() for name, h in self._provenance.inputs.backgrounds.items()}
+            {
+                symbol: Result(
+                    origin,
+                    record
+                    if isinstance(record, Provenance)
+                    else record.unfoldings[origin.identity],
+                )
+                for symbol, origin in origins_by_symbol(self._spectrum).items()
+            }
         )
 
     @property
-    def response(self) -> Response:
-        """The response as used."""
-        return response_from(self._provenance.inputs.migration)
+    def consistency(self) -> Chi2 | None:
+        """For what `combine` gave: the `chi2`, `ndf` and `p_value` between its measurements."""
+        return self._provenance.consistency if isinstance(self._provenance, Composition) else None
 
     @property
-    def toys(self) -> int:
-        """The number of toys per source."""
-        return self._provenance.inputs.options.toys
-
-    @property
-    def seed(self) -> int:
-        """The seed of the toys."""
-        return self._provenance.inputs.options.seed
-
-    @property
-    def diagnostics(self) -> Mapping[str, Hist]:
-        """All by-products of the method, by name."""
-        return MappingProxyType(
-            {name: h.to_hist() for name, h in self._provenance.by_products.items()}
-        )
-
-    @property
-    def history(self) -> History | None:
-        """The course of the iteration, or None for a method that records none."""
-        return self._provenance.history
-
-    @property
-    def normalization(self) -> float | None:
-        """IDS: the factor that scales the improved simulation to the data, in the last step."""
-        return None if self.history is None else float(self.history.normalization[-1])
-
-    @property
-    def background_fluctuations(self) -> Hist | None:
-        """IDS: the events held in place as fluctuations, before the efficiency correction."""
-        estimate = self._provenance.by_products.get("background_fluctuations")
-        return None if estimate is None else estimate.to_hist()
-
-    @property
-    def improved_response(self) -> Response | None:
-        """IDS and the fit: the response with its truth spectrum reweighted as it was in the end."""
-        weights = self._provenance.by_products.get("weights")
-        if weights is None:
-            return None
-        inputs = self._provenance.inputs
-        used = weights.binning.positions(inputs.options.flow) >= 0
-        padded = np.where(used, weights.values, 1.0)
-        return response_from(inputs.migration.reweighted(padded, flow=inputs.options.flow))
+    def predictions(self) -> Mapping[str, Prediction]:
+        """Those of `with_predictions`, in this result's bins and units."""
+        kept = self._spectrum.predictions
+        return MappingProxyType({name: prediction_from(p) for name, p in kept.items()})
 
     def per_bin_width(self) -> "Result":
         """Divided by the bin widths, or by their product for several axes."""
-        return self._derived(derived.per_bin_width(self._spectrum))
+        return self._derived(derived.per_bin_width)
 
     def cross_section(self, luminosity: float, *, unit: str = "pb") -> "Result":
-        """Divided by the integrated `luminosity`, which is given in inverse `unit`."""
-        factor = 1 / positive("luminosity", luminosity)
-        quantity = replace(self._spectrum.quantity, name="σ", unit=unit)
-        return self._derived(
-            derived.scaled(self._spectrum, factor, quantity, f"divided by {luminosity:g} /{unit}")
-        )
+        """Divided by the integrated `luminosity`, which is given in inverse `unit`.
 
-    def scaled(self, factor: float) -> "Result":
-        """Multiplied by an exact factor, such as one over a branching fraction."""
-        factor = positive("factor", factor)
-        return self._derived(
-            derived.scaled(self._spectrum, factor, self._spectrum.quantity, f"scaled by {factor:g}")
-        )
+        ``"fb"``, ``"fb-1"`` and ``"/fb"`` all mean a luminosity in fb⁻¹ and a result in fb.
+        """
+        luminosity = positive("luminosity", luminosity)
+        return self._derived(lambda each: derived.cross_section(each, luminosity, unit))
+
+    def scaled(self, factor: ArrayLike) -> "Result":
+        """Multiplied by an exact factor, such as one over a branching fraction, or one per bin."""
+        if not isinstance(factor, np.ndarray | list | tuple):
+            number = positive("factor", factor)
+            return self._derived(lambda each: derived.scaled(each, number, f"scaled by {number:g}"))
+        factors = exact_numbers(factor, self._spectrum)
+        if np.min(factors) < 0:
+            raise UnfoldingError("A factor is negative. If that is meant, write result * factors.")
+        return self._derived(lambda each: derived.scaled(each, factors, "scaled bin by bin"))
 
     def normalized(self) -> "Result":
         """Scaled to unit area. Whatever changes only the total drops out of the errors."""
-        return self._derived(derived.normalized(self._spectrum))
+        return self._derived(derived.normalized)
 
     def rebin(self, edges: object) -> "Result":
-        """In wider or fewer bins. For several axes, one list of edges each, or None to keep it."""
-        return self._derived(derived.rebin(self._spectrum, edges))
+        """In wider or fewer bins. For several axes, one list of edges each, or None to keep it.
+
+        A ratio becomes that of its rebinned numerator and denominator, here and in `project`.
+        """
+        return self._derived(lambda each: derived.rebin(each, edges))
 
     def project(self, *axes: int | str) -> "Result":
         """Summed over all axes but these, given by name or number."""
-        return self._derived(derived.project(self._spectrum, axes))
+        return self._derived(lambda each: derived.project(each, axes))
+
+    def mean(self, axis: int | str | None = None, *, centers: ArrayLike | None = None) -> "Result":
+        """The mean of an axis's variable: the first `moment`."""
+        return self.moment(1, axis, centers=centers)
+
+    def moment(
+        self,
+        order: int,
+        axis: int | str | None = None,
+        *,
+        central: bool = False,
+        centers: ArrayLike | None = None,
+    ) -> "Result":
+        """The mean of xⁿ along an axis, or with `central` that of (x − ⟨x⟩)ⁿ.
+
+        It is a result in the bins of the other axes, or in one bin if there are none. Each bin
+        counts at its middle, or at its entry of `centers`. Flow bins of the axis are left out.
+        """
+        return self._derived(lambda each: moments.moment(each, order, axis, central, centers))
+
+    def grouped(self, groups: Mapping[str, str | Sequence[str]]) -> "Result":
+        """With systematics shown as one in `covariances`, tables and figures.
+
+        ``{"JES": "jes_*"}`` takes names, or patterns with ``*`` and ``?``. Each part keeps its
+        `shifts`, and is still correlated with other results by its own name.
+        """
+        return Result(grouping.grouped(self._spectrum, groups), self._provenance)
+
+    def smoothed(self, systematics: str | Sequence[str], *, width: float = 1.5) -> "Result":
+        """With the relative shifts of these systematics smoothed, which `notes` records.
+
+        They are given by names or patterns. `width` is that of a Gaussian kernel, in bins. Real
+        structure that is narrower is lost with the noise.
+        """
+        return Result(smoothing.smoothed(self._spectrum, systematics, width), self._provenance)
+
+    def with_predictions(self, predictions: Mapping[str, object]) -> "Result":
+        """With these `Prediction` objects, histograms or arrays, in this result's units.
+
+        They follow every later step, are written with the result, and are printed with their χ².
+        """
+        return Result(with_predictions(self._spectrum, predictions), self._provenance)
+
+    def named(self, name: str | None = None, *, quantity: str | None = None) -> "Result":
+        """With a `name` to stand for it in formulas, or with your own name for its `quantity`."""
+        spectrum = self._spectrum
+        for text in (name, quantity):
+            if not isinstance(text, str | None):
+                raise UnfoldingError(f"A name must be a text, not {brief(text)}.")
+        if name is not None:
+            spectrum = replace(spectrum, name=name)
+        if quantity is not None:
+            spectrum = replace(spectrum, quantity=replace(spectrum.quantity, title=quantity))
+        return Result(spectrum, self._provenance)
+
+    def __add__(self, other: "Result | ArrayLike") -> "Result":
+        return _calculated("+", self, other)
+
+    def __radd__(self, other: ArrayLike) -> "Result":
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else _calculated("+", other, self)
+
+    def __sub__(self, other: "Result | ArrayLike") -> "Result":
+        return _calculated("-", self, other)
+
+    def __rsub__(self, other: ArrayLike) -> "Result":
+        return _calculated("-", other, self)
+
+    def __mul__(self, other: "Result | ArrayLike") -> "Result":
+        return self.scaled(other) if _is_factor(other) else _calculated("*", self, other)
+
+    def __rmul__(self, other: ArrayLike) -> "Result":
+        return self.scaled(other) if _is_factor(other) else _calculated("*", other, self)
+
+    def __truediv__(self, other: "Result | ArrayLike") -> "Result":
+        return self.scaled(1 / other) if _is_factor(other) else _calculated("/", self, other)
+
+    def __rtruediv__(self, other: ArrayLike) -> "Result":
+        return _calculated("/", other, self)
+
+    def __neg__(self) -> "Result":
+        return _calculated("*", -1, self)
 
     @property
     def smearing(self) -> Array:
@@ -209,36 +268,79 @@ class Result(Plottable):
         """
         return frozen(self._smearing.matrix)
 
-    def chi2(
-        self, prediction: object, *, covariance: object = None, smeared: bool = False
-    ) -> goodness_of_fit.Chi2:
+    def chi2(self, prediction: object, *, covariance: object = None, smeared: bool = False) -> Chi2:
         """The `chi2`, `ndf` and `p_value` against a prediction, with the full covariance.
 
-        The prediction is a histogram or an array in the units of this result. Its own errors count
-        only if they are given as `covariance`. A singular covariance lowers `ndf`, and the noise of
-        a covariance from toys is corrected for.
+        The prediction is a histogram, an array or a `Prediction` in the units of this result, or
+        the name of one of its `predictions`. Its own errors count only if they are those of a
+        `Prediction` or are given as `covariance`. A singular covariance lowers `ndf`, and the noise
+        of a covariance from toys is corrected for.
 
         With `smeared`, the prediction is folded and unfolded as the data were. It then has the
         same bias, so the method's own uncertainty is left out.
         """
+        if isinstance(prediction, str):
+            if prediction not in self._spectrum.predictions:
+                raise UnfoldingError(
+                    f"The result has no prediction {prediction!r}. It has: "
+                    f"{', '.join(self._spectrum.predictions) or 'none'}."
+                )
+            prediction = self.predictions[prediction]
         smearing = self._smearing if smeared else None
         return goodness_of_fit.chi2(self._spectrum, prediction, covariance, smearing)
 
     @property
     def _smearing(self) -> Smearing:
-        derivation = self._spectrum.derivation
+        replay, derivation = self._unfolding("smearing matrix").replay, self._spectrum.derivation
+        if self._spectrum.quantity.name == MOMENT:
+            raise UnfoldingError("A moment has no smearing matrix. Use that of the spectrum.")
         if derivation is None:
             raise UnfoldingError(
                 "This result has no smearing matrix: its file does not say how it follows from the "
                 "unfolded spectrum. Unfold it again."
             )
-        return Smearing(self._provenance.replay, derivation, self.values.ravel())
+        return Smearing(replay, derivation, self.values.ravel())
 
-    def _derived(self, spectrum: Spectrum) -> "Result":
-        return Result(spectrum, self._provenance)
+    def _derived(self, step: Callable[[Spectrum], Spectrum]) -> "Result":
+        return Result(derived.with_predictions_too(self._spectrum, step), self._provenance)
 
     def _summary(self) -> Summary:
         return summarize(self._spectrum, self._provenance)
+
+
+def _is_factor(operand: object) -> TypeGuard[float]:
+    """Whether multiplying by it is a step of `scaled`, which leaves one unfolding what it is."""
+    if isinstance(operand, np.ndarray):
+        return operand.dtype.kind in "iuf" and bool((operand > 0).all())
+    return isinstance(operand, Real) and float(operand) > 0
+
+
+def _calculated(operator: str, left: object, right: object) -> Result:
+    results = [operand for operand in (left, right) if isinstance(operand, Result)]
+    first, second = (
+        each._spectrum if isinstance(each, Result) else exact_numbers(each, results[0]._spectrum)
+        for each in (left, right)
+    )
+    if operator == "/" and not isinstance(second, Spectrum) and not np.all(second):
+        raise UnfoldingError("A result cannot be divided by 0.")
+    return computed_from(results, calculated(operator, first, second), stacklevel=4)
+
+
+def computed_from(
+    operands: Sequence[Result],
+    spectrum: Spectrum,
+    consistency: Chi2 | None = None,
+    stacklevel: int = 3,
+) -> Result:
+    """The result for a spectrum that was computed from others. Raises the warnings that are new."""
+    record = composed(spectrum, [(each._spectrum, each._provenance) for each in operands])
+    unseen = tuple(unseen_correlations(spectrum, record))
+    known = {text for each in operands for text in each.warnings}
+    for text in (*unseen, *spectrum.warnings):
+        if text not in known:
+            warnings.warn(text, UnfoldingWarning, stacklevel=stacklevel)
+    record = replace(record, warnings=record.warnings + unseen, consistency=consistency)
+    return Result(spectrum, record)
 
 
 def spectrum_of(result: Result) -> Spectrum:
@@ -246,8 +348,18 @@ def spectrum_of(result: Result) -> Spectrum:
     return result._spectrum
 
 
+def is_composite(result: Result) -> bool:
+    """Whether it is computed from other results, and so has `unfoldings` but no provenance."""
+    return isinstance(result._provenance, Composition)
+
+
 def provenance_of(result: Result) -> Provenance:
-    """The internal record of a result's unfolding."""
+    """The internal record of a result's unfolding. Refused if it `is_composite`."""
+    return result._unfolding("unfolding")
+
+
+def record_of(result: Result) -> Provenance | Composition:
+    """What `summary.facts` and `summary.summarize` take, for any result."""
     return result._provenance
 
 

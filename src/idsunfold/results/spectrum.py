@@ -3,46 +3,67 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from hashlib import blake2b
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.results.formula import UNFOLDING, Formula
+from idsunfold.results.naming import QuantityName, quantity_name
+from idsunfold.results.quantity import Quantity
 from idsunfold.results.smearing import Derivation
-from idsunfold.results.uncertainty import Uncertainty
+from idsunfold.results.uncertainty import Uncertainty, is_shared_by_name
+
+#: A derivative of one spectrum by another. It is sparse as long as each bin depends on few.
+Slopes: TypeAlias = "Array | sparse.csr_array[np.float64]"
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """What a spectrum's values are."""
+class Dependence(NamedTuple):
+    """How a spectrum depends on one that was not derived from any other."""
 
-    name: str = "Events"
-    unit: str = ""
-    per_width: bool = False
-    #: What was done after unfolding, in order.
-    steps: tuple[str, ...] = ()
+    origin: "Spectrum"
+    #: (the spectrum's bins, the origin's bins)
+    slopes: Slopes
 
-    def label(self) -> str:
-        name = f"{self.name} [{self.unit}]" if self.unit else self.name
-        return f"{name} / bin width" if self.per_width else name
+
+class Operation(NamedTuple):
+    operator: str
+    left: "Spectrum | float | Array"
+    right: "Spectrum | float | Array"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spectrum:
-    """All that is needed to derive, compare, draw or export. It does not know how it was made."""
+    """All that is needed to derive, compare, draw or export. It does not know any method."""
 
     #: In the shape of the bins in use.
     values: Array
     binning: Binning
     #: Whether the flow bins are in use.
     flow: bool
+    #: Each source by itself. `grouping.grouped_sources` has them as they are shown.
     uncertainties: Mapping[str, Uncertainty]
     #: The simulation's truth in flat bins, scaled to the result and taken through the same steps.
     simulated: Array
     quantity: Quantity = field(default_factory=Quantity)
     #: How this follows from one unfolded spectrum; None if it does not, or that is not known.
     derivation: Derivation | None = None
+    #: What this was derived from, if it was. See `dependences`.
+    derived_from: tuple[Dependence, ...] = ()
+    #: The user's name for it.
+    name: str = ""
+    #: For one that is computed from other results.
+    formula: Formula | None = None
+    #: For one whose bins do not add up, as a ratio's: what to do again in other bins.
+    operation: Operation | None = None
+    #: By name, in the same bins and units.
+    predictions: Mapping[str, "Spectrum"] = field(default_factory=dict)
+    #: About the arithmetic that made it.
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         shape = self.binning.shape(self.flow)
@@ -60,7 +81,53 @@ class Spectrum:
             total += uncertainty.covariance
         return frozen(total)
 
+    @property
+    def band(self) -> tuple[Array, Array]:
+        """The errors down and up, both positive. Pairs and envelopes make them differ."""
+        down, up = np.zeros((2, self.values.size))
+        for uncertainty in self.uncertainties.values():
+            if uncertainty.kind in ("up/down", "envelope"):
+                down += uncertainty.array.min(axis=0, initial=0) ** 2
+                up += uncertainty.array.max(axis=0, initial=0) ** 2
+            else:
+                down += uncertainty.variances
+                up += uncertainty.variances
+        return np.sqrt(down).reshape(self.values.shape), np.sqrt(up).reshape(self.values.shape)
+
+    @property
+    def quantity_name(self) -> QuantityName:
+        return quantity_name(self.quantity, self.binning, self.formula)
+
+    @property
+    def dependences(self) -> tuple[Dependence, ...]:
+        """On each origin once. A spectrum that was not derived is its own origin."""
+        if self.derived_from:
+            return self.derived_from
+        unit = sparse.eye_array(self.values.size, format="csr")
+        return (Dependence(replace(self, predictions={}) if self.predictions else self, unit),)
+
+    @cached_property
+    def identity(self) -> str:
+        """Tells origins apart by their numbers, so that one is known again when it is read."""
+        digest = blake2b(np.ascontiguousarray(self.values, "<f8").data, digest_size=12)
+        for source, uncertainty in sorted(self.uncertainties.items()):
+            if not is_shared_by_name(source):
+                digest.update(np.ascontiguousarray(uncertainty.array, "<f8").data)
+        return digest.hexdigest()
+
+    @property
+    def has_statistical_errors(self) -> bool:
+        return all("data" in origin.uncertainties for origin, _ in self.dependences)
+
+    def as_term(self) -> Formula:
+        """This spectrum within the formula of another."""
+        if self.formula is not None:
+            # The first step only names the formula's operation.
+            return replace(self.formula, name=self.name, steps=self.quantity.steps[1:])
+        identity = self.dependences[0].origin.identity
+        return Formula(UNFOLDING, (), self.name, self.quantity.steps, identity)
+
     def as_histogram(self) -> Histogram:
         histogram = Histogram.of_bins(self.binning, self.values, self.variances, flow=self.flow)
-        title = f"Unfolded: {self.quantity.label()}" if self.quantity.steps else "Unfolded"
+        title = f"Unfolded: {self.quantity_name}" if self.quantity.steps else "Unfolded"
         return replace(histogram, title=title)

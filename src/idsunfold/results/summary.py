@@ -4,10 +4,15 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.response.overlap import chosen_rule
+from idsunfold.results import smoothing
+from idsunfold.results.composition import Composition
+from idsunfold.results.goodness_of_fit import chi2_table
+from idsunfold.results.grouping import groups_of
 from idsunfold.results.provenance import Provenance
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.uncertainty import METHOD_BIAS
 from idsunfold.text.tables import Summary, number
+from idsunfold.text.unicode_titles import as_unicode
 
 #: A refolding χ² this many standard deviations above its number of bins is called poor.
 POOR_REFOLDING = 3.0
@@ -26,7 +31,38 @@ def grouped_variances(spectrum: Spectrum) -> dict[str, Array]:
     return groups
 
 
-def facts(spectrum: Spectrum, provenance: Provenance) -> list[tuple[str, str]]:
+def facts(spectrum: Spectrum, record: Provenance | Composition) -> list[tuple[str, str]]:
+    steps, errors = spectrum.quantity.steps, _errors(spectrum)
+    if isinstance(record, Composition):
+        # The formula says what the first step does.
+        lines, steps = _composition_facts(spectrum, record), steps[1:]
+    else:
+        lines, options = _unfolding_facts(record), record.inputs.options
+        if any(u.kind == "toys" for u in spectrum.uncertainties.values()):
+            errors += f"; {options.toys} toys per source, seed {options.seed}"
+    if steps:
+        lines.append(("Derived", ", ".join(steps)))
+    if spectrum.quantity.steps or spectrum.quantity.title:
+        lines.append(("Quantity", str(spectrum.quantity_name)))
+    lines.append(("Errors", errors))
+    lines += [("Group", f"{g}: {', '.join(names)}") for g, names in groups_of(spectrum).items()]
+    return lines + [("Note", note) for note in all_notes(spectrum, record)]
+
+
+def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str, ...]:
+    smoothed = smoothing.notes(spectrum)
+    return record.notes + tuple(note for note in smoothed if note not in record.notes)
+
+
+def _errors(spectrum: Spectrum) -> str:
+    by_kind: dict[str, list[str]] = {}
+    for source, uncertainty in spectrum.uncertainties.items():
+        kind = "closure" if source == METHOD_BIAS else uncertainty.kind
+        by_kind.setdefault(kind, []).append(source)
+    return "; ".join(f"{', '.join(names)} ({kind})" for kind, names in by_kind.items()) or "none"
+
+
+def _unfolding_facts(provenance: Provenance) -> list[tuple[str, str]]:
     migration, options = provenance.inputs.migration, provenance.inputs.options
     chi2, bins = provenance.refolding_chi2, provenance.refolding_bins
     verdict = "" if refolds_well(chi2, bins) else ": high, the folded result differs from the data"
@@ -36,13 +72,6 @@ def facts(spectrum: Spectrum, provenance: Provenance) -> list[tuple[str, str]]:
         binning += f"; rebinning by {chosen_rule(reco, truth, options.rebinning)}"
     if (excluded := provenance.inputs.excluded) is not None:
         binning += f"; without reco {reco.listing(np.flatnonzero(excluded), options.flow)}"
-    by_kind: dict[str, list[str]] = {}
-    for source, uncertainty in spectrum.uncertainties.items():
-        kind = "closure" if source == METHOD_BIAS else uncertainty.kind
-        by_kind.setdefault(kind, []).append(source)
-    errors = "; ".join(f"{', '.join(names)} ({kind})" for kind, names in by_kind.items()) or "none"
-    if any(u.kind == "toys" for u in spectrum.uncertainties.values()):
-        errors += f"; {options.toys} toys per source, seed {options.seed}"
     lines = [
         ("Method", str(provenance.method)),
         ("Response", f"{migration.orientation}; fakes by {options.fake_method}"),
@@ -52,12 +81,37 @@ def facts(spectrum: Spectrum, provenance: Provenance) -> list[tuple[str, str]]:
     if (history := provenance.history) is not None:
         steps = f"{history.iterations}; normalization {number(history.normalization[-1])}"
         lines.append(("Iterations", steps))
-    if spectrum.quantity.steps:
-        lines.append(("Derived", ", ".join(spectrum.quantity.steps)))
-    return [*lines, ("Errors", errors), *(("Note", note) for note in provenance.notes)]
+    return lines
 
 
-def summarize(spectrum: Spectrum, provenance: Provenance) -> Summary:
+def _composition_facts(spectrum: Spectrum, composition: Composition) -> list[tuple[str, str]]:
+    assert spectrum.formula is not None
+    lines = [("Formula", as_unicode(spectrum.formula.text()))]
+    for term, symbol in spectrum.formula.symbols().items():
+        provenance = composition.unfoldings[term.identity]
+        data = provenance.inputs.data.source
+        unfolding = f"{data}, unfolded by" if data else "unfolded by"
+        words = [f"{as_unicode(symbol)}: {unfolding} {provenance.method.brief()}", *term.steps]
+        lines.append(("With", ", ".join(words)))
+    if composition.consistency is not None:
+        chi2, ndf, p_value = composition.consistency
+        agreement = f"χ² = {number(chi2)} for {ndf} degrees of freedom, p = {p_value:.3g}"
+        lines.append(("Consistency", agreement))
+    return lines
+
+
+def predictions_summary(spectrum: Spectrum) -> Summary | None:
+    """The table of χ² and p-values, if the spectrum keeps predictions."""
+    rows, footnotes = [], []
+    for name, (found, remarks) in chi2_table(spectrum).items():
+        cells = [number(found.chi2), str(found.ndf), f"{found.p_value:.3g}"] if found else ["-"] * 3
+        rows.append([name, *cells])
+        footnotes += [(name, remark) for remark in remarks]
+    header = ["prediction", "χ²", "ndf", "p-value"]
+    return Summary("Predictions", (), header, rows, footnotes=footnotes) if rows else None
+
+
+def summarize(spectrum: Spectrum, record: Provenance | Composition) -> Summary:
     values, errors = spectrum.values.ravel(), np.sqrt(spectrum.variances).ravel()
     groups = grouped_variances(spectrum)
     shares = [100 * quotient(np.sqrt(v), np.abs(values)) for v in groups.values()]
@@ -68,6 +122,13 @@ def summarize(spectrum: Spectrum, provenance: Provenance) -> Summary:
     ]
     axes = " × ".join(axis.label or "range" for axis in spectrum.binning.axes)
     header = ["bin", axes, "value", "error", *(f"{group} %" for group in groups)]
+    title = "Computed result" if isinstance(record, Composition) else "Unfolded result"
     return Summary(
-        "Unfolded result", facts(spectrum, provenance), header, rows, provenance.warnings, (1,)
+        f"{title}: {spectrum.name}" if spectrum.name else title,
+        facts(spectrum, record),
+        header,
+        rows,
+        record.warnings + spectrum.warnings,
+        (1,),
+        sequel=predictions_summary(spectrum),
     )

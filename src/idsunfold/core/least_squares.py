@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.covariance import constraining_whitening
+from idsunfold.core.matrix import part_of
 from idsunfold.core.problem import Problem, listed
 from idsunfold.errors import UnfoldingError
 
@@ -29,10 +31,12 @@ class System:
 
     problem: Problem
     used: Mask
-    #: (batch, reco, used truth): the probabilities, with the efficiency.
-    folding: Array
-    #: (rows, reco), or one such for each member of the batch.
-    whitening: Array
+    #: The reco bins that take part.
+    rows: Mask
+    #: (batch, reco): one over the errors, and 0 in the other bins.
+    scales: Array
+    #: (constraints, reco): the whitening of correlated data, whose `scales` are all 1.
+    decorrelation: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem, *, correlations: bool = True) -> "System":
@@ -42,22 +46,68 @@ class System:
         rows = (matrix.reco_sums > 0).any(axis=0) & (variances > 0)
         used = matrix.truth_sums.max(axis=0) > 0
         if covariance.ndim == 2 and correlations:
-            weights = constraining_whitening(covariance * np.outer(rows, rows))
-        else:
-            weights = np.diag(quotient(1.0, np.sqrt(variances)))[rows]
-        return cls(
-            problem, used, quotient(matrix.dense, problem.truth[:, None])[..., used], weights
-        )
+            whitening = constraining_whitening(covariance * np.outer(rows, rows))
+            ones = np.ones((1, len(rows)))
+            return cls(problem, used, np.asarray(whitening.any(axis=0)), ones, whitening)
+        return cls(problem, used, rows, quotient(rows, np.sqrt(variances))[None])
+
+    def part(self, members: slice) -> "System":
+        problem, scales = self.problem.part(members), part_of(self.scales, members)
+        return replace(self, problem=problem, scales=scales)
+
+    @property
+    def constraints(self) -> int:
+        """The number of independent measurements."""
+        return int(self.rows.sum()) if self.decorrelation is None else len(self.decorrelation)
+
+    def whitened(self, spectra: Array) -> Array:
+        """From (batch, reco) to (batch, constraints)."""
+        if self.decorrelation is None:
+            return (spectra * self.scales)[:, self.rows]
+        return np.asarray(spectra @ self.decorrelation.T)
+
+    def by_data(self, slopes: Array) -> Array:
+        """From a batch of derivatives by the whitened data, to those by the data."""
+        if self.decorrelation is not None:
+            return np.asarray(slopes @ self.decorrelation)
+        spread = np.zeros((*slopes.shape[:-1], len(self.rows)))
+        spread[..., self.rows] = slopes
+        return spread * self.scales[:, None]
+
+    def whitened_matrix(self, factors: Array) -> Array:
+        """(batch, constraints, truth): the matrix, with its columns times a batch of `factors`."""
+        dense = self.problem.matrix.scaled(self.scales, factors).dense
+        if self.decorrelation is not None:
+            return np.asarray(self.decorrelation @ dense)
+        return dense if self.rows.all() else dense.compress(self.rows, axis=1)
 
     @property
     def design(self) -> Array:
-        """(batch, rows, used truth)"""
-        return np.asarray(self.whitening @ self.folding)
+        """(batch, constraints, used truth)"""
+        design = self.whitened_matrix(self._per_event)
+        return design if self.used.all() else design.compress(self.used, axis=2)
 
-    @property
-    def rows(self) -> Mask:
-        """The reco bins that take part."""
-        return np.asarray(self.whitening.reshape(-1, self.whitening.shape[-1]).any(axis=0))
+    def folded(self, spectra: Array) -> Array:
+        """From (batch, used truth) to (batch, reco), with the efficiency."""
+        return self.problem.matrix.fold(self.spread(spectra) * self._per_event)
+
+    def pulled_back(self, residuals: Array) -> Array:
+        """(batch, used truth): the slope of −χ²/2, where the data exceed the fit by `residuals`."""
+        if self.decorrelation is None:
+            return self._back(residuals * self.scales**2)
+        return self._back(self.whitened(residuals) @ self.decorrelation)
+
+    @cached
+    def efficiency(self) -> Array:
+        """(batch, used truth): the chance of an event to be seen in the bins that take part."""
+        return self._back(self.rows[None].astype(float))
+
+    def _back(self, reco: Array) -> Array:
+        return (self.problem.matrix.back(reco) * self._per_event)[:, self.used]
+
+    @cached
+    def _per_event(self) -> Array:
+        return quotient(1.0, self.problem.truth)
 
     def expecting(self, spectrum: Array) -> Array:
         """The data's variances, if this batch of spectra in the used truth bins were true."""
@@ -66,12 +116,11 @@ class System:
                 'likelihood="poisson" is for counted events, and takes no covariance. Leave one of '
                 "the two out."
             )
-        return self.problem.noise.variances(applied(self.folding, spectrum))
+        return self.problem.noise.variances(self.folded(spectrum))
 
     def weighted_by(self, variances: Array) -> "System":
         """With a batch of variances in place of the data's own."""
-        selection = np.eye(variances.shape[1])[self.rows]
-        return replace(self, whitening=selection * quotient(1.0, np.sqrt(variances))[:, None])
+        return replace(self, scales=quotient(self.rows, np.sqrt(variances)))
 
     def for_poisson(self, solve: Callable[["System"], Array]) -> tuple["System", bool]:
         """The system whose least-squares solution is that of the Poisson likelihood.
@@ -112,7 +161,7 @@ def applied(gain: Array, vectors: Array) -> Array:
     return np.asarray((gain @ vectors[..., None])[..., 0])
 
 
-def pseudo_inverse(design: Array, remedy: str) -> Array:
+def pseudo_inverse(design: Array, remedy: str, *, toys: bool = False) -> Array:
     """Of a batch of matrices with full column rank. A singular one is refused."""
     if design.shape[1] < design.shape[2]:
         raise UnfoldingError(
@@ -126,7 +175,7 @@ def pseudo_inverse(design: Array, remedy: str) -> Array:
         if np.abs(inverse).max() < MAX_CONDITION:
             return np.asarray(scale.transpose(0, 2, 1) * inverse @ orthogonal.transpose(0, 2, 1))
     whose = "The response matrix"
-    if len(design) > 1:
+    if toys or len(design) > 1:
         whose = "With so few events, a toy of the matrix"
         remedy += " With toys=0 you get the result without its simulation error."
     raise UnfoldingError(f"{whose} is singular: some truth bins cannot be told apart. {remedy}")
@@ -170,7 +219,7 @@ def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[str, ...]
     if problem.noise is None:
         return ()
     total, error = problem.data[0, rows].sum(), np.sqrt(problem.covariance[rows].sum())
-    lost = total - (system.folding[0] @ spectrum)[rows].sum()
+    lost = total - system.folded(spectrum[None])[0, rows].sum()
     if min(lost, problem.noise.weights[rows].sum()) < max(0.01 * total, 0.3 * error):
         return ()
     return (

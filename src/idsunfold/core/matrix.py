@@ -6,8 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from idsunfold.caching import cached
-from idsunfold.core.arrays import Array, Indices
+from idsunfold.core.arrays import Array, Indices, Mask
 from idsunfold.core.sparsity import Sparsity, Tiling
+
+#: From this many cells on, dense matrices are filled quicker one by one.
+_MANY_CELLS = 500
+
+
+def part_of(batch: Array, members: slice | Mask) -> Array:
+    """Some members of a batch. A batch of one is shared by all."""
+    return batch if len(batch) == 1 else batch[members]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,14 @@ class Matrix:
     def shape(self) -> tuple[int, int]:
         return self.sparsity.shape
 
+    @property
+    def size(self) -> int:
+        """The number of matrices."""
+        return len(self.cells)
+
+    def part(self, members: slice) -> "Matrix":
+        return self if self.size == 1 else Matrix(self.sparsity, self.cells[members])
+
     def fold(self, weights: Array) -> Array:
         """``A · weights``, from (batch, truth) to (batch, reco)."""
         return self._product(weights, transpose=False)
@@ -59,9 +75,19 @@ class Matrix:
     @cached
     def dense(self) -> Array:
         """Shape (batch, reco, truth)."""
-        dense = np.zeros((len(self.cells), *self.shape))
-        dense[:, self.sparsity.rows, self.sparsity.columns] = self.cells
-        return dense
+        dense = np.zeros((self.size, self.shape[0] * self.shape[1]))
+        places = self.sparsity.rows * self.shape[1] + self.sparsity.columns
+        if len(places) < _MANY_CELLS:
+            dense[:, places] = self.cells
+        else:
+            for matrix, cells in zip(dense, self.cells, strict=True):
+                matrix[places] = cells
+        return dense.reshape(self.size, *self.shape)
+
+    def scaled(self, rows: Array, columns: Array) -> "Matrix":
+        """``diag(rows) · A · diag(columns)``. Each of the three may be a batch."""
+        cells = self.cells * rows.take(self.sparsity.rows, axis=1)
+        return Matrix(self.sparsity, cells * columns.take(self.sparsity.columns, axis=1))
 
     def positive(self) -> "Matrix":
         """With negative cells set to 0."""
@@ -134,7 +160,14 @@ class _Reweighted(Matrix):
 
     @cached
     def cells(self) -> Array:
-        return self._original.cells * self._weights[:, self.sparsity.columns]
+        return self._original.cells * self._weights.take(self.sparsity.columns, axis=1)
+
+    @property
+    def size(self) -> int:
+        return max(self._original.size, len(self._weights))
+
+    def part(self, members: slice) -> Matrix:
+        return _Reweighted(self._original.part(members), part_of(self._weights, members))
 
     def fold(self, weights: Array) -> Array:
         return self._original.fold(weights * self._weights)

@@ -9,7 +9,7 @@ import numpy as np
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.counting import CountingNoise
-from idsunfold.core.matrix import Matrix
+from idsunfold.core.matrix import Matrix, part_of
 from idsunfold.core.rebinning import Overlap
 from idsunfold.errors import UnfoldingError
 
@@ -35,6 +35,8 @@ class Problem:
     fake_bin: bool = False
     #: (reco,), the nominal variance of the matched simulation, if it is known.
     simulation_variance: Array | None = None
+    #: The nominal variances of the matrix's cells, if they are known.
+    cell_variances: Matrix | None = None
     #: The nominal statistical covariance of `data`: (reco, reco), or (reco,) if it is diagonal.
     covariance: Array | None = None
     #: The variance of `data` for any expectation. None if the user gave a covariance.
@@ -44,13 +46,38 @@ class Problem:
     #: Gives (reco, truth): the derivative of the nominal weights by `data`.
     fitted_slopes: Callable[[], Array] | None = None
 
+    @property
+    def size(self) -> int:
+        """The number of members."""
+        return max(len(self.data), self.matrix.size, len(self.truth))
+
+    def part(self, members: slice) -> "Problem":
+        """Some of the members. Their prior must be in place, since the fit is left behind."""
+        return replace(
+            self,
+            data=part_of(self.data, members),
+            sigma=part_of(self.sigma, members),
+            matrix=self.matrix.part(members),
+            truth=part_of(self.truth, members),
+            cell_variances=None
+            if self.cell_variances is None
+            else self.cell_variances.part(members),
+            fitted_weights=None,
+        )
+
     def reweighted(self, weights: Array | None) -> "Problem":
         """With the simulation's truth times a batch of `weights` as the prior."""
         if weights is None:
             return self
         # A bin that the prior leaves empty keeps its efficiency.
         weights = np.maximum(weights, 1e-12)
-        return replace(self, matrix=self.matrix.reweighted(weights), truth=self.truth * weights)
+        variances = self.cell_variances
+        return replace(
+            self,
+            matrix=self.matrix.reweighted(weights),
+            truth=self.truth * weights,
+            cell_variances=None if variances is None else variances.reweighted(weights**2),
+        )
 
     @cached
     def efficiency_correction(self) -> Array:

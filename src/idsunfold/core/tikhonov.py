@@ -17,6 +17,7 @@ from idsunfold.core.least_squares import (
     lost_events,
     pseudo_inverse,
 )
+from idsunfold.core.normal_equations import fit_each, has_own_designs
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.errors import UnfoldingError
 
@@ -65,8 +66,7 @@ class Scan:
     @classmethod
     def of(cls, system: System, penalty: Array, origin: Array) -> "Scan":
         design = system.design[0]
-        whitening = system.whitening.reshape(len(design), -1)
-        residual = whitening @ system.problem.data[0] - design @ origin
+        residual = system.whitened(system.problem.data)[0] - design @ origin
         balance = np.linalg.norm(design) / np.linalg.norm(penalty)
         stacked = np.vstack([design, balance * penalty])
         pseudo_inverse(stacked[None], REMEDY)
@@ -125,7 +125,7 @@ def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[str, ...]
     problem, covariance = system.problem, system.problem.covariance
     assert covariance is not None
     origin = origin / problem.data[0].sum()
-    whole = gain + (origin - gain @ system.folding[0] @ origin)[:, None]
+    whole = gain + (origin - gain @ system.folded(origin[None])[0])[:, None]
     fixed, following = (
         np.vecdot(rows * covariance if covariance.ndim == 1 else rows @ covariance, rows)
         for rows in (np.vstack([slopes, slopes.sum(axis=0)]) for slopes in (gain, whole))
@@ -171,28 +171,41 @@ def _chosen_tau(system: System, rows: Array, origin: Array, rule: str) -> Soluti
     )
 
 
-def _gain(system: System, penalty: Array, area_constraint: bool) -> Array:
+def _gain(system: System, penalty: Array, area_constraint: bool, toys: bool) -> Array:
     """(batch, used truth, reco): the derivative of the solution by the data. `penalty` is τ·L."""
     design = system.design
     stacked = np.hstack([design, np.broadcast_to(penalty, (len(design), *penalty.shape))])
-    inverse = pseudo_inverse(stacked, REMEDY)
-    gain = inverse[..., : design.shape[1]] @ system.whitening
+    inverse = pseudo_inverse(stacked, REMEDY, toys=toys)
+    gain = system.by_data(inverse[..., : design.shape[1]])
     if area_constraint:
         # A Lagrange multiplier makes the folded result add up to the data.
-        counted = 1.0 * system.rows
-        efficiency = (counted @ system.folding)[:, None]
+        counted, efficiency = 1.0 * system.rows, system.efficiency[:, None]
         direction = inverse @ (efficiency @ inverse).transpose(0, 2, 1)
         gain = gain + direction @ (counted - efficiency @ gain) / (efficiency @ direction)
     return np.asarray(gain)
+
+
+def _fitted(
+    system: System, penalty: Array, origin: Array, settings: Settings, *, toys: bool = False
+) -> tuple[Array, Array, bool]:
+    """The spectra, their derivative by the data, and whether the fit has settled."""
+    residual, settled = system.problem.data - system.folded(origin), True
+
+    def fitted(system: System) -> tuple[Array, Array]:
+        gain = _gain(system, penalty, settings.area_constraint, toys)
+        return origin + applied(gain, residual), gain
+
+    if settings.likelihood == "poisson":
+        system, settled = system.for_poisson(lambda trial: fitted(trial)[0])
+    return *fitted(system), settled
 
 
 def solve(
     problem: Problem, settings: Settings, prior: Array | None, *, details: bool = False
 ) -> Solution:
     """`prior` weights the simulation's truth to give x₀. The Jacobian holds x₀ fixed."""
-    system, settled = System.of(problem), True
+    system = System.of(problem)
     rows, origin = _penalty(system, settings.penalty), system.scaled_simulation(prior)
-    residual = problem.data - applied(system.folding, origin)
     is_poisson = settings.likelihood == "poisson"
     if isinstance(settings.tau, str):
         start = system.weighted_by(system.expecting(origin[:1])) if is_poisson else system
@@ -200,14 +213,17 @@ def solve(
     else:
         choice = Solution(np.zeros(0), decided={"tau": settings.tau})
     tau = choice.decided["tau"]
-
-    def fitted(system: System) -> tuple[Array, Array]:
-        gain = _gain(system, tau * rows, settings.area_constraint)
-        return origin + applied(gain, residual), gain
-
-    if is_poisson:
-        system, settled = system.for_poisson(lambda trial: fitted(trial)[0])
-    spectra, gain = fitted(system)
+    if not details and has_own_designs(system, settings.likelihood):
+        spectra = fit_each(
+            system,
+            tau * rows,
+            origin,
+            lambda part, start: _fitted(part, tau * rows, start, settings, toys=True)[0],
+            likelihood=settings.likelihood,
+            area_constraint=settings.area_constraint,
+        )
+        return Solution(system.spread(spectra))
+    spectra, gain, settled = _fitted(system, tau * rows, origin, settings)
     if not details:
         return Solution(system.spread(spectra))
     warnings = empty_bins(problem) + choice.warnings + likelihood_warnings(settled)

@@ -9,6 +9,7 @@ import idsunfold as ids
 from idsunfold.methods.base import method_from
 
 CASES = json.loads((REFERENCE / "cases.json").read_text())
+VARIATIONS = json.loads((REFERENCE / "variations.json").read_text())
 
 
 @pytest.mark.parametrize(
@@ -30,3 +31,17 @@ def test_reference_case(case):
     if "data_covariance" in case:
         expected = ids.read_hist(source(case["data_covariance"])).values()
         assert_close(result.covariances["data"], expected, tolerance)
+
+
+@pytest.mark.parametrize(
+    "case", [c for c in VARIATIONS if "simulation_errors" not in c["settings"]]
+)
+@pytest.mark.filterwarnings("ignore:The prior is zero in truth bin 40")
+def test_variation_of_the_paper(case):
+    def source(key):
+        return f"{REFERENCE / 'reference.root'}:{case['directory']}/{key}"
+
+    response = ids.read_response(source("matrix"), truth=source("truth"), reco=source("reco"))
+    method = ids.IDS(**case["settings"])
+    result = ids.unfold(ids.read_hist(source("data")), response, method, toys=0)
+    assert_close(result.values, case["values"], 1e-6)

@@ -3,10 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from idsunfold.core.normalization import normalize
+from idsunfold.core.normalization import Normalizer
 from idsunfold.core.regularization import FUNCTIONS, significance
 
 AT_TWO = [math.erf(2**0.5), *(1 - math.exp(-(2**n)) for n in (1, 2, 3, 4)), 2 / 3, 4 / 5, 8 / 9]
+
+
+def normalize(data, sigma, simulation, strength, function):
+    return Normalizer(sigma, strength, function)(data, simulation)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

@@ -27,7 +27,23 @@ class MethodOptions:
     lambda_m: Annotated[float | None, option("IDS: threshold for improving the matrix.")] = None
     lambda_s: Annotated[float | None, option("IDS: threshold for background fluctuations.")] = None
     lambda_n: Annotated[float | None, option("IDS: threshold of the normalization.")] = None
-    function: Annotated[int | None, option("IDS: the regularization function, 1 to 8.")] = None
+    lambda_n_first: Annotated[
+        float | None, option("IDS: threshold of the first normalizations. Default: --lambda-n.")
+    ] = None
+    function: Annotated[
+        str | None,
+        option("IDS: the regularization function, 1 to 8, or one for each λ, as in s=5,n=4."),
+    ] = None
+    strategy: Annotated[
+        str | None, option("IDS: find background fluctuations and matrix separate or merged.")
+    ] = None
+    simulation_errors: Annotated[
+        bool | None,
+        option(
+            "IDS: count the simulation's error in the significance.",
+            "--simulation-errors/--no-simulation-errors",
+        ),
+    ] = None
     tolerance: Annotated[
         float | None, option("IDS: stop when no bin moves by more than this many errors.")
     ] = None

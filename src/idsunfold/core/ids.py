@@ -8,25 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from idsunfold.core.arrays import Array, Mask, quotient
-from idsunfold.core.normalization import Normalization, normalize
+from idsunfold.core.normalization import Normalization, Normalizer
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.core.rebinning import Rebinning
-from idsunfold.core.regularization import Strength, significance
+from idsunfold.core.regularization import Functions, Strength, significance
+from idsunfold.errors import UnfoldingError
 
 #: A last normalization that still moves by more than this is reported.
 MAX_DRIFT = 1e-3
+STRATEGIES = ("separate", "merged")
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The five λ, each a number or a column with one value per member of the batch."""
+    """Each λ is a number, or a column with one value per member of the batch."""
 
     lambda_l: Strength
     lambda_u: Strength
     lambda_m: Strength
     lambda_s: Strength
     lambda_n: Strength
-    function: int
+    lambda_n_first: Strength
+    functions: Functions
+    strategy: str
+    simulation_errors: bool
 
 
 class Step(NamedTuple):
@@ -47,20 +52,33 @@ class Iteration:
     """Iterating over this gives the first step, then one step per improvement, without end."""
 
     def __init__(self, problem: Problem, parameters: Parameters) -> None:
+        if parameters.simulation_errors and problem.cell_variances is None:
+            raise UnfoldingError("simulation_errors needs the variances of the matrix's cells.")
         self._problem, self._parameters = problem, parameters
+        self._cell_variances = problem.cell_variances if parameters.simulation_errors else None
         self._matched = problem.matrix.truth_sums
         self._rebinning = Rebinning(
             problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin
         )
         self.truth_sigma = self._rebinning.truth_sigma
+        function = parameters.functions.normalization
+        self._reco_normalizer = Normalizer(problem.sigma, parameters.lambda_n, function)
+        self._truth_normalizer = Normalizer(self.truth_sigma, parameters.lambda_n, function)
+        self._first_reco_normalizer = Normalizer(problem.sigma, parameters.lambda_n_first, function)
+        self._first_truth_normalizer = Normalizer(
+            self.truth_sigma, parameters.lambda_n_first, function
+        )
 
     def __iter__(self) -> Iterator[Step]:
         ones = np.ones((1, self._matched.shape[1]))
         step = self._unfold(ones, np.zeros_like(ones), first=True)
+        merged = self._parameters.strategy == "merged"
+        improve = self._improve_at_once if merged else self._improve_separately
+        normalizer = self._first_truth_normalizer
         while True:
             yield step
-            background = self._background(step.unfolded, step.truth_background)
-            step = self._unfold(self._weights(step.unfolded - background), background)
+            step = self._unfold(*improve(step.unfolded, step.truth_background, normalizer))
+            normalizer = self._truth_normalizer
 
     def chi2(self, step: Step) -> Array:
         """The mean squared pull of the residual, per member."""
@@ -73,15 +91,6 @@ class Iteration:
         moves = quotient(np.abs(after.unfolded - before.unfolded), self.truth_sigma)
         return np.asarray(moves.max(axis=1))
 
-    def _significance(self, delta: Array, sigma: Array, strength: Strength) -> Array | float:
-        return significance(delta, sigma, strength, self._parameters.function)
-
-    def _normalize_truth(self, signal: Array, resume: Normalization | None = None) -> Normalization:
-        p = self._parameters
-        return normalize(
-            signal, self.truth_sigma, self._matched, p.lambda_n, p.function, resume=resume
-        )
-
     def _unfold(self, weights: Array, background: Array, *, first: bool = False) -> Step:
         """One unfolding step with the matrix ``A · diag(weights)`` (section 5.1)."""
         p, rebinning = self._parameters, self._rebinning
@@ -89,40 +98,66 @@ class Iteration:
         reco = matrix.reco_sums if first else matrix.fold(weights)
         reco_background = rebinning.to_reco(background)
         signal = data - reco_background
-        normalization = normalize(signal, sigma, reco, p.lambda_n, p.function)
+        variance = None if self._cell_variances is None else self._cell_variances.fold(weights**2)
+        normalizer = self._first_reco_normalizer if first else self._reco_normalizer
+        normalization = normalizer(signal, reco, simulation_variance=variance)
         expected = normalization.factor * reco
         if not first and not rebinning.is_identity:
             # The non-linear part of R′: insignificant detail finer than the truth bins.
             detail = rebinning.detail(signal - expected)
-            noise = (1 - self._significance(detail, sigma, p.lambda_s)) * detail
+            noise = (1 - significance(detail, sigma, p.lambda_s, p.functions.subtraction)) * detail
             reco_background = reco_background + rebinning.detail(noise)
             signal = data - reco_background
         residual = signal - expected
-        share = self._significance(residual, sigma, p.lambda_l if first else p.lambda_u)
+        if variance is not None:
+            sigma = np.sqrt(sigma**2 + normalization.factor**2 * variance)
+        if first:
+            share = significance(residual, sigma, p.lambda_l, p.functions.first_step)
+        else:
+            share = significance(residual, sigma, p.lambda_u, p.functions.unfolding)
         moved = share * residual * ((reco > 0) & (signal > 0))
         simulated = normalization.factor * self._matched + matrix.back(quotient(moved, reco))
         unfolded = weights * simulated + background + rebinning.to_truth(residual - moved)
         return Step(unfolded, weights, background, reco_background, normalization, residual)
 
-    def _background(self, unfolded: Array, background: Array) -> Array:
+    def _improve_separately(
+        self, unfolded: Array, background: Array, normalizer: Normalizer
+    ) -> tuple[Array, Array]:
+        """The new weights and background fluctuations. `normalizer` makes the first estimate."""
+        background = self._background(unfolded, background, normalizer)
+        return self._weights(unfolded - background), background
+
+    def _improve_at_once(
+        self, unfolded: Array, background: Array, normalizer: Normalizer
+    ) -> tuple[Array, Array]:
+        """The merged step: whatever is no background fluctuation goes into the matrix."""
+        p, signal = self._parameters, unfolded - background
+        expected = normalizer(signal, self._matched).factor * self._matched
+        delta = unfolded - expected
+        real = significance(delta, self.truth_sigma, p.lambda_s, p.functions.subtraction)
+        background = _unexplained(delta, real, (self._matched > 0) & (signal > 0))
+        return 1 + quotient(delta - background, expected), background
+
+    def _background(self, unfolded: Array, background: Array, normalizer: Normalizer) -> Array:
         """Estimate the fluctuations left by the background subtraction (section 5.2)."""
-        regular = self._matched > 0
+        p, regular = self._parameters, self._matched > 0
         normalization = None
-        for _ in range(2):
+        for normalize in (normalizer, self._truth_normalizer):
             signal, earlier = unfolded - background, normalization
-            normalization = self._normalize_truth(signal, earlier)
+            normalization = normalize(signal, self._matched, resume=earlier)
             regular = regular & (signal > 0)
             if normalization is not earlier:
                 delta = unfolded - normalization.factor * self._matched
-                real = self._significance(delta, self.truth_sigma, self._parameters.lambda_s)
+                real = significance(delta, self.truth_sigma, p.lambda_s, p.functions.subtraction)
             background = _unexplained(delta, real, regular)
         return background
 
     def _weights(self, signal: Array) -> Array:
         """Improve the matrix (section 5.3). The weights always apply to the original one."""
-        expected = self._normalize_truth(signal).factor * self._matched
+        p = self._parameters
+        expected = self._truth_normalizer(signal, self._matched).factor * self._matched
         delta = signal - expected
-        share = self._significance(delta, self.truth_sigma, self._parameters.lambda_m)
+        share = significance(delta, self.truth_sigma, p.lambda_m, p.functions.matrix)
         return 1 + quotient(share * delta * (signal > 0), expected)
 
 
@@ -166,7 +201,7 @@ def solve(
     values = unfolded * problem.efficiency_correction
     if not details:
         return Solution(values)
-    warnings = list(_warnings(problem, history[-1]))
+    warnings = list(_warnings(problem, parameters, history))
     if (tolerance is not None or target_chi2 is not None) and not stopped[0]:
         warnings.append(
             f"The stopping rule was not met within iterations={iterations}. "
@@ -200,20 +235,29 @@ def _diagnostics(
     }
 
 
-def _warnings(problem: Problem, last: Step) -> Iterator[str]:
+def _warnings(problem: Problem, parameters: Parameters, history: list[Step]) -> Iterator[str]:
+    last = history[-1]
     drift = last.normalization.drift[0, 0]
     if drift > MAX_DRIFT:
+        its_own = len(history) == 1 and np.any(parameters.lambda_n_first != parameters.lambda_n)
         yield (
             f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
-            "Raise lambda_n, or set it to 0 for the plain ratio of totals."
+            f"Raise {'lambda_n_first' if its_own else 'lambda_n'}, or set it to 0 for the plain "
+            "ratio of totals."
         )
+    yield from _small_simulation(problem, parameters, history)
+
+
+def _small_simulation(problem: Problem, p: Parameters, history: list[Step]) -> Iterator[str]:
     filled = (problem.matrix.reco_sums[0] > 0) & (problem.sigma[0] > 0)
-    if problem.simulation_variance is not None and filled.any():
-        errors = last.normalization.factor[0, 0] * np.sqrt(problem.simulation_variance[filled])
-        ratio = np.median(errors / problem.sigma[0, filled])
-        if ratio > 1.005:
-            yield (
-                f"The simulation's statistical error is {ratio:.2f} times the data's (median over "
-                "bins). The regularization sees only the data's, so it takes fluctuations of the "
-                "simulation for real differences. Simulate more events, or raise the λ."
-            )
+    if p.simulation_errors or problem.simulation_variance is None or not filled.any():
+        return
+    errors = history[-1].normalization.factor[0, 0] * np.sqrt(problem.simulation_variance)
+    ratio = np.median(errors[filled] / problem.sigma[0, filled])
+    if ratio <= 1.005:
+        return
+    warning = (
+        f"The simulation's statistical error is {ratio:.2f} times the data's (median over bins). "
+        "Simulate more events for a more precise result."
+    )
+    yield warning

@@ -4,7 +4,7 @@ import math
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from importlib import import_module
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -28,6 +28,8 @@ class Method(ABC):
     presets: ClassVar[tuple[str, ...]] = ()
     #: The settings that `tune` chooses.
     tuned: ClassVar[tuple[str, ...]] = ()
+    #: The settings that are printed only where they differ from their default.
+    variations: ClassVar[tuple[str, ...]] = ()
     #: Whether the errors are far from whole without the method's own uncertainty.
     needs_closure: ClassVar[bool] = False
     #: Whether a bin in which the prior is zero stays empty.
@@ -83,7 +85,8 @@ class Method(ABC):
         return ", ".join(map(self._written, self.tuned[1:]))
 
     def __str__(self) -> str:
-        given = (f.name for f in fields(self) if getattr(self, f.name) is not None)
+        unsaid = {f.name: f.default if f.name in self.variations else None for f in fields(self)}
+        given = (name for name, value in unsaid.items() if getattr(self, name) != value)
         return f"{type(self).__name__}({', '.join(map(self._written, given))})"
 
     def _written(self, name: str) -> str:
@@ -94,7 +97,7 @@ class Method(ABC):
 
     def settings(self) -> dict[str, Any]:
         """The settings as JSON-ready data, with ∞ as "inf"."""
-        return {key: "inf" if value == math.inf else value for key, value in asdict(self).items()}
+        return {field.name: _storable(getattr(self, field.name)) for field in fields(self)}
 
     def _check_integer(self, name: str, low: int, high: float = math.inf) -> None:
         """Refuse a setting that is not a whole number in range, and store it as an int."""
@@ -107,6 +110,16 @@ class Method(ABC):
         if isinstance(number, bool) or not isinstance(number, Real) or not float(number) >= 0:
             raise UnfoldingError(f"{name} must be a number of 0 or more, not {value!r}.")
         object.__setattr__(self, name, float(number))
+
+    def _check_switch(self, name: str) -> None:
+        if not isinstance(getattr(self, name), bool):
+            raise UnfoldingError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return "inf" if value == math.inf else value
 
 
 def known_methods() -> dict[str, type[Method]]:

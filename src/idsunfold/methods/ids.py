@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
+from idsunfold.arguments import check_choice
 from idsunfold.core import ids
 from idsunfold.core.arrays import Array
 from idsunfold.core.problem import Diagnostic, Problem, Solution
-from idsunfold.core.regularization import FUNCTIONS
+from idsunfold.core.regularization import DEFAULT_FUNCTION, FUNCTIONS
 from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.base import Method
+from idsunfold.methods.functions import checked_function, each_function
 from idsunfold.methods.priors import WithPrior
 
 LAMBDAS = ("lambda_l", "lambda_u", "lambda_m", "lambda_s", "lambda_n")
@@ -58,7 +60,8 @@ class IDS(WithPrior, Method):
         Deviations above this are left out when the simulation is normalized to the data. 0 takes
         the plain ratio of totals.
     function
-        Which of the paper's eight regularization functions to use.
+        Which of the paper's eight regularization functions to use. A mapping such as
+        ``{"s": 5, "n": 4}`` gives one for each λ, by its last letter, and 3 to the others.
     tolerance
         Stop early when no bin has moved by more than this many errors.
     target_chi2
@@ -67,6 +70,14 @@ class IDS(WithPrior, Method):
         The first estimate of the true spectrum, before the efficiency. By default, the
         simulation's truth. Else ``"fitted"`` for that truth reweighted to describe the data,
         ``"flat"`` for equal contents, or a histogram or an array in the truth bins.
+    strategy
+        ``"separate"`` estimates the background fluctuations, and then improves the matrix.
+        ``"merged"`` does both in one pass, which is quicker and has no use for `lambda_m`.
+    lambda_n_first
+        Replaces `lambda_n` until the background fluctuations have their first estimate.
+    simulation_errors
+        Add the simulation's statistical error to the data's when judging their difference, with
+        `lambda_l`, `lambda_u` and `lambda_n`.
 
     Examples
     --------
@@ -79,6 +90,7 @@ class IDS(WithPrior, Method):
     multiplies_prior: ClassVar[bool] = True
     presets: ClassVar[tuple[str, ...]] = ("simple", "general")
     tuned: ClassVar[tuple[str, ...]] = ("iterations", *LAMBDAS)
+    variations: ClassVar[tuple[str, ...]] = ("strategy", "lambda_n_first", "simulation_errors")
 
     iterations: int = 1
     lambda_l: float = 0.0
@@ -86,17 +98,22 @@ class IDS(WithPrior, Method):
     lambda_m: float = 0.5
     lambda_s: float = 0.0
     lambda_n: float = 0.0
-    function: int = 3
+    function: int | Mapping[str, int] = DEFAULT_FUNCTION
     tolerance: float | None = None
     target_chi2: float | None = None
     prior: Any = None
+    strategy: Literal["separate", "merged"] = "separate"
+    lambda_n_first: float | None = None
+    simulation_errors: bool = False
 
     def __post_init__(self) -> None:
         self._check_integer("iterations", 0, MAX_ITERATIONS)
         self._check_prior()
-        self._check_integer("function", FUNCTIONS[0], FUNCTIONS[-1])
-        rules = [rule for rule in ("tolerance", "target_chi2") if getattr(self, rule) is not None]
-        for name in (*LAMBDAS, *rules):
+        object.__setattr__(self, "function", checked_function(self.function))
+        check_choice("strategy", self.strategy, ids.STRATEGIES)
+        self._check_switch("simulation_errors")
+        optional = ("tolerance", "target_chi2", "lambda_n_first")
+        for name in (*LAMBDAS, *(name for name in optional if getattr(self, name) is not None)):
             self._check_not_negative(name)
 
     @classmethod
@@ -131,16 +148,16 @@ class IDS(WithPrior, Method):
         return self._with_prior(replace(solution, diagnostics=diagnostics), problem)
 
     def candidates(self, problem: Problem) -> Sequence[Self]:
-        plain = type(self)(function=self.function, prior=self.prior)
+        plain = type(self)(**self._untuned())
         families: list[Any] = [dict(zip(LAMBDAS, family, strict=True)) for family in FAMILIES]
         tried = (replace(plain, iterations=n, **family) for n in ITERATIONS for family in families)
         return list(dict.fromkeys([plain, *tried]))
 
     def automatic_candidates(self, *, doubtful_subtraction: bool) -> Sequence[Self]:
         """What ``"auto"`` tries. From a prior that fits, one step that moves everything is best."""
-        families = [type(self)(function=self.function, lambda_u=0, lambda_m=0)]
+        families = [type(self)(**self._untuned(), lambda_u=0, lambda_m=0)]
         if doubtful_subtraction:
-            families.append(type(self).general(function=self.function, lambda_n=0))
+            families.append(type(self).general(**self._untuned(), lambda_n=0))
         priors = ["fitted", None] if self.prior is None else [self.prior]
         return [
             replace(settings, prior=prior, iterations=count)
@@ -149,23 +166,32 @@ class IDS(WithPrior, Method):
             for settings in families
         ]
 
+    def _untuned(self) -> dict[str, Any]:
+        """The settings that tuning keeps."""
+        return {name: getattr(self, name) for name in ("function", "prior", *self.variations)}
+
     def neighbours(self, problem: Problem) -> Mapping[str, Self]:
         variants = {
             f"function {n}": replace(self, function=n) for n in FUNCTIONS if n != self.function
         }
-        for name in LAMBDAS:
+        labels = {name: f"λ{name[-1].upper()}" for name in LAMBDAS}
+        if self.strategy == "merged":
+            del labels["lambda_m"]
+        if self.lambda_n_first is not None:
+            labels["lambda_n_first"] = "first λN"
+        for name, label in labels.items():
             value = getattr(self, name)
             for near in (value / 1.5, value * 1.5) if 0 < value < math.inf else ():
-                variants[f"λ{name[-1].upper()} = {near:.3g}"] = replace(self, **{name: near})
+                variants[f"{label} = {near:.3g}"] = replace(self, **{name: near})
         return variants
 
     @classmethod
     def batches(cls, problem: Problem, methods: Sequence[Self]) -> list[list[int]]:
         # Settings that differ only in the number of iterations are one run. Runs that refine the
         # normalization are kept apart, since one in a batch slows all.
-        runs: dict[tuple[int, bool, Any], dict[str, list[int]]] = {}
+        runs: dict[tuple[Any, ...], dict[str, list[int]]] = {}
         for number, method in enumerate(methods):
-            kind = runs.setdefault((method.function, method.lambda_n > 0, method.prior), {})
+            kind = runs.setdefault((method.lambda_n > 0, *method._untuned().values()), {})
             kind.setdefault(method.family(), []).append(number)
         size = members_per_batch(problem)
         return [
@@ -197,10 +223,14 @@ def members_per_batch(problem: Problem) -> int:
 
 
 def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Parameters]:
-    """One batch with all the data for each of some settings, which share function and prior."""
+    """One batch with all the data for each of some settings, which differ only in their λ."""
     lambdas: dict[str, Any] = {}
-    for name in LAMBDAS:
-        values = [getattr(method, name) for method in methods]
+    given = {name: [getattr(method, name) for method in methods] for name in LAMBDAS}
+    given["lambda_n_first"] = [
+        method.lambda_n if method.lambda_n_first is None else method.lambda_n_first
+        for method in methods
+    ]
+    for name, values in given.items():
         column = np.repeat(values, len(problem.data))[:, None] if len(set(values)) > 1 else None
         lambdas[name] = values[0] if column is None else column
     weights = methods[0].prior_weights(problem)
@@ -208,7 +238,12 @@ def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Para
         problem = replace(problem, data=np.tile(problem.data, (len(methods), 1)))
         if weights is not None and len(weights) > 1:
             weights = np.tile(weights, (len(methods), 1))
-    return problem.reweighted(weights), ids.Parameters(**lambdas, function=methods[0].function)
+    return problem.reweighted(weights), ids.Parameters(
+        **lambdas,
+        functions=each_function(methods[0].function),
+        strategy=methods[0].strategy,
+        simulation_errors=methods[0].simulation_errors,
+    )
 
 
 DEFAULT_METHOD = IDS()

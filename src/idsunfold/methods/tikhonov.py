@@ -59,10 +59,7 @@ class Tikhonov(WithPrior, Method):
             self._check_not_negative("tau")
         if self.tau == math.inf:
             raise UnfoldingError("tau must be finite: an infinite one returns the simulation.")
-        if not isinstance(self.area_constraint, bool):
-            raise UnfoldingError(
-                f"area_constraint must be true or false, not {self.area_constraint!r}."
-            )
+        self._check_switch("area_constraint")
 
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
         settings = tikhonov.Settings(self.tau, self.penalty, self.area_constraint, self.likelihood)

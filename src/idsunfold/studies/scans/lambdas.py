@@ -82,12 +82,15 @@ def scan_lambdas(
 ) -> LambdaScan:
     """Scan λS, λU, λM and the number of iterations on toys.
 
-    `method` gives λL, λN and the function. `truth` is the toys' true spectrum; by default, the
-    simulation's, reweighted smoothly to the data. `options` are as in `tune`.
+    `method` gives the other settings; if its strategy is the merged one, λM is not scanned.
+    `truth` is the toys' true spectrum; by default, the simulation's, reweighted smoothly to the
+    data. `options` are as in `tune`.
     """
     laboratory = Laboratory.of(data, response, seed, options)
     given = {"lambda_s": lambda_s, "lambda_u": lambda_u, "lambda_m": lambda_m}
     axes = {name: scanned(method, name, values) for name, values in given.items()}
+    if method.strategy == "merged":
+        axes["lambda_m"] = np.array([method.lambda_m])
     grid = [
         replace(method, **dict(zip(axes, point, strict=True))) for point in product(*axes.values())
     ]

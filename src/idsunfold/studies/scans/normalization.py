@@ -9,7 +9,8 @@ import numpy as np
 from idsunfold.analysis import toys as toy_runs
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.normalization import MAX_STEPS, normalize
+from idsunfold.core.normalization import MAX_STEPS, Normalizer
+from idsunfold.methods.functions import each_function
 from idsunfold.methods.ids import IDS
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import (
@@ -76,7 +77,8 @@ def scan_normalization(
 
     Toys without background have the signal's counting errors alone. Those with it have the data's
     whole errors, and a subtraction that is off in all bins at once. `steps` limits the
-    refinements, `method` gives the regularization function, and `options` are as in `tune`.
+    refinements, `method` gives the regularization function and `simulation_errors`, and `options`
+    are as in `tune`.
     """
     laboratory, values = (
         Laboratory.of(data, response, seed, options),
@@ -94,16 +96,21 @@ def scan_normalization(
     dirty = laboratory.with_wrong_subtraction(experiments, "normalization").data
     dirty = dirty + laboratory.noise(rng, signal)
 
+    function = each_function(method.function).normalization
+
     def improvements(spectra: Array, sigma: Array) -> Array:
         problem, count = measurement.problem(np.tile(spectra, (len(values), 1))), len(spectra)
         sigma = np.tile(
             np.broadcast_to(sigma, spectra.shape) * measurement.data_factor, (len(values), 1)
         )
-        arguments = (problem.data, sigma, problem.matrix.reco_sums)
-        plain = normalize(*arguments, 0.0, method.function).factor
+        arguments = (problem.data, problem.matrix.reco_sums)
+        plain = Normalizer(sigma, 0.0, function)(*arguments).factor
         strengths = values.repeat(count)[:, None]
-        refined = normalize(
-            *arguments, strengths, method.function, max_steps=whole_number("steps", steps, 1)
+        variances = problem.cell_variances if method.simulation_errors else None
+        refined = Normalizer(sigma, strengths, function)(
+            *arguments,
+            simulation_variance=None if variances is None else variances.reco_sums,
+            max_steps=whole_number("steps", steps, 1),
         )
         return 1 - quotient(refined.factor, plain, 1.0).reshape(len(values), count)
 

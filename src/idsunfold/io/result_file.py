@@ -38,7 +38,7 @@ def write_result(folder: FolderWriter, result: Result) -> None:
     spectrum, record = spectrum_of(result), record_of(result)
     flow, square = spectrum.flow, (spectrum.binning, spectrum.binning)
     origins: dict[str, Spectrum] = {}
-    metadata = write_spectrum(folder, spectrum, origins, "unfolded")
+    metadata = write_spectrum(folder, spectrum, origins, main=True)
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
     if has_smearing(result):
@@ -109,7 +109,7 @@ def _read(folder: FolderReader) -> Result:
                 f"{metadata['origins'][identity]!r} was changed after idsunfold wrote it. Use the "
                 "original file."
             )
-    spectrum = read_spectrum(folder, origins, "unfolded")
+    spectrum = read_spectrum(folder, origins, main=True)
     if spectrum.formula is None:
         smearing = None
         if metadata.get("smearing") and not spectrum.quantity.steps:

@@ -26,14 +26,17 @@ _DETAILS = ("samples", "seed", "group", "smoothing", "additive")
 
 
 def write_spectrum(
-    folder: FolderWriter, spectrum: Spectrum, origins: dict[str, Spectrum], key: str = "values"
+    folder: FolderWriter, spectrum: Spectrum, origins: dict[str, Spectrum], *, main: bool = False
 ) -> dict[str, Any]:
-    """Returns its metadata, and adds to `origins` those that the caller has to write."""
+    """Returns its metadata, and adds to `origins` those that the caller has to write.
+
+    Only the `main` spectrum, which people read with ROOT, gets covariances that shifts imply.
+    """
     binning, flow = spectrum.binning, spectrum.flow
     title = spectrum.quantity_name.tlatex
-    if key == "unfolded":
+    if main:
         title = f"Unfolded: {title}" if spectrum.quantity.steps else "Unfolded"
-    folder.histogram(key, replace(spectrum.as_histogram(), title=title), flow=flow)
+    folder.histogram(_key(main), replace(spectrum.as_histogram(), title=title), flow=flow)
     simulated = Histogram.of_bins(binning, spectrum.simulated, flow=flow)
     folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)
     derived_from = []
@@ -46,10 +49,10 @@ def write_spectrum(
         "name": spectrum.name,
         "quantity": asdict(spectrum.quantity),
         "uncertainties": {
-            source: _write_uncertainty(folder, source, uncertainty, binning, flow)
+            source: _write_uncertainty(folder, source, uncertainty, spectrum, main)
             for source, uncertainty in spectrum.uncertainties.items()
         },
-        "groups": _write_groups(folder, spectrum),
+        "groups": _write_groups(folder, spectrum) if main else {},
         "derivation": _described(spectrum),
         "derived_from": derived_from,
         "formula": spectrum.formula and asdict(spectrum.formula),
@@ -63,10 +66,10 @@ def write_spectrum(
 
 
 def read_spectrum(
-    folder: FolderReader, origins: Mapping[str, Spectrum], key: str = "values"
+    folder: FolderReader, origins: Mapping[str, Spectrum], *, main: bool = False
 ) -> Spectrum:
     """What format 1 did not have is taken as absent."""
-    metadata, histogram = folder.metadata, folder.histogram(key)
+    metadata, histogram = folder.metadata, folder.histogram(_key(main))
     binning, flow = histogram.binning, metadata["flow"]
     derived_from = []
     for entry in metadata.get("derived_from", ()):
@@ -95,6 +98,10 @@ def read_spectrum(
         },
         warnings=tuple(metadata.get("arithmetic_warnings", ())),
     )
+
+
+def _key(main: bool) -> str:
+    return "unfolded" if main else "values"
 
 
 def _quantity(stored: Mapping[str, Any]) -> Quantity:
@@ -202,12 +209,16 @@ def _derivation(metadata: Mapping[str, Any], size: int) -> Derivation | None:
 
 
 def _write_uncertainty(
-    folder: FolderWriter, source: str, uncertainty: Uncertainty, binning: Binning, flow: bool
+    folder: FolderWriter, source: str, uncertainty: Uncertainty, spectrum: Spectrum, main: bool
 ) -> dict[str, Any]:
     group, _, name = source.partition("/")
     key = folder.free_key(f"covariances/{group}", name) if name else f"covariances/{group}"
-    folder.matrix(key, uncertainty.covariance, (binning, binning), flow, f"Covariance: {source}")
-    entry: dict[str, Any] = {"covariance": key, "kind": uncertainty.kind}
+    entry: dict[str, Any] = {"kind": uncertainty.kind}
+    if main or not uncertainty.has_shifts:
+        sides, title = (spectrum.binning, spectrum.binning), f"Covariance: {source}"
+        entry["covariance"] = folder.matrix(
+            key, uncertainty.covariance, sides, spectrum.flow, title
+        )
     if uncertainty.has_shifts:
         title = f"Varied minus nominal: {source}"
         entry["shifts"] = folder.rows(

@@ -51,11 +51,22 @@ def composed(
     origins = origins_by_symbol(spectrum)
     records = {symbol: unfoldings[origin.identity] for symbol, origin in origins.items()}
     warnings = [f"{symbol}: {text}" for symbol, r in records.items() for text in r.warnings]
-    notes = list(_shared_events(origins))
+    notes = [*_shared_events(origins), *_namesakes(spectrum)]
     lost = {name for operand, _ in operands for name in operand.predictions}
     if lost := lost - set(spectrum.predictions):
         notes.append(f"Left out, since not every operand has them: {', '.join(sorted(lost))}.")
     return Composition(unfoldings, tuple(warnings), tuple(notes))
+
+
+def _namesakes(spectrum: Spectrum) -> Iterator[str]:
+    """Channels that were made from the same pseudo-data cannot be told from one unfolding."""
+    names: dict[str, dict[str, None]] = {}
+    for term in spectrum.as_term().unfoldings():
+        if term.name:
+            names.setdefault(term.identity, {})[term.name] = None
+    for same in names.values():
+        if len(same) > 1:
+            yield f"{' and '.join(same)} follow from one unfolding, and are fully correlated."
 
 
 def unseen_correlations(spectrum: Spectrum, composition: Composition) -> Iterator[str]:

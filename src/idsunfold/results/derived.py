@@ -148,20 +148,16 @@ def contents_factor(spectrum: Spectrum, binning: Binning) -> Array:
 
 
 def _regrouped(spectrum: Spectrum, step: str, target: Binning, mapping: Indices) -> Spectrum:
-    merge = spectrum.binning.merge_matrix(target, mapping, spectrum.flow)
-    merges_bins = (merge.sum(axis=1) > 1).any()
-    if merges_bins and spectrum.operation is not None:
+    if spectrum.operation is not None:
         return _calculated_again(spectrum, step, target, mapping)
-    if merges_bins:
+    merge = spectrum.binning.merge_matrix(target, mapping, spectrum.flow)
+    if (merge.sum(axis=1) > 1).any():
         check_adds_up(spectrum, step)
     if spectrum.quantity.adds_up:
         before, after = (contents_factor(spectrum, b) for b in (spectrum.binning, target))
         merge = sparse.csr_array(diagonal(1 / after) @ merge @ diagonal(before))
     derivation = spectrum.derivation and spectrum.derivation.merged(merge)
-    derived = mapped(spectrum, step, merge, derivation=derivation, binning=target)
-    if spectrum.operation is None:
-        return derived
-    return replace(derived, operation=_regrouped_operation(spectrum, step, target, mapping))
+    return mapped(spectrum, step, merge, derivation=derivation, binning=target)
 
 
 def _calculated_again(spectrum: Spectrum, step: str, target: Binning, mapping: Indices) -> Spectrum:

@@ -109,7 +109,18 @@ class Prediction:
             # A curve of two bins is no pair.
             systematic = np.array(systematic)
         kind, members = kind_and_members(systematic)
-        return kind, [_curve(member, what) for member in members]
+        return kind, [self._as_nominal(_curve(member, what), what) for member in members]
+
+    def _as_nominal(self, curve: Histogram | Array, what: str) -> Histogram | Array:
+        """An array beside a histogram is in that histogram's bins, and the other way round."""
+        nominal = self._nominal
+        if not isinstance(nominal, Histogram):
+            return curve.used().values if isinstance(curve, Histogram) else curve
+        if isinstance(curve, Histogram):
+            return curve
+        values = nominal.values.copy()
+        values[nominal.binning.bins()] = predicted(_blank(nominal), curve, what)
+        return replace(nominal, values=values, replicas=None)
 
     def _like(self, result: Spectrum, what: str) -> Spectrum:
         if self._is_kept:
@@ -193,7 +204,7 @@ def predicted(spectrum: Spectrum, prediction: object, what: str = "the predictio
         values = _numbers(prediction, what)
         if values.shape not in (spectrum.values.shape, (spectrum.values.size,)):
             raise UnfoldingError(
-                f"The shape of {what} is {values.shape}, and the result's {spectrum.values.shape}."
+                f"The shape of {what} is {values.shape}, and it must be {spectrum.values.shape}."
             )
         return values.ravel()
     return _merged(spectrum, as_histogram(prediction, what), what).values

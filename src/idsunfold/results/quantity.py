@@ -14,7 +14,8 @@ _PREFIXES |= {"u": "μ", "mu": "μ", "": ""} | {short: short for short in _PREFI
 _BARNS = re.compile(
     rf"(?:1?/|inverse|inv|i)?({'|'.join(_PREFIXES)})b(?:arns?)?(?:-1|inverse|inv)?",
 )
-_INVERSE = re.compile(r"^(1?/|inv)|-1$")
+#: Such as cm-2 or 1/fm2, but not cm2 nucleon-1.
+_INVERSE = re.compile(r"^(1?/|inv)|^(?!.*m2).*[a-z]-\d$")
 
 
 @dataclass(frozen=True)

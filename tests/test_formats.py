@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from helpers import PROJECT
+import uproot
+from helpers import PROJECT, assert_close
 
 import idsunfold as ids
 from idsunfold.io.folder import FORMAT_VERSION
 from idsunfold.io.result_file import result_directories
+from idsunfold.results.result import is_composite, provenance_of
 
 
 def spectrum(histogram):
@@ -26,7 +28,7 @@ def response(stored):
     }
 
 
-def result(stored):
+def unfolding(stored):
     return {
         **{name: spectrum(getattr(stored, name)) for name in ("hist", "refolded", "data")},
         **{
@@ -49,11 +51,47 @@ def result(stored):
     }
 
 
-def contents(path):
+def numbers(stored):
+    """What format 2 added, for any result."""
+    return {
+        "hist": spectrum(stored.hist),
+        "quantity": str(stored.quantity),
+        "covariances": {source: c.tolist() for source, c in stored.covariances.items()},
+        "shifts": {name: shifts.tolist() for name, shifts in stored.shifts.items()},
+        "notes": list(stored.notes),
+        "consistency": stored.consistency and list(stored.consistency),
+        "predictions": {
+            name: [p.values.tolist(), np.array(p.band).tolist(), list(stored.chi2(name))]
+            for name, p in stored.predictions.items()
+        },
+        "unfoldings": {
+            name: [str(each.method), spectrum(each.hist), spectrum(each.data)]
+            for name, each in stored.unfoldings.items()
+        },
+    }
+
+
+def result(stored, version):
+    if version == 1:
+        return unfolding(stored)
+    if is_composite(stored):
+        return numbers(stored)
+    excluded = provenance_of(stored).inputs.excluded
+    return {
+        **unfolding(stored),
+        **numbers(stored),
+        # The matrix is a numerical derivative, whose last digits depend on the machine.
+        "smearing": stored.smearing.round(6).tolist(),
+        "excluded": None if excluded is None else excluded.tolist(),
+    }
+
+
+def contents(path, version):
     data, replicated = ids.read_hist(f"{path}:data"), ids.read_response(f"{path}:response")
     return {
         **{
-            name: result(ids.read_result(path, directory=name)) for name in result_directories(path)
+            name: result(ids.read_result(path, directory=name), version)
+            for name in result_directories(path)
         },
         "response": response(replicated),
         "replicas": ids.unfold(data, replicated).covariance.tolist(),
@@ -77,4 +115,25 @@ def assert_holds(found, stored):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_released_files_open(version):
     path = PROJECT / f"tests/formats/v{version}.root"
-    assert_holds(contents(path), json.loads(path.with_suffix(".json").read_text()))
+    assert_holds(contents(path, version), json.loads(path.with_suffix(".json").read_text()))
+
+
+def test_results_of_format_2_remember_what_they_are_made_of():
+    a, shape, asymmetry, both = (
+        ids.read_result(PROJECT / "tests/formats/v2.root", directory=name)
+        for name in ("auto", "shape", "asymmetry", "combination")
+    )
+    (b,) = shape.unfoldings.values()
+    x, y = a.rebin([10, 30, 50]), b.rebin([10, 30, 50])
+    nothing = asymmetry.rebin([10, 30, 50]) - (x - y) / (x + y)
+    assert np.abs(nothing.values).max() < 1e-14
+    assert nothing.errors.max() < 1e-12
+    assert list(both.unfoldings) == ["ee", "mumu"]
+    assert not (both.unfoldings["ee"] - a).errors.any()
+
+
+def test_the_smearing_in_a_file_is_what_a_result_computes():
+    path = PROJECT / "tests/formats/v2.root"
+    with uproot.open(path) as file:
+        written = file["shape/smearing"].values()
+    assert_close(ids.read_result(path, directory="shape").smearing, written, 1e-6)

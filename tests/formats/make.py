@@ -50,14 +50,36 @@ def filled(axes, events=3000):
     )
 
 
+def channel(seed, method, **options):
+    """With an envelope, a smoothed systematic, a group and a prediction."""
+    case = toy(seed, bins=4)
+    others = [toy(seed + 10 * n, bins=4).response for n in (1, 2, 3)]
+    systematics = {
+        "jes_1": others[0],
+        "jes_2": ids.VariationSet(others, combine="envelope"),
+        "luminosity": ids.Luminosity(0.02),
+    }
+    result = ids.unfold(*case.inputs, method, systematics=systematics, toys=200, **options)
+    band = {"scale": (1.1 * case.true, 0.95 * case.true)}
+    prediction = ids.Prediction(case.hist("true"), systematics=band, statistical=True)
+    return result.smoothed("jes_1").grouped({"JES": "jes_*"}).with_predictions({"NLO": prediction})
+
+
 def everything():
     data, response = filled(
         [hist.axis.Regular(2, 0, 1, name="x"), hist.axis.Variable([0, 0.3, 1], name="y")]
     )
     replicated = ids.unfold(data, response, ids.Bayes(iterations=2))
     four_axes = filled([hist.axis.Regular(n, 0, 1) for n in (2, 1, 1, 2)])
+    a, b = channel(1, "auto"), channel(2, ids.Bayes(iterations=3))
+    first_bin = np.array([True, False, False, False])
     return {
         "plain": plain(),
+        "auto": a,
+        "excluded": ids.unfold(*toy(bins=4).inputs, ids.Bayes(), exclude=first_bin, toys=20),
+        "shape": b.rebin([10, 20, 30, 50]).per_bin_width().normalized(),
+        "asymmetry": (a - b) / (a + b),
+        "combination": ids.combine({"ee": a, "mumu": b}).cross_section(2, unit="fb-1"),
         "derived": replicated.cross_section(2).project(0).per_bin_width(),
         "open": ids.unfold(*filled([hist.axis.Variable([0, 0.3, 0.6, np.inf])])),
         "flattened": ids.unfold(*four_axes),
@@ -70,4 +92,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ids.UnfoldingWarning)
     path = HERE / f"v{FORMAT_VERSION}.root"
     ids.write_root(path, everything(), overwrite=True)
-    path.with_suffix(".json").write_text(json.dumps(contents(path)) + "\n")
+    path.with_suffix(".json").write_text(json.dumps(contents(path, FORMAT_VERSION)) + "\n")

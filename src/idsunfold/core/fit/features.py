@@ -18,6 +18,9 @@ from idsunfold.core.fit.grid import Grid, along
 
 #: The shares of the prior that go to trends, to distortions of the simulation, and to bumps.
 SHARES = (0.3, 0.3, 0.4)
+#: For each of those, the prior falls with this power of the contrast that the detector leaves.
+#: A distortion has a reason in the simulation, whether or not the data can see it.
+DOUBTS = (1.0, 0.5, 2.5)
 #: The most bumps, and the most numbers in their table. Beyond these, the narrowest are left out.
 MAX_BUMPS = 3000
 MAX_TABLE = 10_000_000
@@ -28,25 +31,27 @@ class Features(NamedTuple):
     shapes: Array
     #: They add up to 1.
     priors: Array
+    doubts: Array
 
 
 def features(grids: Sequence[Grid], truth: Array) -> Features:
     """For a simulation with this true spectrum, in flat bins."""
     log_density = _log_density(grids, truth)
-    groups = [list(_trends(grids)), list(_distortions(grids, log_density))]
-    families = [
-        Features(
-            np.array([np.broadcast_to(s, log_density.shape).ravel() for s, _ in group]),
-            np.array([odds for _, odds in group]),
-        )
-        for group in groups
-    ]
-    families.append(_bumps(grids))
-    priors = [
-        share * family.priors / family.priors.sum()
-        for share, family in zip(SHARES, families, strict=True)
-    ]
-    return Features(np.concatenate([f.shapes for f in families]), np.concatenate(priors))
+    kinds = (
+        _listed(_trends(grids), log_density.shape),
+        _listed(_distortions(grids, log_density), log_density.shape),
+        _bumps(grids),
+    )
+    return Features(
+        np.concatenate([shapes for shapes, _ in kinds]),
+        np.concatenate([s * odds / odds.sum() for s, (_, odds) in zip(SHARES, kinds, strict=True)]),
+        np.repeat(DOUBTS, [len(odds) for _, odds in kinds]),
+    )
+
+
+def _listed(found: Iterator[tuple[Array, float]], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    shapes, odds = zip(*found, strict=True)
+    return np.array([np.broadcast_to(each, shape).ravel() for each in shapes]), np.array(odds)
 
 
 def _log_density(grids: Sequence[Grid], truth: Array) -> Array:
@@ -146,7 +151,7 @@ def _axis_bumps(grid: Grid, fine: bool) -> list[Array]:
     return families
 
 
-def _bumps(grids: Sequence[Grid]) -> Features:
+def _bumps(grids: Sequence[Grid]) -> tuple[Array, Array]:
     bins = math.prod(grid.size for grid in grids)
     axes = [_axis_bumps(grid, fine=len(grids) == 1 and bins <= 500) for grid in grids]
     shapes, priors = [np.ones((1, bins))], [np.array([1e-9])]
@@ -159,4 +164,4 @@ def _bumps(grids: Sequence[Grid]) -> Features:
         shapes.append(reduce(lambda a, b: np.kron(a, b).astype(float), family))
         # Where the data cannot tell a narrow bump from a wider one, the wider one wins.
         priors.append(np.full(count, count**-1.5))
-    return Features(np.concatenate(shapes), np.concatenate(priors))
+    return np.concatenate(shapes), np.concatenate(priors)

@@ -34,7 +34,6 @@ SAMPLES_PER_BIN, SAMPLES = 10, (500, 2000)
 SMALL_CHANGE = 9.0
 #: The samples' roughness: these shares of the error of the weights' slope, and of their bend.
 ROUGH_SLOPE, ROUGH_BEND = 0.5, 0.15
-POWER = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,14 +218,14 @@ def _roughness(grids: Sequence[Grid], samples: Array) -> Array:
 def _visible_features(observation: Observation) -> tuple[Array, Array]:
     """Their shapes, and the logarithms of their priors.
 
-    One that the detector would wash out is unlikely: nothing in the data could ask for it.
+    One that the detector would wash out is less likely, since nothing in the data could ask for it.
     """
-    matrix = observation.matrix
-    shapes, priors = features(observation.grids, observation.truth)
-    with_flat = np.vstack([np.ones(matrix.shape[1]), shapes])
+    matrix, offered = observation.matrix, features(observation.grids, observation.truth)
+    with_flat = np.vstack([np.ones(matrix.shape[1]), offered.shapes])
     seen = np.linalg.norm(quotient(matrix.fold(with_flat), matrix.reco_sums), axis=1)
     contrast = quotient(seen, np.linalg.norm(with_flat * (matrix.truth_sums > 0), axis=1))
-    return shapes, np.log(priors) + POWER * np.log(np.clip(contrast[1:] / contrast[0], 1e-3, 1))
+    visible = np.clip(contrast[1:] / contrast[0], 1e-3, 1)
+    return offered.shapes, np.log(offered.priors) + offered.doubts * np.log(visible)
 
 
 def _factor(change: Array) -> Array:

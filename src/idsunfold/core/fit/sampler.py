@@ -16,6 +16,7 @@ from idsunfold.core.fit.kernels import AMPLITUDES
 #: The prior: this many features on average, each with one of these typical heights.
 EXPECTED_FEATURES = 2.0
 HEIGHTS = np.array([0.03, 0.1, 0.4, 1.5])
+HEIGHT_SHARES = np.array([0.25, 0.3, 0.3, 0.15])
 MAX_FEATURES = 40
 
 
@@ -118,7 +119,7 @@ class Sampler:
         fresh = np.maximum(fresh, 1e-12 * self._lengths)[self._fixed :]
         spread = 1 + HEIGHTS[:, None] ** 2 * fresh
         evidence = ((pulls[self._fixed :] * HEIGHTS[:, None]) ** 2 / spread - np.log(spread)) / 2
-        odds = EXPECTED_FEATURES / (MAX_FEATURES - EXPECTED_FEATURES) / len(HEIGHTS)
+        odds = EXPECTED_FEATURES / (MAX_FEATURES - EXPECTED_FEATURES) * HEIGHT_SHARES[:, None]
         return _normalized(np.append(0.0, evidence + self._feature_priors + np.log(odds)))
 
     def kernel_chances(self, state: State) -> Array:

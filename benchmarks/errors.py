@@ -2,7 +2,7 @@
 
     python benchmarks/errors.py [auto] [warning] [tails] [--development] [--experiments N]
 
-Each experiment has new data, new backgrounds and a new simulation. `auto` takes about an hour of
+Each experiment has new data, new backgrounds and a new simulation. `auto` takes about 40 minutes of
 one core. `--keep FOLDER` stores each problem's outcome there, so that a run can be taken up again.
 """
 
@@ -86,6 +86,9 @@ def in_hindsight(problem, method, corrected):
 
 def auto(number, experiments):
     problem = problems.problem(number)
+    if len(problem.truth) <= 30:
+        # Few bins say little about the coverage, and are quick.
+        experiments *= 3
     outcomes, corrected = {'"auto"': [], "GaussianProcess()": []}, []
     for seed in range(experiments):
         data, response, options = problem.experiment(seed)
@@ -193,7 +196,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[part.__name__ for part in parts])
     parser.add_argument("--development", action="store_true", help="take the even problems")
-    parser.add_argument("--experiments", type=int, default=24)
+    parser.add_argument("--experiments", type=int, default=16)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--keep", metavar="FOLDER")
     options = parser.parse_args()

@@ -3,11 +3,13 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.methods.base import Method
-from idsunfold.methods.ids import IDS
+from idsunfold.methods.ids import IDS, ITERATIONS
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.studies.experiments import Laboratory
@@ -15,7 +17,10 @@ from idsunfold.studies.method_uncertainty import (
     with_closure,
 )
 from idsunfold.studies.suspicion import empty_prior, suspicions
-from idsunfold.studies.tuning import automatic_tuning, fit_warnings, tuning
+from idsunfold.studies.tuning import fit_warnings, goodness, tuning
+
+#: "auto" takes the first of its settings whose distance is within this share of the least.
+MARGIN = 0.1
 
 
 def method_or_auto(method: Method | str) -> tuple[Method, bool]:
@@ -71,8 +76,33 @@ def tuned(laboratory: Laboratory, method: Method) -> tuple[Method, str]:
     if not isinstance(method, IDS):
         found = tuning(laboratory, method)
         return found.method, f"Tuned. {found.reason}"
-    found = automatic_tuning(laboratory, method)
-    return found.method, found.reason
+    chosen, tried = _closest(laboratory, method)
+    if chosen.fits:
+        start = f"the simulation reweighted to the data ({goodness(laboratory)})"
+    else:
+        start = "the simulation's own spectrum" if method.prior is None else "the given prior"
+    return chosen, (
+        f"Of {tried} settings, auto chose {chosen.brief()}, which starts from {start} and comes "
+        "closest to the truths that the data allow."
+    )
+
+
+def _closest(laboratory: Laboratory, method: IDS) -> tuple[IDS, int]:
+    """The settings whose result for these very data is expected to be closest to the truth.
+
+    That is mostly one step from the fitted prior. The toy experiments of `tune` would ask for more
+    iterations than is good here, since their truths hold detail that the data do not show.
+    """
+    priors = ["fitted", None] if method.prior is None else [method.prior]
+    plain = replace(method, lambda_u=0, lambda_m=0)
+    candidates = [replace(plain, prior=p, iterations=n) for p in priors for n in ITERATIONS]
+    truths = laboratory.toy_truths()
+    mean, distances = truths.mean(axis=0), np.zeros(len(candidates))
+    for n, values in IDS.solve_all(laboratory.measurement.problem(), candidates):
+        distances[n] = laboratory.mean_over_bins(laboratory.distances(values[0], mean))
+    distances += laboratory.mean_over_bins(laboratory.distances(truths, mean)).mean()
+    good = distances <= (1 + MARGIN) * np.nanmin(distances)
+    return candidates[int(good.argmax())], len(candidates)
 
 
 def wants_closure(unfolder: Unfolder, method: Method, tune: bool, closure: bool | None) -> bool:

@@ -11,7 +11,7 @@ from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
-from idsunfold.methods.ids import DEFAULT_METHOD, IDS
+from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import InputOptions, Laboratory
 from idsunfold.text.tables import Plottable, Summary, number
@@ -112,7 +112,7 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     candidates, distances = _scan(laboratory, method.candidates(measurement.problem()), count)
     best, choice = _choice(distances)
     reason = (
-        f"Reweighted, the simulation describes the data with {_goodness(laboratory)}. In {count} "
+        f"Reweighted, the simulation describes the data with {goodness(laboratory)}. In {count} "
         f"toy experiments with such truths, the default settings come to a distance of "
         f"{number(distances[0], 3)} from the truth. "
     )
@@ -127,30 +127,12 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     return Tuning(candidates[choice], reason, candidates, distances, warnings)
 
 
-def automatic_tuning(laboratory: Laboratory, method: IDS) -> Tuning:
-    """The choice of ``"auto"``: the fitted prior and one step, unless others are clearly better."""
-    count = int(np.clip(TOY_BINS // 4 // laboratory.measurement.truth_bins, 4, 40))
-    doubtful = len(laboratory.measurement.data.leftovers) > 0
-    offered = method.automatic_candidates(doubtful_subtraction=doubtful)
-    candidates, distances = _scan(laboratory, offered, count)
-    chosen = candidates[_choice(distances)[1]]
-    if chosen.fits:
-        start = f"the simulation reweighted to the data ({_goodness(laboratory)})"
-    else:
-        start = "the simulation's own spectrum" if method.prior is None else "the given prior"
-    reason = (
-        f"Of {len(candidates)} settings tried on {count} toy experiments, auto chose "
-        f"{chosen.brief()}, which starts from {start}."
-    )
-    return Tuning(chosen, reason, candidates, distances, tuple(fit_warnings(laboratory)))
-
-
 def fit_warnings(laboratory: Laboratory) -> list[str]:
     bins = _fitted_bins(laboratory)
     if laboratory.measurement.fit.chi2 <= bins + 5 * np.sqrt(2 * bins):
         return []
     return [
-        f"No reweighting of the truth describes the data ({_goodness(laboratory)}), so a tuned "
+        f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
         "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
         "Check the response, the backgrounds and the data's errors."
     ]
@@ -160,7 +142,7 @@ def _fitted_bins(laboratory: Laboratory) -> int:
     return int(np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0))
 
 
-def _goodness(laboratory: Laboratory) -> str:
+def goodness(laboratory: Laboratory) -> str:
     return f"χ² = {number(laboratory.measurement.fit.chi2)} for {_fitted_bins(laboratory)} bins"
 
 

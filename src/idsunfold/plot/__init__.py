@@ -9,7 +9,8 @@ from idsunfold.plot.diagnostics import (
     refolding,
     regularization,
 )
-from idsunfold.plot.matrices import correlation, response
+from idsunfold.plot.matrices import correlation, response, smearing
+from idsunfold.plot.overlaid import overlay
 from idsunfold.plot.shares import fractions, uncertainties
 from idsunfold.plot.spectra import slices, spectrum
 
@@ -18,10 +19,12 @@ __all__ = [
     "convergence",
     "correlation",
     "fractions",
+    "overlay",
     "refolding",
     "regularization",
     "response",
     "slices",
+    "smearing",
     "spectrum",
     "uncertainties",
 ]

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import mplhep
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from idsunfold.core.arrays import Array
+from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.plot.canvas import BAND, font_points, label, line_width, size_points
+from idsunfold.plot.ranges import Limits
 from idsunfold.plot.text import display
 
 
@@ -20,8 +21,10 @@ class Abscissa:
     """The in-range bins of a binning along one axis. Several axes are unrolled in C order."""
 
     binning: Binning
-    #: Whether the arrays to be drawn include flow bins, which are left out.
-    flow: bool
+    #: Where those bins are in the arrays to be drawn, which may hold flow bins or other slices too.
+    bins: Indices
+    #: "Truth" or "Reco".
+    side: str
     edges: Array
     title: str
     #: What contents are divided by, if they are.
@@ -37,16 +40,17 @@ class Abscissa:
         if per_width is None:
             per_width = finite and not np.allclose(widths, widths[0], rtol=1e-4, atol=0)
         divisor = widths if per_width and finite else None
+        bins = binning.positions(flow)[binning.bins()]
         titles = [display(axis.label) for axis in binning.axes]
         if binning.ndim > 1:
             named = f" ({' × '.join(titles)})" if all(titles) else ""
             edges = np.arange(binning.size() + 1.0)
-            return cls(binning, flow, edges, f"{side} bin{named}", divisor)
+            return cls(binning, bins, side, edges, f"{side} bin{named}", divisor)
         edges = np.array(binning.axes[0].edges)
         bounded = edges[np.isfinite(edges)]
         step = np.diff(bounded).max(initial=0.0) or 1.0
         edges = np.clip(edges, bounded[0] - step, bounded[-1] + step)
-        return cls(binning, flow, edges, titles[0] or f"{side} value", divisor)
+        return cls(binning, bins, side, edges, titles[0] or f"{side} value", divisor)
 
     @property
     def is_logarithmic(self) -> bool:
@@ -56,11 +60,6 @@ class Abscissa:
             return False
         linear, logarithmic = np.diff(edges), np.diff(np.log(edges))
         return bool(3 * logarithmic.max() / logarithmic.min() < linear.max() / linear.min())
-
-    @property
-    def bins(self) -> Any:
-        """Where the in-range bins are among those in use."""
-        return self.binning.positions(self.flow)[self.binning.bins()]
 
     def shown(self, values: Array) -> Array:
         """Contents in the bins in use, as they are drawn."""
@@ -72,28 +71,57 @@ class Abscissa:
         return name if self.widths is None else f"{name} / bin width"
 
     def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
-        style = {"linewidth": line_width(), **style}
-        drawn = mplhep.histplot(
-            values, self.edges, yerr=False, edges=False, flow="none", ax=ax, **style
-        )
-        return drawn[0].stairs
+        style = {"linewidth": line_width(), "zorder": 2, **style}
+        return _added(ax, StepPatch(values, self.edges, baseline=None, fill=False, **style))
+
+    def centres(self, ax: Axes) -> Array:
+        low, high = self._limits(ax)[:-1], self.edges[1:]
+        return np.sqrt(low * high) if ax.get_xscale() == "log" else (low + high) / 2
+
+    def marker_size(self, ax: Axes) -> float:
+        largest = 0.4 * font_points("xtick.labelsize") + 0.5
+        return float(np.clip(0.6 * size_points(ax)[0] / len(self.bins), largest / 2.5, largest))
 
     def points(self, ax: Axes, values: Array, errors: Array, **style: Any) -> Any:
-        width, _ = size_points(ax)
-        size = float(np.clip(0.9 * width / len(values), width / 200, width / 75))
-        style = {"color": "black", "markersize": size, "elinewidth": max(size / 5, 0.6), **style}
-        low, high = self._limits(ax)[:-1], self.edges[1:]
-        centres = np.sqrt(low * high) if ax.get_xscale() == "log" else (low + high) / 2
+        size = self.marker_size(ax)
+        style = {"color": "black", "marker": "o", "markersize": size, **style}
+        style |= {"elinewidth": max(size / 5, 0.6), "markeredgewidth": size / 6}
         # Not by mplhep, which drops tiny errors and centres points linearly on a log axis.
         return ax.errorbar(
-            centres, values, errors, linestyle="none", marker="o", capsize=0, zorder=3, **style
+            self.centres(ax), values, errors, linestyle="none", capsize=0, zorder=3, **style
         )
 
     def band(self, ax: Axes, centre: Array | float, errors: Array) -> Any:
-        low, high = centre - errors, centre + errors
-        return ax.stairs(
-            high, self.edges, baseline=low, fill=True, color=BAND, linewidth=0, zorder=0.5
-        )
+        return self.between(ax, centre - errors, centre + errors, color=BAND, zorder=0.5)
+
+    def between(self, ax: Axes, low: Array, high: Array, **style: Any) -> Any:
+        # A gap in one of the two would take the whole band with it.
+        known = np.isfinite(low) & np.isfinite(high)
+        low, high = np.where(known, low, np.nan), np.where(known, high, np.nan)
+        return _added(ax, StepPatch(high, self.edges, baseline=low, linewidth=0, **style))
+
+    def mark_beyond(self, ax: Axes, values: Array, limits: Limits, colour: str = "black") -> Any:
+        """Open triangles at the limits, in the bins whose values lie beyond. None if none do."""
+        marks = None
+        margin = 0.03 * np.diff(ax.yaxis.get_transform().transform(np.array(limits)))[0]
+        for limit, sign, marker in zip(limits, (-1, 1), "v^", strict=True):
+            beyond = sign * values > sign * limit
+            if beyond.any():
+                scale = ax.yaxis.get_transform()
+                height = scale.inverted().transform(
+                    scale.transform(np.array([limit])) - sign * margin
+                )
+                (marks,) = ax.plot(
+                    self.centres(ax)[beyond],
+                    np.repeat(height, beyond.sum()),
+                    marker,
+                    color=colour,
+                    markerfacecolor="white",
+                    markersize=1.3 * self.marker_size(ax),
+                    markeredgewidth=0.6 * line_width(),
+                    zorder=4,
+                )
+        return marks
 
     def start(self, *stack: Axes, log: bool | None = None) -> None:
         """Scale, limit and label the horizontal axis of some panels that lie above each other."""
@@ -141,3 +169,11 @@ class Abscissa:
         if (ax.get_xscale() if which == "x" else ax.get_yscale()) != "log" or self.edges[0] > 0:
             return self.edges
         return np.maximum(self.edges, float(self.edges[self.edges > 0][0]) / 2)
+
+
+def _added(ax: Axes, patch: StepPatch) -> StepPatch:
+    """`Axes.stairs` would look for the limits segment by segment, which is slow."""
+    ax.add_artist(patch)
+    corners = patch.get_path().vertices
+    ax.update_datalim(np.asarray(corners))
+    return patch

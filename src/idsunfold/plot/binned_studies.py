@@ -1,6 +1,6 @@
 """The studies that give a number per truth bin."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from textwrap import wrap
 from typing import Any
 
@@ -13,14 +13,12 @@ from idsunfold.plot.canvas import (
     Drawing,
     fit_range,
     fit_text,
-    is_wide,
-    label,
-    legend,
     line_style,
-    new_axes,
     panels,
     size_points,
 )
+from idsunfold.plot.ranges import is_wide
+from idsunfold.plot.slicing import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.checks import Checks
@@ -33,88 +31,78 @@ ONE_SIGMA = 0.6827
 
 
 def curves(
-    ax: Axes,
-    abscissa: Abscissa,
+    sheet: Sheet,
+    level: int,
     named: Mapping[str, Array],
     y: str,
     *,
     band: bool = False,
     log: bool = False,
-    key: bool = True,
 ) -> dict[str, Any]:
     """Steps for each named array in the bins in use, with a band from -1 to 1 if wanted."""
-    artists = {"±1": abscissa.band(ax, 0.0, np.ones(len(abscissa.edges) - 1))} if band else {}
-    for number, (name, values) in enumerate(named.items()):
-        artists[name] = abscissa.steps(ax, abscissa.shown(values), **line_style(number))
-    fit_range(ax, log=log)
-    abscissa.finish(ax)
-    label(ax, y=y)
-    if key:
-        legend(ax, {display(name): artists[name] for name in named})
+    artists = {}
+    for abscissa, ax in sheet.level(level):
+        if band:
+            artists["±1"] = abscissa.band(ax, 0.0, np.ones(len(abscissa.bins)))
+        for number, (name, values) in enumerate(named.items()):
+            artists[name] = abscissa.steps(ax, abscissa.shown(values), **line_style(number))
+    fit_range(sheet.leader(level), log=log)
+    sheet.label(level, y)
     return artists
 
 
-def _start(study: BinnedStudy | Checks, axes: list[Axes]) -> Abscissa:
-    abscissa = Abscissa.of(study.binning, study.flow, "Truth")
-    abscissa.start(*axes)
-    return abscissa
+def entries(artists: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {display(name): artists[name] for name in names}
+
+
+def _sheet(
+    study: BinnedStudy | Checks, ax: Axes | None, along: int | str | None, levels: int
+) -> Sheet:
+    return Sheet.of(ax, Abscissa.of(study.binning, study.flow, "Truth"), along, (1,) * levels)
 
 
 def _in_errors(study: BinnedStudy, values: Array) -> Array:
     return quotient(values, study.errors, np.nan)
 
 
-def closure(study: Closure, *, ax: Axes | None = None) -> Drawing:
-    axes = panels(ax, 2)
-    abscissa = _start(study, axes)
-    artists = curves(
-        axes[0],
-        abscissa,
-        {"Bias": _in_errors(study, study.bias)},
-        f"Bias / {ERRORS}",
-        band=True,
-        key=False,
-    )
+def closure(study: Closure, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
+    sheet = _sheet(study, ax, along, 2)
+    bias = {"Bias": _in_errors(study, study.bias)}
     relative = {"Relative bias": 100 * quotient(study.bias, study.truth, np.nan)}
-    return Drawing(
-        tuple(axes), artists | curves(axes[1], abscissa, relative, "Bias [%]", key=False)
-    )
+    artists = curves(sheet, 0, bias, f"Bias / {ERRORS}", band=True)
+    return sheet.finish(artists | curves(sheet, 1, relative, "Bias [%]"), {})
 
 
-def stability(study: Stability, *, ax: Axes | None = None) -> Drawing:
-    axes = panels(ax, 2)
-    abscissa = _start(study, axes)
+def stability(
+    study: Stability, *, along: int | str | None = None, ax: Axes | None = None
+) -> Drawing:
+    sheet = _sheet(study, ax, along, 2)
     sizes = {
-        "Size of the correction": np.abs(study.correction),
-        "Growth of the error": study.growth,
+        "Size of the correction": _in_errors(study, np.abs(study.correction)),
+        "Growth of the error": _in_errors(study, study.growth),
     }
-    artists = curves(
-        axes[0], abscissa, {n: _in_errors(study, v) for n, v in sizes.items()}, f"Size / {ERRORS}"
-    )
     offset = {"Offset": quotient(study.offset, study.spread, np.nan)}
-    text = "(Toy mean − result) / spread"
-    return Drawing(
-        tuple(axes), artists | curves(axes[1], abscissa, offset, text, band=True, key=False)
-    )
+    artists = curves(sheet, 0, sizes, f"Size / {ERRORS}")
+    artists |= curves(sheet, 1, offset, "(Toy mean − result) / spread", band=True)
+    return sheet.finish(artists, entries(artists, sizes))
 
 
-def spread(study: Spread, *, ax: Axes | None = None) -> Drawing:
-    ax = new_axes(ax)
+def spread(study: Spread, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
+    sheet = _sheet(study, ax, along, 1)
     changes = {name: _in_errors(study, change) for name, change in study.changes.items()}
-    return Drawing((ax,), curves(ax, _start(study, [ax]), changes, f"Change / {ERRORS}"))
+    artists = curves(sheet, 0, changes, f"Change / {ERRORS}")
+    return sheet.finish(artists, entries(artists, changes))
 
 
-def checks(study: Checks, *, ax: Axes | None = None) -> Drawing:
-    axes = panels(ax, 2)
-    abscissa, hidden = _start(study, axes), np.where(study.pull_widths > 0, 0.0, np.nan)
+def checks(study: Checks, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
+    sheet, hidden = _sheet(study, ax, along, 2), np.where(study.pull_widths > 0, 0.0, np.nan)
     pulls = {"Mean": study.pull_means + hidden, "Width": study.pull_widths + hidden}
-    artists = curves(axes[0], abscissa, pulls, "Pulls over toys", band=True)
-    axes[1].axhline(100 * ONE_SIGMA, color="black", linewidth=0.8)
-    artists |= curves(
-        axes[1], abscissa, {"Coverage": 100 * study.coverage + hidden}, "Coverage [%]", key=False
-    )
-    axes[1].set_ylim(0, 100)
-    return Drawing(tuple(axes), artists)
+    artists = curves(sheet, 0, pulls, "Pulls over toys", band=True)
+    artists |= curves(sheet, 1, {"Coverage": 100 * study.coverage + hidden}, "Coverage [%]")
+    for _, panel in sheet.level(1):
+        panel.axhline(100 * ONE_SIGMA, color="black", linewidth=0.8)
+    sheet.leader(1).set_ylim(0, 100)
+    return sheet.finish(artists, entries(artists, pulls))
 
 
 def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:
@@ -143,9 +131,10 @@ def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:
     }
     axes = panels(ax, 3, 2)
     spectra = Abscissa.of(first.binning, first.flow, "Truth", per_width=None)
-    spectra.start(axes[0])
+    sheet = Sheet.of(axes[0], spectra, None)
     log = is_wide(spectra.shown(reference.values))
-    artists = curves(axes[0], spectra, values, spectra.quantity("Events"), log=log, key=False)
+    artists = curves(sheet, 0, values, spectra.quantity("Events"), log=log)
+    sheet.finish(artists, {})
     names = [
         "\n".join(map(display, wrap(name + ", mostly off scale" * (sizes[name] > limit), 36)))
         for name in artists
@@ -156,5 +145,6 @@ def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:
     for text in key.get_texts():
         fit_text(text, 0.8 * size_points(axes[1])[0])
     for panel, (title, named) in zip(axes[2:], views.items(), strict=True):
-        curves(panel, _start(first, [panel]), named, title, key=False)
+        sheet = _sheet(first, panel, None, 1)
+        sheet.finish(curves(sheet, 0, named, title), {})
     return Drawing(tuple(axes), artists)

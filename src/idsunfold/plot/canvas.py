@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
-from matplotlib.ticker import MaxNLocator
+from matplotlib.gridspec import GridSpecBase
+from matplotlib.legend import Legend
 
-from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 
 #: From Petroff's sequence (arXiv:2107.02270), which colour-blind readers can tell apart.
@@ -59,26 +59,36 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (1, 1)) -> Axes:
 
 
 def panels(
-    ax: Axes | None, rows: int, columns: int = 1, *, heights: tuple[float, ...] | None = None
+    ax: Axes | None,
+    rows: int,
+    columns: int = 1,
+    *,
+    heights: tuple[float, ...] | None = None,
+    shared: bool = True,
 ) -> list[Axes]:
     """Divide the place of `ax` into a grid, with `ax` as its first panel.
 
-    The panels of a single column share their horizontal axis.
+    The panels of a single column share their horizontal axis, unless `shared` is false.
     """
     ax = new_axes(ax, (max(0.7 * columns, 1), max(0.6 * rows, 1) if heights is None else 1))
-    place = ax.get_subplotspec()
     if rows * columns == 1:
         return [ax]
+    grid = divided(ax, rows, columns, heights, gap=0.08 if shared and columns == 1 else 0.42)
+    ax.set_subplotspec(grid[0])
+    leader = ax if shared and columns == 1 else None
+    return [ax, *(ax.figure.add_subplot(grid[n], sharex=leader) for n in range(1, rows * columns))]
+
+
+def divided(
+    ax: Axes, rows: int, columns: int, heights: tuple[float, ...] | None, gap: float = 0.08
+) -> GridSpecBase:
+    """A grid in the place of `ax`. The `gap` counts only if no layout engine sets it."""
+    place = ax.get_subplotspec()
     if place is None:
         raise UnfoldingError("This figure has several panels, so ax must be a subplot of a grid.")
     managed = ax.get_figure(root=True).get_layout_engine() is not None  # type: ignore[union-attr]
-    gaps: dict[str, Any] = (
-        {} if managed else {"hspace": 0.08 if columns == 1 else 0.45, "wspace": 0.4}
-    )
-    grid = place.subgridspec(rows, columns, height_ratios=heights, **gaps)
-    ax.set_subplotspec(grid[0])
-    shared = ax if columns == 1 else None
-    return [ax, *(ax.figure.add_subplot(grid[n], sharex=shared) for n in range(1, rows * columns))]
+    gaps: dict[str, Any] = {"hspace": 0, "wspace": 0} if managed else {"hspace": gap, "wspace": gap}
+    return place.subgridspec(rows, columns, height_ratios=heights, **gaps)
 
 
 def font_points(setting: Literal["axes.labelsize", "legend.fontsize", "xtick.labelsize"]) -> float:
@@ -116,28 +126,53 @@ def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
     The top left stays free for an experiment's label where it can. Call this last.
     """
     width, height = size_points(ax)
-    style: dict[str, Any] = {
-        "frameon": False,
-        "columnspacing": 1.0,
-        "handlelength": 1.6,
-        "labelspacing": 0.3,
-    }
     size = min(font_points("legend.fontsize"), width / 26, height / 11)
-    columns = 1 if len(entries) <= 3 else 2 if len(entries) <= 8 else 3
-    for _ in range(4):
-        box = ax.legend(
-            list(entries.values()),
-            list(entries),
-            loc="upper right",
-            ncols=columns,
-            fontsize=size,
-            **style,
-        )
-        excess = max(size_points(box)[0] / (0.85 * width), size_points(box)[1] / (0.33 * height))
-        if excess <= 1:
-            break
-        size /= excess * 1.02
+    box = fitted_legend(ax, entries, (0.88 * width, 0.36 * height), size=size, loc="upper right")
     raise_top(ax, min((size_points(box)[1] + size) / height * 1.05, 0.5))
+
+
+def fitted_legend(
+    ax: Axes,
+    entries: Mapping[str, Any],
+    room: tuple[float, float],
+    *,
+    size: float | None = None,
+    flat: bool = False,
+    **place: Any,
+) -> Legend:
+    """A legend within `room`, in points, and in the columns that allow the largest type.
+
+    Among those, a `flat` one has the fewest rows, and any other the fewest columns.
+    """
+    size = size or min(font_points("legend.fontsize"), font_points("xtick.labelsize"))
+    probe = ax.text(0, 0, "", fontsize=size)
+    lengths = []
+    for name in entries:
+        probe.set_text(name)
+        lengths.append(size_points(probe)[0] + 3.5 * size)
+    probe.remove()
+
+    def shrinking(columns: int) -> float:
+        parts = np.array_split(lengths, columns)
+        width, height = sum(map(max, parts)), (1.45 * len(parts[0]) + 0.8) * size
+        return float(max(width / room[0], height / room[1], 1))
+
+    choices = range(1, len(entries) + 1)
+    columns = min(choices, key=lambda n: (shrinking(n), -(-len(entries) // n) if flat else n))
+    return ax.legend(
+        list(entries.values()),
+        list(entries),
+        ncols=columns,
+        fontsize=size / shrinking(columns),
+        frameon=False,
+        columnspacing=1.0,
+        handlelength=1.8,
+        handletextpad=0.6,
+        labelspacing=0.3,
+        borderpad=0.4,
+        borderaxespad=0.6,
+        **place,
+    )
 
 
 def raise_top(ax: Axes, share: float) -> None:
@@ -156,25 +191,3 @@ def fit_range(ax: Axes, *, log: bool = False, floor: float | None = None) -> Non
     ax.autoscale(axis="y")
     if floor is not None:
         ax.set_ylim(bottom=floor)
-
-
-def is_wide(values: Array) -> bool:
-    """Whether a spectrum needs a logarithmic axis, and loses no bin on one."""
-    filled = values[np.isfinite(values) & (values != 0)]
-    if len(filled) < 2 or filled.min() < 0:
-        return False
-    return bool(filled.max() > 100 * np.quantile(filled, 0.15))
-
-
-def symmetric_range(ax: Axes, *deviations: Array, centre: float = 0.0, least: float = 0.0) -> None:
-    """A range around `centre` that shows the bulk; a few wild bins do not flatten the rest."""
-    reach = least
-    for part in deviations:
-        sizes = np.abs(part[np.isfinite(part)])
-        if len(sizes):
-            reach = max(reach, min(sizes.max(), 4 * np.quantile(sizes, 0.9)))
-    reach = 1.25 * reach if reach > 1e-9 else 0.1
-    ax.set_ylim(centre - reach, centre + reach)
-    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
-    ax.axhline(centre, color="black", linewidth=0.8)

@@ -13,14 +13,22 @@ from idsunfold.plot.canvas import (
     COLOURS,
     Drawing,
     fit_range,
-    is_wide,
     label,
     legend,
     line_style,
     new_axes,
     panels,
-    symmetric_range,
 )
+from idsunfold.plot.ranges import (
+    cut_off,
+    few_ticks,
+    is_wide,
+    set_limits,
+    spectrum_limits,
+    symmetric_limits,
+)
+from idsunfold.plot.slicing import Sheet
+from idsunfold.plot.spectra import WITH_RATIO
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.text.tables import number
 
@@ -37,42 +45,61 @@ def by_product(result: Result, name: str, figure: str) -> Array:
     return provenance_of(result).by_products[name].used(spectrum_of(result).flow).values
 
 
-def refolding(result: Result, *, ax: Axes | None = None, per_width: bool | None = None) -> Drawing:
-    """The subtracted data against the refolded result and the simulation, with the pulls below."""
+def refolding(
+    result: Result,
+    *,
+    along: int | str | None = None,
+    ax: Axes | None = None,
+    per_width: bool | None = None,
+) -> Drawing:
+    """The subtracted data against the refolded result and the simulation, with the pulls below.
+
+    With `along`, in slices along that reco axis.
+    """
     inputs, flow = provenance_of(result).inputs, spectrum_of(result).flow
-    abscissa = Abscissa.of(inputs.data.binning, flow, "Reco", per_width)
-    measured, variances = inputs.subtracted.used(flow)
-    simulated = inputs.migration.reco.total.used(flow).values
-    data, errors = abscissa.shown(measured), abscissa.shown(np.sqrt(variances))
+    whole = Abscissa.of(inputs.data.binning, flow, "Reco", per_width)
+    data, variances = inputs.subtracted.used(flow)
+    errors, simulated = np.sqrt(variances), inputs.migration.reco.total.used(flow).values
+    refolded = provenance_of(result).folded.used(flow).values
     goodness = rf"$\chi^2$ = {number(result.refolding_chi2, 3)} / {result.refolding_bins}"
     curves = {
-        f"Refolded, {goodness}": abscissa.shown(provenance_of(result).folded.used(flow).values),
-        "Simulation, scaled": abscissa.shown(simulated * quotient(measured.sum(), simulated.sum())),
+        f"Refolded, {goodness}": refolded,
+        "Simulation, scaled": simulated * quotient(data.sum(), simulated.sum()),
     }
-    upper, lower = panels(ax, 2, heights=(3, 1))
-    abscissa.start(upper, lower)
-    artists = {
-        "Data" + " − background" * bool(inputs.backgrounds): abscissa.points(upper, data, errors)
-    }
-    artists |= {
-        name: abscissa.steps(upper, c, **line_style(n))
-        for n, (name, c) in enumerate(curves.items())
-    }
-    log = is_wide(data)
-    fit_range(upper, log=log, floor=data[data > 0].min() / 4 if log else None)
-    pulls = quotient(data - next(iter(curves.values())), errors, np.nan)
-    abscissa.band(lower, 0.0, np.ones_like(data))
-    abscissa.steps(lower, pulls, **line_style(0))
-    symmetric_range(lower, pulls, least=2)
-    abscissa.finish(upper, lower)
-    label(upper, y=abscissa.quantity("Events"))
-    label(lower, y="Pull")
-    legend(upper, artists)
-    return Drawing((upper, lower), artists)
+    sheet = Sheet.of(ax, whole, along, WITH_RATIO)
+    log = is_wide(whole.shown(data), whole.shown(errors))
+    drawn = [whole.shown(values) for values in curves.values()]
+    limits = spectrum_limits(whole.shown(data), whole.shown(errors), drawn, log)
+    set_limits(sheet.leader(0), limits, log)
+    points = np.where((data == 0) & (errors == 0), np.nan, data)
+    name = "Data − background" if inputs.backgrounds else "Data"
+    for abscissa, panel in sheet.level(0):
+        artists = {name: abscissa.points(panel, abscissa.shown(points), abscissa.shown(errors))}
+        for n, (key, values) in enumerate(curves.items()):
+            artists[key] = abscissa.steps(panel, abscissa.shown(values), **line_style(n))
+        abscissa.mark_beyond(panel, abscissa.shown(points), limits)
+        cut_off(panel, limits[1])
+    pulls = quotient(data - refolded, errors, np.nan)
+    limits = symmetric_limits(pulls[whole.bins], least=2)
+    set_limits(sheet.leader(1), limits)
+    few_ticks(sheet.leader(1))
+    for abscissa, panel in sheet.undivided().level(1):
+        panel.axhline(0, color="black", linewidth=0.8)
+        abscissa.band(panel, 0.0, np.ones(len(abscissa.bins)))
+        abscissa.steps(panel, abscissa.shown(pulls), **line_style(0))
+        abscissa.mark_beyond(panel, abscissa.shown(pulls), limits, COLOURS[0])
+    sheet.label(0, whole.quantity("Events"))
+    sheet.label(1, "Pull")
+    return sheet.finish(artists, artists)
 
 
-def background_fluctuations(result: Result, *, ax: Axes | None = None) -> Drawing:
-    """IDS: what it took for fluctuations of the background, against what the data leave over."""
+def background_fluctuations(
+    result: Result, *, along: int | str | None = None, ax: Axes | None = None
+) -> Drawing:
+    """IDS: what it took for fluctuations of the background, against what the data leave over.
+
+    With `along`, in slices along that reco axis.
+    """
     figure = "estimate of background fluctuations"
     estimate, residual = (
         by_product(result, n, figure) for n in ("reco_background_fluctuations", "residual")
@@ -83,21 +110,16 @@ def background_fluctuations(result: Result, *, ax: Axes | None = None) -> Drawin
         if inputs.options.fake_method == "purity"
         else 1.0
     )
-    ax, abscissa = new_axes(ax), Abscissa.of(inputs.data.binning, flow, "Reco")
-    abscissa.start(ax)
+    sheet = Sheet.of(ax, Abscissa.of(inputs.data.binning, flow, "Reco"), along)
     errors = np.sqrt(inputs.subtracted.used(flow).variances) * purity
-    artists = {
-        "Data errors": abscissa.band(ax, 0.0, abscissa.shown(errors)),
-        "Data − improved simulation": abscissa.steps(
-            ax, abscissa.shown(estimate + residual), **line_style(0)
-        ),
-        "Estimated fluctuations": abscissa.steps(ax, abscissa.shown(estimate), **line_style(1)),
-    }
-    fit_range(ax)
-    abscissa.finish(ax)
-    label(ax, y="Events")
-    legend(ax, artists)
-    return Drawing((ax,), artists)
+    curves = {"Data − improved simulation": estimate + residual, "Estimated fluctuations": estimate}
+    for abscissa, panel in sheet.level(0):
+        artists = {"Data errors": abscissa.band(panel, 0.0, abscissa.shown(errors))}
+        for n, (name, values) in enumerate(curves.items()):
+            artists[name] = abscissa.steps(panel, abscissa.shown(values), **line_style(n))
+    fit_range(sheet.leader(0))
+    sheet.label(0, "Events")
+    return sheet.finish(artists, artists)
 
 
 def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:

@@ -1,6 +1,6 @@
 """The response and the correlation, as colour maps."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -8,15 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from idsunfold.arguments import check_choice
-from idsunfold.core.arrays import Array, quotient
+from idsunfold.core.arrays import Array, Indices, quotient
+from idsunfold.histograms.binning import Binning
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, fit_text, font_points, label, new_axes, size_points
+from idsunfold.plot.slicing import Slices, axis_name, counterpart
+from idsunfold.plot.text import display
 from idsunfold.response.migration import Migration
 from idsunfold.response.response import Response, migration_of
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 
 #: A larger mesh is a picture within a PDF, not one shape per cell.
 MAX_SHAPES = 2500
+_SIGNED: dict[str, Any] = {"vmin": -1, "vmax": 1, "cmap": "RdBu_r"}
 
 
 def colour_bar(ax: Axes, mesh: Any, text: str) -> Any:
@@ -26,18 +30,75 @@ def colour_bar(ax: Axes, mesh: Any, text: str) -> Any:
     return bar
 
 
+class _Side(NamedTuple):
+    """One axis of a matrix. With `slices`, its bins come slice by slice."""
+
+    abscissa: Abscissa
+    slices: Slices | None
+    #: Tells it from the other axis, if their titles do not.
+    role: str
+
+    @classmethod
+    def of(cls, binning: Binning, flow: bool, side: str, along: int | str | None) -> "_Side":
+        slices = None if along is None else Slices.of(binning, along)
+        return cls(Abscissa.of(binning, flow, side), slices, side.lower())
+
+    @property
+    def bins(self) -> Indices:
+        bins = self.abscissa.bins
+        return bins if self.slices is None else bins[self.slices.bins.ravel()]
+
+    @property
+    def title(self) -> str:
+        if self.slices is None:
+            return self.abscissa.title
+        inner = axis_name(self.slices.along, self.slices.axis)
+        outer = [display(axis.label or f"x{n + 1}") for n, axis in self.slices.others.items()]
+        return f"Bins of {inner} in each range of {', '.join(outer)}"
+
+    def scale(self, ax: Axes, which: Literal["x", "y"]) -> None:
+        if self.slices is None:
+            self.abscissa.scale(ax, which)
+            return
+        axis = ax.xaxis if which == "x" else ax.yaxis
+        borders = self.abscissa.edges[:: len(self.slices.axis)]
+        names, size = self.slices.ranges, font_points("xtick.labelsize")
+        room = 0.8 * size_points(ax)[which == "y"] / len(names)
+        is_lengthwise = 0.5 * size * max(map(len, names)) < room
+        if is_lengthwise:
+            style = {"rotation": 0} if which == "x" else {"rotation": 90, "va": "center"}
+        else:
+            style = {"rotation": 90 if which == "x" else 0, "fontsize": min(0.8 * size, 0.7 * room)}
+        axis.set_ticks((borders[1:] + borders[:-1]) / 2, names, **style)
+        axis.set_ticks([], minor=True)
+        axis.set_tick_params(length=0, pad=0.4 * size)
+        for border in borders[1:-1]:
+            (ax.axvline if which == "x" else ax.axhline)(border, color="0.3", linewidth=0.6)
+        ax.set(**{f"{which}lim": borders[[0, -1]]})
+
+
 def _mesh(
-    ax: Axes | None, x: Abscissa, y: Abscissa, values: Array, text: str, **style: Any
+    ax: Axes | None,
+    x: _Side,
+    y: _Side,
+    values: Array,
+    text: str,
+    **style: Any,
 ) -> Drawing:
+    """`values` is over the bins in use of `x` and `y`."""
     ax = new_axes(ax)
     x.scale(ax, "x")
     y.scale(ax, "y")
     limits = ax.get_xlim(), ax.get_ylim()
-    edges = (np.maximum(side.edges, low) for side, (low, _) in zip((x, y), limits, strict=True))
-    mesh = ax.pcolormesh(*edges, values.T, rasterized=values.size > MAX_SHAPES, **style)
+    edges = (np.maximum(s.abscissa.edges, low) for s, (low, _) in zip((x, y), limits, strict=True))
+    cells = values[np.ix_(x.bins, y.bins)].T
+    mesh = ax.pcolormesh(*edges, cells, rasterized=values.size > MAX_SHAPES, **style)
     ax.set(xlim=limits[0], ylim=limits[1])
     bar = colour_bar(ax, mesh, text)
-    label(ax, x.title, y.title)
+    if x.title == y.title and x.role != y.role:
+        label(ax, f"{x.title} ({x.role})", f"{y.title} ({y.role})")
+    else:
+        label(ax, x.title, y.title)
     return Drawing((ax,), {"mesh": mesh, "colorbar": bar})
 
 
@@ -51,6 +112,7 @@ def migration_in(source: Response | Result) -> tuple[Migration, bool]:
 def response(
     source: Response | Result,
     *,
+    along: int | str | None = None,
     ax: Axes | None = None,
     normalize: Literal["truth", "reco"] | None = "truth",
     log: bool | None = None,
@@ -59,6 +121,8 @@ def response(
 
     Parameters
     ----------
+    along
+        Order the bins in slices along this truth axis, and name the slices.
     normalize
         ``"truth"``: each row adds up to 1. ``"reco"``: each column does. None: events.
     log
@@ -75,24 +139,32 @@ def response(
     positive, negative = cells[cells > 0], cells < 0
     logarithmic = normalize is None if log is None else log
     norm = LogNorm(positive.min(), positive.max()) if logarithmic else Normalize(0, positive.max())
-    x, y = (
-        Abscissa.of(side.binning, False, name)
-        for side, name in ((migration.reco, "Reco"), (migration.truth, "Truth"))
-    )
-    if x.title == y.title:
-        x, y = (
-            Abscissa(a.binning, False, a.edges, f"{a.title} ({side})")
-            for a, side in ((x, "reco"), (y, "truth"))
-        )
+    truth = _Side.of(migration.truth.binning, False, "Truth", along)
+    reco_along = None if truth.slices is None else counterpart(truth.slices, migration.reco.binning)
+    reco = _Side.of(migration.reco.binning, False, "Reco", reco_along)
     # Negative cells get a value under the scale, and so its colour for that.
     shown = np.where(negative, positive.min() / 2 if logarithmic else -1.0, cells)
     colours = colormaps["viridis"].with_extremes(under="#f4b6b0")
-    text += " (pink: negative)" * bool(negative.any())
-    return _mesh(ax, x, y, np.ma.masked_where(cells == 0, shown), text, norm=norm, cmap=colours)
+    if negative.any():
+        text += " (pink: negative)"
+    return _mesh(
+        ax, reco, truth, np.ma.masked_where(cells == 0, shown), text, norm=norm, cmap=colours
+    )
 
 
-def correlation(result: Result, *, ax: Axes | None = None) -> Drawing:
-    """The total correlation matrix of a result."""
-    side = Abscissa.of(spectrum_of(result).binning, spectrum_of(result).flow, "Truth")
-    values = result.correlation[np.ix_(side.bins, side.bins)]
-    return _mesh(ax, side, side, values, "Correlation", norm=Normalize(-1, 1), cmap="RdBu_r")
+def correlation(
+    result: Result, *, along: int | str | None = None, ax: Axes | None = None
+) -> Drawing:
+    """The total correlation matrix of a result. `along` is as in `response`."""
+    side = _Side.of(spectrum_of(result).binning, spectrum_of(result).flow, "Truth", along)
+    return _mesh(ax, side, side, result.correlation, "Correlation", **_SIGNED)
+
+
+def smearing(result: Result, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
+    """`Result.smearing`, with the true bin along x. `along` is as in `response`.
+
+    The colours span -1 to 1, and an entry beyond has that of the nearer end.
+    """
+    binning, flow = spectrum_of(result).binning, spectrum_of(result).flow
+    true, unfolded = (_Side.of(binning, flow, side, along) for side in ("Truth", "Unfolded"))
+    return _mesh(ax, true, unfolded, result.smearing.T, "Smearing: ∂ unfolded / ∂ truth", **_SIGNED)

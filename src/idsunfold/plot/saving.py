@@ -2,16 +2,22 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from matplotlib import rcParams
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import replacing
 from idsunfold.plot.canvas import Drawing
 from idsunfold.plot.experiment import Experiment
-from idsunfold.results.result import Result
+from idsunfold.plot.slicing import Slices, best_axis
+from idsunfold.plot.spectra import slices, spectrum
+from idsunfold.results.result import Result, spectrum_of
+from idsunfold.studies.checks import Checks
 from idsunfold.studies.comparison import Comparison
 from idsunfold.text.tables import Plottable
 
@@ -29,6 +35,8 @@ def drawn(
     """A new figure, `scale` times as large as the style's, with `draw` called on its axes."""
     width, height = rcParams["figure.figsize"]
     figure = Figure(figsize=(width * scale[0], height * scale[1]), layout="constrained")
+    # A figure without a canvas makes a new one each time that a text is measured.
+    FigureCanvasAgg(figure)
     drawing = draw(ax=figure.add_subplot())
     layout = figure.get_layout_engine()
     assert layout is not None
@@ -42,8 +50,28 @@ def drawn(
 
 
 def save_plot(thing: Plottable, path: "str | os.PathLike[str]", overwrite: bool) -> None:
-    options = {"ratio": True} if isinstance(thing, Result) else {}
-    scale = (1.5, 1.8) if isinstance(thing, Comparison) else (1, 1)
     with Experiment().style(), replacing(path, overwrite) as draft:
-        figure = drawn(lambda ax: thing.plot(ax=ax, **options), scale, Experiment())
+        figure = drawn(*main_figure(thing), Experiment())
         figure.savefig(draft, dpi=150, format=Path(path).suffix[1:].lower())
+
+
+def main_figure(thing: Plottable) -> tuple[Callable[..., Drawing], tuple[float, float]]:
+    """How to draw it, in slices if it has several axes, and the scale of that figure."""
+    if isinstance(thing, Result):
+        binning = spectrum_of(thing).binning
+        if best_axis(binning) is None:
+            return partial(spectrum, thing, ratio=True), (1, 1)
+        return sliced(partial(slices, thing, ratio=True), binning, levels=2)
+    if isinstance(thing, Checks):
+        return sliced(thing.plot, thing.binning, levels=2)
+    return thing.plot, (1.5, 1.8) if isinstance(thing, Comparison) else (1, 1)
+
+
+def sliced(
+    draw: Callable[..., Drawing], binning: Binning, levels: int = 1
+) -> tuple[Callable[..., Drawing], tuple[float, float]]:
+    """`draw` along the best axis if there is one, and the scale of that figure."""
+    along = best_axis(binning)
+    if along is None:
+        return draw, (1, 1)
+    return partial(draw, along=along), Slices(binning, along).scale(levels)

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from idsunfold.plot.abscissa import Abscissa
-from idsunfold.plot.binned_studies import curves
+from idsunfold.plot.binned_studies import curves, entries
 from idsunfold.plot.canvas import (
     COLOURS,
     Drawing,
@@ -21,6 +21,8 @@ from idsunfold.plot.canvas import (
     size_points,
 )
 from idsunfold.plot.diagnostics import curve
+from idsunfold.plot.ranges import plain_logarithmic
+from idsunfold.plot.slicing import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan
@@ -34,13 +36,6 @@ NAMED_FAMILIES = 4
 
 def _names(values: Iterable[float]) -> list[str]:
     return [r"$\infty$" if value == np.inf else number(value, 3) for value in values]
-
-
-def _plain_logarithmic(ax: Axes) -> None:
-    low, high = ax.get_ylim()
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    leading = FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "2357"))
-    ax.yaxis.set_minor_formatter(leading if high < 100 * low else NullFormatter())
 
 
 def tuning(study: Tuning, *, ax: Axes | None = None) -> Drawing:
@@ -83,7 +78,7 @@ def tuning(study: Tuning, *, ax: Axes | None = None) -> Drawing:
         line.set_ydata(np.where(heights <= ax.get_ylim()[1], heights, np.nan))
     label(ax, setting or "No setting to tune", "Distance to the toy truth")
     legend(ax, {display(name): artist for name, artist in artists.items()})
-    _plain_logarithmic(ax)
+    plain_logarithmic(ax)
     return Drawing((ax,), artists)
 
 
@@ -132,26 +127,21 @@ def first_step(study: FirstStepScan, *, ax: Axes | None = None) -> Drawing:
 def lambdas(study: LambdaScan, *, ax: Axes | None = None, by_bin: bool = False) -> Drawing:
     """For each λS, maps over λM and λU; or with `by_bin`, the best of them bin by bin."""
     if by_bin:
-        axes, abscissa = panels(ax, 2), Abscissa.of(study.binning, study.flow, "Truth")
-        abscissa.start(*axes)
+        sheet = Sheet.of(ax, Abscissa.of(study.binning, study.flow, "Truth"), None, (1, 1))
         best = {
             rf"$\lambda_S$ = {name}": (s, *np.unravel_index(plane.argmin(), plane.shape))
             for s, (name, plane) in enumerate(
                 zip(_names(study.lambda_s), study.truth_distance, strict=True)
             )
         }
-        artists = curves(
-            axes[0],
-            abscissa,
-            {n: study.bin_distance[p] for n, p in best.items()},
-            "Distance to the truth",
-        )
+        distances = {name: study.bin_distance[place] for name, place in best.items()}
+        artists = curves(sheet, 0, distances, "Distance to the truth")
         name = min(best, key=lambda name: study.truth_distance[best[name]])
-        curves(axes[1], abscissa, {name: 1.0 * study.bin_iterations[best[name]]}, "Best iterations")
-        axes[1].set_yticks(
-            [tick for tick in axes[1].get_yticks() if 0 <= tick <= study.bin_iterations.max()]
-        )
-        return Drawing(tuple(axes), artists)
+        lower, iterations = sheet.leader(1), {name: 1.0 * study.bin_iterations[best[name]]}
+        steps = curves(sheet, 1, iterations, "Best iterations")
+        lower.set_yticks([n for n in lower.get_yticks() if 0 <= n <= study.bin_iterations.max()])
+        legend(lower, entries(steps, iterations))
+        return sheet.finish(artists, entries(artists, distances))
     views = {
         "Truth distance": study.truth_distance,
         "Reco distance": study.reco_distance,

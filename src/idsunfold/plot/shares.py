@@ -1,23 +1,27 @@
 """Fractions of each bin: what the detector keeps, and where the uncertainty comes from."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from idsunfold.core.arrays import quotient
+from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.plot.abscissa import Abscissa
-from idsunfold.plot.canvas import (
-    Drawing,
-    fit_range,
-    is_wide,
-    label,
-    legend,
-    line_style,
-    line_width,
-    new_axes,
-    panels,
-)
+from idsunfold.plot.canvas import Drawing, line_style, line_width, new_axes, panels
 from idsunfold.plot.matrices import migration_in
+from idsunfold.plot.ranges import (
+    OFF_SCALE,
+    WILD,
+    Limits,
+    bulk,
+    cut_off,
+    is_away_from_zero,
+    plain_logarithmic,
+    set_limits,
+)
+from idsunfold.plot.slicing import Sheet, Slices, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.overlap import overlap
 from idsunfold.response.response import Response
@@ -25,11 +29,13 @@ from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import SYSTEMATIC
 
 
-def fractions(source: Response | Result, *, ax: Axes | None = None) -> Drawing:
+def fractions(
+    source: Response | Result, *, along: int | str | None = None, ax: Axes | None = None
+) -> Drawing:
     """Efficiency, purity, and the share of each bin's matched events that stay in place.
 
     CMS calls the last two purity (reco bins) and stability (truth bins). The place of `ax` is
-    divided into a truth and a reco panel.
+    divided into a truth and a reco panel, or with `along` into slices along that truth axis.
     """
     migration, flow = migration_in(source)
     rule = provenance_of(source).inputs.options.rebinning if isinstance(source, Result) else "auto"
@@ -37,63 +43,119 @@ def fractions(source: Response | Result, *, ax: Axes | None = None) -> Drawing:
     staying = simulation.diagonal_fractions(
         overlap(migration.reco.binning, migration.truth.binning, rule, flow)
     )
-    axes = panels(ax, 1, 2)
-    artists: dict[str, object] = {}
-    for panel, side, name, matched, total, number in (
-        (axes[0], migration.truth, "Efficiency", simulation.matrix.truth_sums, simulation.truth, 1),
-        (axes[1], migration.reco, "Purity", simulation.matrix.reco_sums, simulation.reco, 0),
-    ):
-        role = ("reco", "truth")[number]
-        abscissa = Abscissa.of(side.binning, flow, role.capitalize())
-        curves = {name: quotient(matched, total.values, np.nan)}
-        curves |= {} if staying is None else {f"Diagonal fraction, {role}": staying[number]}
-        abscissa.start(panel)
-        drawn = {
-            key: abscissa.steps(panel, abscissa.shown(curve), **line_style(n))
-            for n, (key, curve) in enumerate(curves.items())
+    matrix = simulation.matrix
+    of_truth = {"Efficiency": quotient(matrix.truth_sums, simulation.truth.values, np.nan)}
+    of_reco = {"Purity": quotient(matrix.reco_sums, simulation.reco.values, np.nan)}
+    if staying is not None:
+        of_truth["Diagonal fraction, truth"] = staying[1]
+        of_reco["Diagonal fraction, reco"] = staying[0]
+    truth = Abscissa.of(migration.truth.binning, flow, "Truth")
+    reco = Abscissa.of(migration.reco.binning, flow, "Reco")
+    if along is None:
+        truth_ax, reco_ax = panels(ax, 1, 2)
+        reco_along = None
+    elif reco.binning.matches(truth.binning):
+        return _fractions(Sheet.of(ax, truth, along), of_truth | of_reco)
+    else:
+        slices = Slices.of(truth.binning, along)
+        width, height = slices.scale()
+        truth_ax, reco_ax = panels(new_axes(ax, (width, 2 * height)), 2, shared=False)
+        reco_along = counterpart(slices, reco.binning)
+    first = _fractions(Sheet.of(truth_ax, truth, along), of_truth)
+    second = _fractions(Sheet.of(reco_ax, reco, reco_along), of_reco)
+    return Drawing(first.axes + second.axes, {**first.artists, **second.artists})
+
+
+def _fractions(sheet: Sheet, curves: Mapping[str, Array]) -> Drawing:
+    for abscissa, ax in sheet.level(0):
+        artists = {
+            name: abscissa.steps(ax, abscissa.shown(values), **line_style(number))
+            for number, (name, values) in enumerate(curves.items())
         }
-        abscissa.finish(panel)
-        panel.set_ylim(0, 1.03 * max(1.0, float(np.nanmax(curves[name]))))
-        panel.set_yticks(np.linspace(0, 1, 6))
-        label(panel, y="Fraction")
-        legend(panel, drawn)
-        artists |= drawn
-    return Drawing(tuple(axes), artists)
+    top = max(1.0, *(bulk(sheet.whole.shown(values)) for values in curves.values()))
+    set_limits(sheet.leader(0), (0, 1.03 * top))
+    if top < 1.2:
+        sheet.leader(0).set_yticks(np.linspace(0, 1, 6))
+    sheet.label(0, "Fraction")
+    return sheet.finish(artists, artists)
 
 
 def uncertainties(
-    result: Result, *, ax: Axes | None = None, most: int = 7, logy: bool | None = None
+    result: Result,
+    *,
+    along: int | str | None = None,
+    ax: Axes | None = None,
+    most: int = 7,
+    relative: bool | None = None,
+    logy: bool | None = None,
 ) -> Drawing:
-    """The relative uncertainty from each source. Beyond the `most` largest, they are summed."""
-    if not spectrum_of(result).uncertainties:
+    """The uncertainty from each source or group. Beyond the `most` largest, they are summed.
+
+    Parameters
+    ----------
+    along
+        Draw slices along this axis.
+    relative
+        In percent of the value. That is the default, unless the values lie around 0.
+    """
+    spectrum = spectrum_of(result)
+    if not spectrum.uncertainties:
         raise UnfoldingError("This result has no uncertainties. Unfold it with toys above 0.")
-    abscissa = Abscissa.of(spectrum_of(result).binning, spectrum_of(result).flow, "Truth")
-    scale = quotient(100.0, np.abs(abscissa.shown(result.values)), np.nan)
+    whole = Abscissa.of(spectrum.binning, spectrum.flow, "Truth")
+    values, errors = result.values.ravel(), result.errors.ravel()
+    if relative is None:
+        relative = is_away_from_zero(whole.shown(values), whole.shown(errors))
+    scale = quotient(100.0, np.abs(values), np.nan) if relative else np.where(errors, 1.0, np.nan)
     shares = {
-        name: abscissa.shown(np.sqrt(u.variances)) * scale
-        for name, u in spectrum_of(result).uncertainties.items()
+        _source_name(name): np.sqrt(u.variances) * scale
+        for name, u in spectrum.uncertainties.items()
     }
-    order = sorted(shares, key=lambda name: -float(np.nanmedian(shares[name])))
-    kept = order if len(order) <= most + 1 else order[:most]
-    curves = {_source_name(name): shares[name] for name in kept}
-    if len(kept) < len(order):
-        curves[f"{len(order) - most} others"] = np.sqrt(
-            sum(shares[name] ** 2 for name in order[most:])
-        )
-    ax, total = new_axes(ax), abscissa.shown(result.errors) * scale
-    abscissa.start(ax)
-    artists = {"Total": abscissa.steps(ax, total, color="black", linewidth=1.4 * line_width())}
-    artists |= {
-        name: abscissa.steps(ax, c, **line_style(n)) for n, (name, c) in enumerate(curves.items())
-    }
-    filled = total[total > 0]
-    spread = len(filled) and filled.max() > 20 * np.median(filled)
-    log = bool(len(filled)) and bool(is_wide(total) or spread if logy is None else logy)
-    fit_range(ax, log=log, floor=filled.min() / 30 if log else 0.0)
-    abscissa.finish(ax)
-    label(ax, y="Relative uncertainty [%]")
-    legend(ax, {display(name): artist for name, artist in artists.items()})
-    return Drawing((ax,), artists)
+    curves, total = _largest(shares, most), errors * scale
+
+    sizes = whole.shown(total)[whole.shown(total) > 0]
+    log, limits = _scale(sizes, relative, logy) if len(sizes) else (False, (0.0, 1.0))
+    sheet = Sheet.of(ax, whole, along)
+    set_limits(sheet.leader(0), limits, log)
+    marks: list[Any] = []
+    for abscissa, panel in sheet.level(0):
+        heavy = {"color": "black", "linewidth": 1.4 * line_width(), "zorder": 2.5}
+        artists = {"Total": abscissa.steps(panel, abscissa.shown(total), **heavy)}
+        for number, (name, curve) in enumerate(curves.items()):
+            artists[name] = abscissa.steps(panel, abscissa.shown(curve), **line_style(number))
+        marks.append(abscissa.mark_beyond(panel, abscissa.shown(total), limits))
+        cut_off(panel, limits[1])
+    absolute = f"Uncertainty of {display(spectrum.quantity.label())}"
+    sheet.label(0, "Relative uncertainty [%]" if relative else absolute)
+    entries = {display(name): artist for name, artist in artists.items()}
+    if any(marks):
+        entries[OFF_SCALE] = next(filter(None, marks))
+    drawing = sheet.finish(artists, entries)
+    if log and relative:
+        plain_logarithmic(sheet.leader(0))
+    return drawing
+
+
+def _largest(shares: Mapping[str, Array], most: int) -> dict[str, Array]:
+    def usual(name: str) -> float:
+        known = shares[name][np.isfinite(shares[name])]
+        # The median alone would rank a source last that matters in one of three slices.
+        return float(np.quantile(known, [0.5, 0.8]).sum()) if len(known) else 0.0
+
+    order = sorted(shares, key=usual, reverse=True)
+    if len(order) <= most + 1:
+        return {name: shares[name] for name in order}
+    rest = np.sqrt(sum(shares[name] ** 2 for name in order[most:]))
+    return {name: shares[name] for name in order[:most]} | {f"{len(order) - most} others": rest}
+
+
+def _scale(totals: Array, relative: bool, logy: bool | None) -> tuple[bool, Limits]:
+    """Whether the axis is logarithmic, and its limits."""
+    top = float(totals.max())
+    if relative and totals.min() < 100:
+        # Beyond 100%, the share only tells how near to 0 the value happens to be.
+        top = float(totals[totals <= max(100, bulk(totals))].max())
+    log = bool(top > WILD * np.median(totals)) if logy is None else logy
+    return log, (float(np.quantile(totals, 0.1)) / 30, 1.3 * top) if log else (0.0, 1.08 * top)
 
 
 def _source_name(source: str) -> str:

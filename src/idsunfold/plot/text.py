@@ -10,6 +10,9 @@ from idsunfold.text.titles import as_tex
 
 #: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
 _FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
+_WITH_UNIT = re.compile(
+    r"(.*?\S)\s*(?:[#\\]left\[([^\[\]]+)[#\\]right\]|#\[\]\{([^\[\]]+)\}|\[([^\[\]]+)\])\s*"
+)
 #: The TeX that matplotlib lacks, with what it draws alike.
 _MATHTEXT = {
     r"\not\subset": "⊄",
@@ -31,6 +34,18 @@ def display(text: str) -> str:
         if _can_be_drawn(title):
             return title
     return printable(text).strip().replace("$", r"\$")
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """The parts of "p_{T} [GeV]" or of "p_{T} #left[GeV#right]". Without a unit, it is ""."""
+    match = _WITH_UNIT.fullmatch(title)
+    if not match:
+        return title, ""
+    name, unit = match[1], (match[2] or match[3] or match[4]).strip()
+    # Brackets within a formula, or a formula that the unit only ends, must stay whole.
+    if name.count("$") % 2 or unit.count("$") % 2 or name.count("{") != name.count("}"):
+        return title, ""
+    return name, unit
 
 
 def _as_mathtext(match: re.Match[str]) -> str:

@@ -32,7 +32,8 @@ def write_figures(
     only once. With `overwrite`, the figures of an earlier call go, and other files stay.
     """
     look = experiment_of(experiment, status, luminosity, energy)
-    planned = plan({name: panels(result, None) for name, result in results.items()})
+    with look.style():
+        planned = plan({name: panels(result, None) for name, result in results.items()})
     with (
         figure_folder(folder, list(planned), Path(), overwrite) as save,
         look.style(),

@@ -1,17 +1,20 @@
 """Which figures a result gets."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from idsunfold import plot
 from idsunfold.plot.canvas import Drawing
-from idsunfold.plot.spectra import MAX_SLICES
-from idsunfold.results.result import Result, provenance_of, spectrum_of
+from idsunfold.plot.overlaid import MAX_OVERLAID, overlay_scale
+from idsunfold.plot.ranges import is_positive
+from idsunfold.plot.saving import main_figure, sliced
+from idsunfold.plot.slicing import Slices, best_axis
+from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
 from idsunfold.studies.checks import Checks
+
+#: Matrices carry a colour bar, which a square style has no room for.
+MATRIX = (1.12, 1)
 
 
 class Panel(NamedTuple):
@@ -23,62 +26,59 @@ class Panel(NamedTuple):
 
 
 def panels(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
-    known = provenance_of(result).by_products
-    yield Panel(
-        "spectrum",
-        "The result. Bars are statistical, and the band is the total uncertainty.",
-        partial(plot.spectrum, result, ratio=True),
-    )
+    """To be run within the style, which the sizes depend on."""
+    yield from _of_spectrum(result)
+    yield from _of_unfolding(result, verdicts)
+
+
+def _of_spectrum(result: Result) -> Iterator[Panel]:
+    binning = spectrum_of(result).binning
+    along = best_axis(binning)
+    errors = "Bars are statistical, and the grey band is the total uncertainty."
+    if along is None:
+        yield Panel("spectrum", f"The result. {errors}", *main_figure(result))
+    else:
+        slices = Slices(binning, along)
+        yield Panel("slices", f"The result in slices. {errors}", *main_figure(result))
+        if 1 < len(slices) <= MAX_OVERLAID and is_positive(result.values, result.errors):
+            caption = "The slices, scaled by powers of ten."
+            draw = partial(plot.overlay, result, along=along)
+            yield Panel("spectrum", caption, draw, overlay_scale(slices))
     if result.covariances:
-        yield Panel(
-            "uncertainties",
-            "Each source, relative to the result.",
-            partial(plot.uncertainties, result),
-        )
-        yield Panel(
-            "correlation",
-            "The total correlation between bins.",
-            partial(plot.correlation, result),
-        )
-    yield Panel(
-        "refolding",
-        "The result folded back, against the data.",
-        partial(plot.refolding, result),
-    )
-    yield Panel(
-        "response", "Where the events of each truth bin go.", partial(plot.response, result)
-    )
-    if verdicts:
-        yield Panel(
-            "coverage",
-            "Toy experiments with a known truth, without the systematic variations.",
-            verdicts.plot,
-        )
+        caption = "The uncertainty from each source."
+        yield Panel("uncertainties", caption, *sliced(partial(plot.uncertainties, result), binning))
+        caption = "The total correlation between bins."
+        yield Panel("correlation", caption, partial(plot.correlation, result, along=along), MATRIX)
+
+
+def _of_unfolding(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
+    known, migration = provenance_of(result).by_products, provenance_of(result).inputs.migration
+    reco, truth = migration.reco.binning, migration.truth.binning
+    caption = "Where the events of each truth bin go."
+    yield Panel("response", caption, partial(plot.response, result, along=best_axis(truth)), MATRIX)
+    if has_smearing(result):
+        caption = "How the result follows the truth. Without regularization, only bin by bin."
+        draw = partial(plot.smearing, result, along=best_axis(spectrum_of(result).binning))
+        yield Panel("smearing", caption, draw, MATRIX)
     if "history/chi2" in known:
-        yield Panel(
-            "convergence", "The course of the iterations.", partial(plot.convergence, result)
-        )
+        caption = "The course of the iterations."
+        yield Panel("convergence", caption, partial(plot.convergence, result))
+    if known.keys() & {"d_vector", "scan/tau"}:
+        caption = "The choice of the strength."
+        yield Panel("regularization", caption, partial(plot.regularization, result))
+    caption = "The result folded back, against the data."
+    yield Panel("refolding", caption, *sliced(partial(plot.refolding, result), reco, levels=2))
     if "background_fluctuations" in known and known["background_fluctuations"].values.any():
         caption = "What was held in place as a fluctuation of the background."
-        yield Panel(
-            "background_fluctuations", caption, partial(plot.background_fluctuations, result)
-        )
-    if known.keys() & {"d_vector", "scan/tau"}:
-        yield Panel(
-            "regularization",
-            "The choice of the strength.",
-            partial(plot.regularization, result),
-        )
+        draw = partial(plot.background_fluctuations, result)
+        yield Panel("background_fluctuations", caption, *sliced(draw, reco))
+    if verdicts:
+        caption = "Toy experiments with a known truth, without the systematic variations."
+        yield Panel("coverage", caption, *main_figure(verdicts))
+    draw, (width, height) = sliced(partial(plot.fractions, result), truth)
+    if best_axis(truth) is None:
+        width, height = 1.5, 0.73
+    elif not reco.matches(truth):
+        height *= 2
     caption = "What is matched, and how much of that stays in its bin."
-    yield Panel("fractions", caption, partial(plot.fractions, result), (1.5, 0.73))
-    shape = spectrum_of(result).binning.shape()
-    count = math.prod(shape) // max(shape)
-    if len(shape) > 1 and 1 < count <= MAX_SLICES:
-        columns = math.ceil(count**0.5)
-        size = (max(0.5 * columns, 1.5), 0.55 * math.ceil(count / columns))
-        yield Panel(
-            "slices",
-            "The result in slices.",
-            partial(plot.slices, result, along=int(np.argmax(shape))),
-            size,
-        )
+    yield Panel("fractions", caption, draw, (width, height))

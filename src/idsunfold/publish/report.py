@@ -157,7 +157,8 @@ def write_report(
         for name, result in named.items():
             sections.append(_Section.of(name, result, checks))
             advance(1)
-    planned = plan({s.name: panels(s.result, s.verdicts) for s in sections})
+    with look.style():
+        planned = plan({s.name: panels(s.result, s.verdicts) for s in sections})
     pictures: dict[str, list[dict[str, Any]]] = {name: [] for name in named}
     with figure_folder(figures, list(planned), Path(path), overwrite) as save:
         with look.style(), progress("Drawing", len(planned)) as advance:

@@ -14,7 +14,9 @@ from idsunfold.plot.text import display
 CASE = toy()
 EDGES = np.array([1, 2, 4, 10, 20, 50, 100, 300, 1000.0])
 FIGURES = [
-    getattr(ids.plot, name) for name in ids.plot.__all__ if name not in ("slices", "regularization")
+    getattr(ids.plot, name)
+    for name in ids.plot.__all__
+    if name not in ("slices", "overlay", "regularization")
 ]
 
 
@@ -92,7 +94,8 @@ def test_the_spectrum_shows_the_results_numbers(scale):
     assert_close(drawing.artists["NLO"].get_data().values, prediction.values() / widths)
     assert_close(drawing.axes[1].patches[-1].get_data().values, prediction.values() / result.values)
     assert (drawing.ax.get_xscale(), drawing.ax.get_yscale()) == ("log", "log")
-    assert drawing.ax.get_ylabel() == "Events / bin width"
+    assert drawing.ax.get_ylabel() == display(result.per_bin_width().quantity.tex)
+    assert drawing.ax.get_ylabel().endswith("[1/GeV]")
     assert drawing.axes[1].get_xlabel() == r"$p_{T}^{\mu}$ [GeV]"
     density = result.per_bin_width().plot()
     assert_close(density.artists["Unfolded"][0].get_ydata().astype(float), result.values / widths)

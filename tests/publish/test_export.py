@@ -59,7 +59,7 @@ def assert_accepted(**where):
 
 def test_hepdata_holds_signed_errors_the_covariance_and_the_response(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    ids.export(RESULT, "submission", format="hepdata")
+    ids.export(RESULT, "submission", format="hepdata", digits=None)
     assert [path.name for path in tmp_path.iterdir()] == ["submission"]
     assert_accepted(directory="submission")
     tables = {

@@ -71,8 +71,8 @@ class Abscissa:
         return name if self.widths is None else f"{name} / bin width"
 
     def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
-        style = {"linewidth": line_width(), "zorder": 2, **style}
-        return _added(ax, StepPatch(values, self.edges, baseline=None, fill=False, **style))
+        style = {"linewidth": line_width(), "zorder": 2, "baseline": None, **style}
+        return _added(ax, StepPatch(values, self.edges, fill=False, **style))
 
     def centres(self, ax: Axes) -> Array:
         low, high = self._limits(ax)[:-1], self.edges[1:]
@@ -98,7 +98,8 @@ class Abscissa:
         # A gap in one of the two would take the whole band with it.
         known = np.isfinite(low) & np.isfinite(high)
         low, high = np.where(known, low, np.nan), np.where(known, high, np.nan)
-        return _added(ax, StepPatch(high, self.edges, baseline=low, linewidth=0, **style))
+        style |= {"baseline": low, "linewidth": 0}
+        return _added(ax, StepPatch(high, self.edges, **style))
 
     def mark_beyond(self, ax: Axes, values: Array, limits: Limits, colour: str = "black") -> Any:
         """Open triangles at the limits, in the bins whose values lie beyond. None if none do."""

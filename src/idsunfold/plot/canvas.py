@@ -6,9 +6,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.font_manager import FontProperties
 from matplotlib.gridspec import GridSpecBase
 from matplotlib.legend import Legend
+from matplotlib.transforms import Bbox
 
 from idsunfold.errors import UnfoldingError
 
@@ -123,12 +125,44 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
 def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
     """A flat legend at the top right, with the vertical range raised so that it hides nothing.
 
-    The top left stays free for an experiment's label where it can. Call this last.
+    Call this last.
     """
     width, height = size_points(ax)
     size = min(font_points("legend.fontsize"), width / 26, height / 11)
     box = fitted_legend(ax, entries, (0.88 * width, 0.36 * height), size=size, loc="upper right")
-    raise_top(ax, min((size_points(box)[1] + size) / height * 1.05, 0.5))
+    clear(ax, box.get_window_extent())
+
+
+def clear(ax: Axes, box: Bbox) -> None:
+    """Raise the vertical range until all that is drawn lies under a box, given in pixels."""
+    # The layout may still change the size of the panel, and not that of the box.
+    box = box.padded(0.08 * ax.bbox.width, 0.04 * ax.bbox.height)
+    highest = max((_highest(artist, box) for artist in _data_artists(ax)), default=-np.inf)
+    taken, free = (min(y, ax.bbox.y1) - ax.bbox.y0 for y in (highest, box.y0))
+    if taken > max(free, 0):
+        raise_top(ax, min(1 - free / taken, 0.6))
+
+
+def _data_artists(ax: Axes) -> list[Any]:
+    artists = (*ax.patches, *ax.lines, *ax.collections)
+    return [
+        artist
+        for artist in artists
+        if artist.get_transform().contains_branch_separately(ax.transData)[1]
+    ]
+
+
+def _highest(artist: Any, box: Bbox) -> float:
+    """The top of those of an artist's segments that pass over or under the box."""
+    highest = -np.inf
+    for path in artist.get_paths() if isinstance(artist, Collection) else [artist.get_path()]:
+        corners = np.asarray(path.vertices)
+        # The last point is repeated, so that a single one is a segment too.
+        points = np.concatenate([corners, corners[-1:]])
+        x, y = artist.get_transform().transform(points).T
+        passes = (np.fmax(x[1:], x[:-1]) > box.x0) & (np.fmin(x[1:], x[:-1]) < box.x1)
+        highest = np.fmax.reduce(np.fmax(y[1:], y[:-1])[passes], initial=highest)
+    return float(min(highest, artist.get_clip_box().y1))
 
 
 def fitted_legend(
@@ -170,7 +204,7 @@ def fitted_legend(
         handletextpad=0.6,
         labelspacing=0.3,
         borderpad=0.4,
-        borderaxespad=0.6,
+        borderaxespad=0.9,
         **place,
     )
 

@@ -136,6 +136,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:
     fit_range(ax, log=log, floor=None if log else 0.0)
     ax.set_xlim(-0.5, len(steps) - 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_xticks([], minor=True)
     label(ax, "Iteration", "Distance")
     legend(ax, artists)
     return Drawing((ax,), artists)

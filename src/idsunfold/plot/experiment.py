@@ -1,16 +1,16 @@
 """An experiment's style and label."""
 
+import re
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
 import mplhep
-from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from idsunfold.plot.canvas import HEADER, Drawing, font_points, raise_top, size_points
+from idsunfold.plot.canvas import HEADER, Drawing, clear, font_points, size_points
 from idsunfold.plot.text import display
 
 #: In inches, for a style that has no size of its own.
@@ -32,7 +32,7 @@ class Experiment:
 
     name: str = ""
     status: str = ""
-    #: As "13 TeV" and "138 fb$^{-1}$".
+    #: With their units, ready to be drawn.
     energy: str = ""
     luminosity: str = ""
 
@@ -42,7 +42,11 @@ class Experiment:
             return matplotlib.style.context({"figure.figsize": SIZE})
         own, _ = _KNOWN[self.name.lower()]
         # Figures are laid out already, and the experiments' fonts lack some signs.
-        mended = {"savefig.bbox": "standard", "axes.unicode_minus": True}
+        mended = {
+            "savefig.bbox": "standard",
+            "axes.unicode_minus": True,
+            "mathtext.fallback": "stix",
+        }
         families = {"font.family": [own["font.family"], "DejaVu Sans"]}
         return matplotlib.style.context([own, mended, families])
 
@@ -57,7 +61,7 @@ class Experiment:
         legend = ax.get_legend()
         has_room = not headers and legend and ax.bbox.contains(*legend.get_window_extent().p0)
         if has_room and self.name.lower() in ("atlas", "lhcb", "alice"):
-            _clear(ax, self._write(ax, _INSIDE))
+            _make_room(ax, self._write(ax, _INSIDE))
         else:
             self._write(ax, _ABOVE)
 
@@ -65,7 +69,7 @@ class Experiment:
         conditions = self._conditions()
         letters = 1.4 * len(self.name) + len(self.status)
         if place == _ABOVE:
-            letters += len(conditions.replace("$^{-1}$", "-1").replace(r"$\sqrt{s}$", "√s"))
+            letters += len(re.sub(r"\$[^$]*\$", "xx", conditions))
         size = min(0.9 * font_points("axes.labelsize"), size_points(ax)[0] / (0.58 * letters + 4))
         options = {
             "ax": ax,
@@ -76,6 +80,9 @@ class Experiment:
             # It would draw the whole figure to see whether the axis has a common factor.
             "scilocator_adjust": bool(ax.axison and ax.yaxis.get_offset_text().get_text()),
         }
+        if self.name.lower() == "atlas":
+            # mplhep would set the energy and the luminosity in italics too.
+            options["fontstyle"] = ("italic", "normal", "normal", "normal")
         if self.name.lower() in _KNOWN:
             texts = _KNOWN[self.name.lower()][1].label(**options)
         else:
@@ -89,15 +96,12 @@ class Experiment:
         return ", ".join(filter(None, (energy, self.luminosity)))
 
 
-def _clear(ax: Axes, texts: list[Any]) -> None:
+def _make_room(ax: Axes, texts: list[Any]) -> None:
     """Move the legend, and what is drawn, out of the way of a label at the top left."""
-    legend, in_axes = ax.get_legend(), ax.transAxes.inverted()
+    legend = ax.get_legend()
     assert legend is not None
-    label = Bbox.union([text.get_window_extent() for text in texts]).transformed(in_axes)
-    key = legend.get_window_extent().transformed(in_axes)
-    gap = 0.5 * rcParams["font.size"] / size_points(ax)[1]
-    lowest = min(label.y0 - gap, key.y0)
-    if key.x0 < label.x1 + gap:
-        legend.set_bbox_to_anchor((0, 0, 1, label.y0))
-        lowest = key.y0 - (1 - label.y0)
-    raise_top(ax, 1 - lowest / key.y0)
+    label = Bbox.union([text.get_window_extent() for text in texts])
+    if legend.get_window_extent().x0 < label.x1 + 0.03 * ax.bbox.width:
+        legend.set_bbox_to_anchor((0, 0, 1, (label.y0 - ax.bbox.y0) / ax.bbox.height + 0.03))
+    clear(ax, label)
+    clear(ax, legend.get_window_extent())

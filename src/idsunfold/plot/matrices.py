@@ -65,6 +65,7 @@ class _Side(NamedTuple):
         names, size = self.slices.ranges, font_points("xtick.labelsize")
         room = 0.8 * size_points(ax)[which == "y"] / len(names)
         is_lengthwise = 0.5 * size * max(map(len, names)) < room
+        style: dict[str, Any]
         if is_lengthwise:
             style = {"rotation": 0} if which == "x" else {"rotation": 90, "va": "center"}
         else:
@@ -92,7 +93,12 @@ def _mesh(
     limits = ax.get_xlim(), ax.get_ylim()
     edges = (np.maximum(s.abscissa.edges, low) for s, (low, _) in zip((x, y), limits, strict=True))
     cells = values[np.ix_(x.bins, y.bins)].T
-    mesh = ax.pcolormesh(*edges, cells, rasterized=values.size > MAX_SHAPES, **style)
+    if values.size > MAX_SHAPES:
+        style["rasterized"] = True
+    else:
+        # Without edges, PDF viewers show seams between the cells.
+        style |= {"edgecolors": "face", "linewidth": 0.3}
+    mesh = ax.pcolormesh(*edges, cells, **style)
     ax.set(xlim=limits[0], ylim=limits[1])
     bar = colour_bar(ax, mesh, text)
     if x.title == y.title and x.role != y.role:
@@ -163,8 +169,13 @@ def correlation(
 def smearing(result: Result, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
     """`Result.smearing`, with the true bin along x. `along` is as in `response`.
 
-    The colours span -1 to 1, and an entry beyond has that of the nearer end.
+    For a result per bin width it is drawn for the bins' contents, so that no width enters. The
+    colours span -1 to 1, and an entry beyond has that of the nearer end.
     """
     binning, flow = spectrum_of(result).binning, spectrum_of(result).flow
     true, unfolded = (_Side.of(binning, flow, side, along) for side in ("Truth", "Unfolded"))
-    return _mesh(ax, true, unfolded, result.smearing.T, "Smearing: ∂ unfolded / ∂ truth", **_SIGNED)
+    matrix, text = result.smearing, "Smearing: ∂ unfolded / ∂ truth"
+    if spectrum_of(result).quantity.per_width:
+        widths = binning.volumes(flow)
+        matrix, text = matrix * np.divide.outer(widths, widths), f"{text}, of bin contents"
+    return _mesh(ax, true, unfolded, matrix.T, text, **_SIGNED)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.plot.canvas import Drawing, fitted_legend, label, legend, new_axes, size_points
-from idsunfold.plot.ranges import OFF_SCALE, cut_off, set_limits
+from idsunfold.plot.ranges import cut_off, off_scale, set_limits
 from idsunfold.plot.shown import DATA, Shown
 from idsunfold.plot.slicing import Slices
 from idsunfold.results.result import Result
@@ -32,6 +33,7 @@ def overlay(
     along: int | str = -1,
     step: int | None = None,
     ax: Axes | None = None,
+    chi2: bool | None = None,
     per_width: bool | None = None,
     logx: bool | None = None,
 ) -> Drawing:
@@ -40,7 +42,7 @@ def overlay(
     Each slice is multiplied by ``10**step`` more than the next, and the last by 1. By default the
     step is the least that keeps them apart. The other options are those of `spectrum`.
     """
-    shown = Shown.of(result, predictions, per_width)
+    shown = Shown.of(result, predictions, per_width, chi2)
     slices = Slices.of(shown.whole.binning, along)
     if len(slices) > MAX_OVERLAID:
         raise UnfoldingError(
@@ -71,7 +73,7 @@ def overlay(
         fill = "black" if number < len(MARKERS) else "white"
         marker = MARKERS[number % len(MARKERS)]
         artists = scaled.draw(ax, abscissa, marker=marker, markerfacecolor=fill)
-        factor = rf" ($\times 10^{{{powers[number]}}}$)" if powers[number] else ""
+        factor = rf" ($\mathdefault{{\times 10^{{{powers[number]}}}}}$)" if powers[number] else ""
         points[name + factor] = artists[DATA]
         marks.append(abscissa.mark_beyond(ax, abscissa.shown(scaled.values), limits))
     cut_off(ax, limits[1])
@@ -80,12 +82,12 @@ def overlay(
     _, *others = shown.entries(artists).items()
     entries = points | dict(others)
     if any(marks):
-        entries[OFF_SCALE] = next(filter(None, marks))
+        entries |= off_scale()
     if len(slices) <= MAX_NAMED_INSIDE:
         legend(ax, entries)
     else:
         width, height = size_points(ax)
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         fitted_legend(ax, entries, (0.45 * width, height), **beside)
     del artists[DATA]
     return Drawing((ax,), points | artists)
@@ -93,7 +95,7 @@ def overlay(
 
 def overlay_scale(slices: Slices) -> tuple[float, float]:
     """The size of the figure over the style's."""
-    return (1, 1) if len(slices) <= MAX_NAMED_INSIDE else (1.45, 1.25)
+    return (1, 1.1) if len(slices) <= MAX_NAMED_INSIDE else (1.45, 1.25)
 
 
 def _least_step(rows: list[Array]) -> int:

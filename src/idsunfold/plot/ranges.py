@@ -1,30 +1,33 @@
 """Vertical ranges that show the bulk of the bins, whatever a few wild ones do."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from idsunfold.core.arrays import Array
+from idsunfold.plot.canvas import font_points
 
 Limits: TypeAlias = tuple[float, float]
 
-OFF_SCALE = "Off scale"
 #: A size is wild if it is this many times that which three quarters of the bins stay within.
-WILD = 6
+WILD = 4
+#: A measured value leaves the main panel only if it would really flatten the others.
+WILD_VALUE = 20
 #: On a logarithmic axis, a few bins are wild if this many decades part them from all the others.
 WILD_DECADES = 3
 
 
-def bulk(sizes: Array) -> float:
+def bulk(sizes: Array, wild: float = WILD) -> float:
     """The largest of the sizes that are not wild."""
     sizes = np.abs(sizes[np.isfinite(sizes) & (sizes != 0)])
     if not len(sizes):
         return 0.0
     usual = np.quantile(sizes, 0.75, method="lower" if len(sizes) > 3 else "higher")
-    return float(sizes[sizes <= WILD * usual].max())
+    return float(sizes[sizes <= wild * usual].max())
 
 
 def is_positive(values: Array, errors: Array | float = 0.0) -> bool:
@@ -59,9 +62,12 @@ def spectrum_limits(values: Array, errors: Array, curves: list[Array], log: bool
         near = near[(near > low / 10) & (near < high * 10)]
         return near.min(initial=low) / 3, near.max(initial=high) * 1.6
     centre = np.median(values)
-    reach = max(bulk(values - centre), bulk(errors)) if is_stray(values, errors) else np.inf
-    tame = np.abs(values - centre) <= reach
-    spans = np.minimum(errors, bulk(errors))
+    distances, usual_error = np.abs(values - centre), bulk(errors, WILD_VALUE / 2)
+    # A peak is as far out, but not within its error.
+    is_stray = (distances > max(bulk(distances, WILD_VALUE), usual_error)) & (
+        distances < 3 * errors
+    )
+    tame, spans = ~is_stray, np.minimum(errors, usual_error)
     ends = np.concatenate([(values - spans)[tame], (values + spans)[tame]])
     others = np.concatenate([ends, *curves])
     size = max(np.abs(ends).max(), np.ptp(ends))
@@ -72,12 +78,6 @@ def spectrum_limits(values: Array, errors: Array, curves: list[Array], log: bool
     if 0 <= low < 0.3 * high:
         return 0.0, high + margin
     return low - margin, high + margin
-
-
-def is_stray(values: Array, errors: Array) -> bool:
-    """Whether the farthest value is that far only within its error, as a peak is not."""
-    distances = np.abs(values - np.median(values))
-    return bool(distances.max() < 3 * errors[distances.argmax()])
 
 
 def _without_strays(sizes: Array) -> Limits:
@@ -96,6 +96,16 @@ def symmetric_limits(*deviations: Array, centre: float = 0.0, least: float = 0.0
     return centre - reach, centre + reach
 
 
+def off_scale() -> dict[str, Line2D]:
+    """The legend's entry for the triangles of `Abscissa.mark_beyond`."""
+    style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "linestyle": "none"}
+    return {
+        "Off scale": Line2D(
+            [], [], marker="^", markersize=0.55 * font_points("xtick.labelsize"), **style
+        )
+    }
+
+
 def set_limits(ax: Axes, limits: Limits, log: bool = False) -> None:
     if log:
         ax.set_yscale("log")
@@ -111,7 +121,7 @@ def few_ticks(ax: Axes) -> None:
 def plain_logarithmic(ax: Axes) -> None:
     """Label a logarithmic axis with 0.1, 1 and 10, and between those if it is short."""
 
-    def between(value: float, _: int) -> str:
+    def between(value: float, _: float) -> str:
         return f"{value:g}" if f"{value:e}"[0] in "2357" else ""
 
     low, high = ax.get_ylim()

@@ -8,11 +8,12 @@ from pathlib import Path
 from matplotlib import rcParams
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import replacing
-from idsunfold.plot.canvas import Drawing
+from idsunfold.plot.canvas import Drawing, font_points
 from idsunfold.plot.experiment import Experiment
 from idsunfold.plot.slicing import Slices, best_axis
 from idsunfold.plot.spectra import slices, spectrum
@@ -34,12 +35,13 @@ def drawn(
 ) -> Figure:
     """A new figure, `scale` times as large as the style's, with `draw` called on its axes."""
     width, height = rcParams["figure.figsize"]
-    figure = Figure(figsize=(width * scale[0], height * scale[1]), layout="constrained")
+    margin = font_points("axes.labelsize") / 240
+    layout = ConstrainedLayoutEngine(w_pad=margin, h_pad=margin)
+    figure = Figure(figsize=(width * scale[0], height * scale[1]), layout=layout)
     # A figure without a canvas makes a new one each time that a text is measured.
     FigureCanvasAgg(figure)
     drawing = draw(ax=figure.add_subplot())
-    layout = figure.get_layout_engine()
-    assert layout is not None
+    figure.align_ylabels(drawing.axes)
     if experiment.has_label:
         layout.execute(figure)
         experiment.label(drawing)

@@ -12,12 +12,11 @@ from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, line_style, line_width, new_axes, panels
 from idsunfold.plot.matrices import migration_in
 from idsunfold.plot.ranges import (
-    OFF_SCALE,
-    WILD,
     Limits,
     bulk,
     cut_off,
     is_away_from_zero,
+    off_scale,
     plain_logarithmic,
     set_limits,
 )
@@ -25,6 +24,7 @@ from idsunfold.plot.slicing import Sheet, Slices, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.overlap import overlap
 from idsunfold.response.response import Response
+from idsunfold.results.grouping import grouped_sources
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import SYSTEMATIC
 
@@ -107,10 +107,12 @@ def uncertainties(
         relative = is_away_from_zero(whole.shown(values), whole.shown(errors))
     scale = quotient(100.0, np.abs(values), np.nan) if relative else np.where(errors, 1.0, np.nan)
     shares = {
-        _source_name(name): np.sqrt(u.variances) * scale
-        for name, u in spectrum.uncertainties.items()
+        source_name(name): np.sqrt(u.variances) * scale
+        for name, u in grouped_sources(spectrum).items()
     }
-    curves, total = _largest(shares, most), errors * scale
+    total = errors * scale
+    # What cancels in a ratio or a shape would have a name in the legend, and no line.
+    curves = _largest({name: s for name, s in shares.items() if (s > 1e-9 * total).any()}, most)
 
     sizes = whole.shown(total)[whole.shown(total) > 0]
     log, limits = _scale(sizes, relative, logy) if len(sizes) else (False, (0.0, 1.0))
@@ -118,17 +120,19 @@ def uncertainties(
     set_limits(sheet.leader(0), limits, log)
     marks: list[Any] = []
     for abscissa, panel in sheet.level(0):
-        heavy = {"color": "black", "linewidth": 1.4 * line_width(), "zorder": 2.5}
+        # Under the others, or it would hide the source that dominates.
+        heavy = {"color": "black", "linewidth": 2 * line_width(), "zorder": 1.9}
         artists = {"Total": abscissa.steps(panel, abscissa.shown(total), **heavy)}
         for number, (name, curve) in enumerate(curves.items()):
             artists[name] = abscissa.steps(panel, abscissa.shown(curve), **line_style(number))
         marks.append(abscissa.mark_beyond(panel, abscissa.shown(total), limits))
         cut_off(panel, limits[1])
-    absolute = f"Uncertainty of {display(spectrum.quantity.label())}"
+    unit = display(spectrum.quantity_name.tlatex_unit)
+    absolute = f"Absolute uncertainty [{unit}]" if unit else "Absolute uncertainty"
     sheet.label(0, "Relative uncertainty [%]" if relative else absolute)
     entries = {display(name): artist for name, artist in artists.items()}
     if any(marks):
-        entries[OFF_SCALE] = next(filter(None, marks))
+        entries |= off_scale()
     drawing = sheet.finish(artists, entries)
     if log and relative:
         plain_logarithmic(sheet.leader(0))
@@ -154,11 +158,11 @@ def _scale(totals: Array, relative: bool, logy: bool | None) -> tuple[bool, Limi
     if relative and totals.min() < 100:
         # Beyond 100%, the share only tells how near to 0 the value happens to be.
         top = float(totals[totals <= max(100, bulk(totals))].max())
-    log = bool(top > WILD * np.median(totals)) if logy is None else logy
+    log = bool(top > 8 * np.median(totals)) if logy is None else logy
     return log, (float(np.quantile(totals, 0.1)) / 30, 1.3 * top) if log else (0.0, 1.08 * top)
 
 
-def _source_name(source: str) -> str:
+def source_name(source: str) -> str:
     group, _, name = source.partition("/")
     if source.startswith(SYSTEMATIC):
         return f"{name} (syst.)"

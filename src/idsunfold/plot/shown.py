@@ -8,14 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import Array
-from idsunfold.errors import UnfoldingError
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import line_style
 from idsunfold.plot.ranges import Limits, is_wide, spectrum_limits
 from idsunfold.plot.text import display
-from idsunfold.results.goodness_of_fit import predicted
+from idsunfold.results.goodness_of_fit import Agreement, chi2_table
+from idsunfold.results.prediction import with_predictions
 from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.uncertainty import SYSTEMATIC
+from idsunfold.text.tables import number
 
 DATA, TOTAL = "Unfolded", "Total uncertainty"
 
@@ -44,32 +46,38 @@ class Shown:
 
     @classmethod
     def of(
-        cls, result: Result, predictions: Mapping[str, object] | None, per_width: bool | None
+        cls,
+        result: Result,
+        predictions: Mapping[str, object] | None,
+        per_width: bool | None,
+        chi2: bool | None,
     ) -> "Shown":
         measured = spectrum_of(result)
-        per_width = False if measured.quantity.per_width else per_width
+        if measured.quantity.per_width or not measured.quantity.adds_up:
+            per_width = False
         whole = Abscissa.of(measured.binning, measured.flow, "Truth", per_width)
         values, total = result.values.ravel(), result.errors.ravel()
-        sources = (
-            u for name, u in measured.uncertainties.items() if not name.startswith(SYSTEMATIC)
-        )
-        statistical = np.sqrt(sum((u.variances for u in sources), np.zeros(len(values))))
         # A bin with neither a value nor an error was not measured.
         is_empty = (values == 0) & (total == 0)
         return cls(
             whole,
-            whole.quantity(display(measured.quantity.label())),
+            display(_quantity(measured, divided=whole.widths is not None)),
             values if is_empty.all() else np.where(is_empty, np.nan, values),
             total,
-            statistical,
-            _curves(result, predictions),
+            statistical_errors(measured),
+            _curves(measured, predictions, chi2),
         )
 
     def transformed(self, factors: Array | float, offsets: Array | float = 0.0) -> "Shown":
         """Each bin times its factor, less its offset."""
         curves = {
-            name: Curve(*(part * factors - offsets for part in curve[:3]), curve.remark)
-            for name, curve in self.curves.items()
+            name: Curve(
+                values * factors - offsets,
+                low * factors - offsets,
+                high * factors - offsets,
+                remark,
+            )
+            for name, (values, low, high, remark) in self.curves.items()
         }
         return replace(
             self,
@@ -100,8 +108,8 @@ class Shown:
         artists = {DATA: abscissa.points(ax, values, abscissa.shown(self.statistical), **marker)}
         if np.any(self.total > 0):
             artists[TOTAL] = abscissa.band(ax, values, abscissa.shown(self.total))
-        for number, (name, curve) in enumerate(self.curves.items()):
-            style = line_style(number)
+        for place, (name, curve) in enumerate(self.curves.items()):
+            style = line_style(place)
             if np.any(curve.high != curve.low):
                 ends = abscissa.shown(curve.low), abscissa.shown(curve.high)
                 artists[f"{name}, band"] = abscissa.between(
@@ -121,14 +129,43 @@ class Shown:
         return entries
 
 
-def _curves(result: Result, predictions: Mapping[str, object] | None) -> dict[str, Curve]:
-    measured = spectrum_of(result)
-    if predictions is None:
-        return {"Simulation, scaled": Curve(*[measured.simulated] * 3)}
-    if not isinstance(predictions, Mapping):
-        raise UnfoldingError('predictions must map names to histograms, as in {"NLO": ...}.')
+def statistical_errors(spectrum: Spectrum) -> Array:
+    """From the data, the simulation and the backgrounds."""
+    sources = (u for name, u in spectrum.uncertainties.items() if not name.startswith(SYSTEMATIC))
+    return np.sqrt(sum((u.variances for u in sources), np.zeros(spectrum.values.size)))
+
+
+def _quantity(spectrum: Spectrum, divided: bool) -> str:
+    if not divided:
+        return spectrum.quantity_name.tex
+    if spectrum.quantity.title or not all(axis.label for axis in spectrum.binning.axes):
+        return f"{spectrum.quantity_name.tex} / bin width"
+    density = replace(spectrum.quantity, per_width=True)
+    return replace(spectrum, quantity=density).quantity_name.tex
+
+
+def _curves(
+    measured: Spectrum, predictions: Mapping[str, object] | None, chi2: bool | None
+) -> dict[str, Curve]:
+    if predictions is not None:
+        measured = with_predictions(replace(measured, predictions={}), predictions)
+    elif not measured.predictions:
+        simulated = measured.simulated
+        return {"Simulation, scaled": Curve(simulated, simulated, simulated)}
+    table = chi2_table(measured) if (predictions is None if chi2 is None else chi2) else {}
     curves = {}
-    for name, prediction in predictions.items():
-        values = predicted(measured, prediction, f"the prediction {name!r}")
-        curves[f"{name} (prediction)" if name in (DATA, TOTAL) else name] = Curve(*[values] * 3)
+    for name, prediction in measured.predictions.items():
+        values, (down, up) = prediction.values.ravel(), prediction.band
+        remark = _agreement(table[name]) if table else ""
+        key = f"{name} (prediction)" if name in (DATA, TOTAL) else name
+        curves[key] = Curve(values, values - down.ravel(), values + up.ravel(), remark)
     return curves
+
+
+def _agreement(row: Agreement) -> str:
+    """A figure has no room for what speaks against a χ², so such a one is left to the table."""
+    if row.chi2 is None or row.remarks:
+        return ""
+    chi2, ndf, p_value = row.chi2
+    chance = "< 0.001" if p_value < 0.001 else f"= {p_value:.2g}"
+    return rf": $\chi^2$/ndf = {number(chi2, 3)}/{ndf}, $p$ {chance}"

@@ -107,7 +107,7 @@ class Slices:
         width, height = rcParams["figure.figsize"]
         across = max(0.2 + 0.48 * columns, 1)
         tall = 0.5 if levels == 1 else 0.62
-        return across, (0.14 + tall * rows * (1 if rows == 1 else 0.85)) * width / height
+        return across, (0.14 + tall * rows * (1.2 if rows == 1 else 0.85)) * width / height
 
     def abscissas(self, whole: Abscissa) -> list[Abscissa]:
         """For each slice, one that picks its bins from arrays over the whole binning."""
@@ -276,7 +276,7 @@ class Sheet:
         size = min(text.get_fontsize() for text in texts)
         for text in texts:
             text.set_fontsize(size)
-        raise_top(self.leader(0), min(2 * float(size) / height, 0.4))
+        raise_top(self.leader(0), min(2.5 * float(size) / height, 0.4))
 
     def _head(self, entries: Mapping[str, Any]) -> None:
         assert self.header is not None

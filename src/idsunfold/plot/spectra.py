@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from idsunfold.core.arrays import quotient
 from idsunfold.plot.canvas import Drawing, line_style, new_axes
 from idsunfold.plot.ranges import (
-    OFF_SCALE,
     cut_off,
     few_ticks,
     is_away_from_zero,
+    off_scale,
     set_limits,
     symmetric_limits,
 )
@@ -30,6 +30,7 @@ def spectrum(
     *,
     ax: Axes | None = None,
     ratio: bool | Axes | None = None,
+    chi2: bool | None = None,
     per_width: bool | None = None,
     logx: bool | None = None,
     logy: bool | None = None,
@@ -39,17 +40,20 @@ def spectrum(
     Parameters
     ----------
     predictions
-        Histograms or arrays in the result's units, by name. By default, the simulation's truth
-        scaled to the result's total; ``{}`` draws none.
+        `Prediction` objects, histograms or arrays in the result's units, by name. By default
+        those that the result keeps, or else the simulation's truth scaled to the result's total;
+        ``{}`` draws none.
     ratio
         Whether to add a ratio panel, or the axes for it. By default a new figure gets one, and a
-        given `ax` is not divided.
+        given `ax` is not divided. For values around 0, the panel shows the difference.
+    chi2
+        Give each prediction's χ² and p-value in the legend. By default, for the result's own.
     per_width
-        Divide by the bin widths. By default that is done where they differ.
+        Divide by the bin widths. By default that is done where they differ, and never to a ratio.
     logx, logy
         By default an axis is logarithmic where that suits the bins or the contents.
     """
-    shown = Shown.of(result, predictions, per_width)
+    shown = Shown.of(result, predictions, per_width, chi2)
     if isinstance(ratio, Axes):
         stack = [new_axes(ax), ratio]
         shown.whole.start(*stack, log=logx)
@@ -67,6 +71,7 @@ def slices(
     along: int | str = -1,
     ax: Axes | None = None,
     ratio: bool = False,
+    chi2: bool | None = None,
     per_width: bool | None = None,
     logx: bool | None = None,
     logy: bool | None = None,
@@ -76,7 +81,7 @@ def slices(
     The place of `ax` is divided into the panels, which have one scale. With `ratio`, each gets a
     ratio panel; those come last in the drawing's `axes`. The other options are those of `spectrum`.
     """
-    shown = Shown.of(result, predictions, per_width)
+    shown = Shown.of(result, predictions, per_width, chi2)
     heights = WITH_RATIO if ratio else (1,)
     return _draw(shown, Sheet.of(ax, shown.whole, along, heights, logx), logy)
 
@@ -95,7 +100,7 @@ def _draw(shown: Shown, sheet: Sheet, logy: bool | None) -> Drawing:
         marks += _compare(shown, sheet)
     entries = shown.entries(artists)
     if any(marks):
-        entries[OFF_SCALE] = next(filter(None, marks))
+        entries |= off_scale()
     return sheet.finish(artists, entries)
 
 

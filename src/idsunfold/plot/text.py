@@ -5,14 +5,14 @@ import re
 from matplotlib.mathtext import MathTextParser
 
 from idsunfold.limits import MAX_FORMULA_LENGTH
+from idsunfold.results.naming import split_label
 from idsunfold.text.tables import printable
 from idsunfold.text.titles import as_tex
 
 #: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
-_FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
-_WITH_UNIT = re.compile(
-    r"(.*?\S)\s*(?:[#\\]left\[([^\[\]]+)[#\\]right\]|#\[\]\{([^\[\]]+)\}|\[([^\[\]]+)\])\s*"
-)
+FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
+_TALL_BRACKETS = re.compile(r"\s*(?:#left\[([^\[\]]+)#right\]|#\[\]\{([^\[\]]+)\})\s*$")
+_TEX_WITH_UNIT = re.compile(r"(.*\S)\s*\[([^\[\],]+)\]\s*")
 #: The TeX that matplotlib lacks, with what it draws alike.
 _MATHTEXT = {
     r"\not\subset": "⊄",
@@ -29,8 +29,8 @@ def display(text: str) -> str:
     title = as_tex(text)
     if "$" not in title:
         return title
-    if "$" not in _FORMULA.sub("", title) and len(text) <= MAX_FORMULA_LENGTH:
-        title = _FORMULA.sub(_as_mathtext, title)
+    if "$" not in FORMULA.sub("", title) and len(text) <= MAX_FORMULA_LENGTH:
+        title = FORMULA.sub(_as_mathtext, title)
         if _can_be_drawn(title):
             return title
     return printable(text).strip().replace("$", r"\$")
@@ -38,14 +38,13 @@ def display(text: str) -> str:
 
 def name_and_unit(title: str) -> tuple[str, str]:
     """The parts of "p_{T} [GeV]" or of "p_{T} #left[GeV#right]". Without a unit, it is ""."""
-    match = _WITH_UNIT.fullmatch(title)
-    if not match:
-        return title, ""
-    name, unit = match[1], (match[2] or match[3] or match[4]).strip()
-    # Brackets within a formula, or a formula that the unit only ends, must stay whole.
-    if name.count("$") % 2 or unit.count("$") % 2 or name.count("{") != name.count("}"):
-        return title, ""
-    return name, unit
+    title = _TALL_BRACKETS.sub(lambda match: f" [{match[1] or match[2]}]", title).strip()
+    if "$" not in title:
+        parts = split_label(title)
+        return parts.tlatex_name, parts.tlatex_unit
+    # The user's TeX stays as it is, and so do brackets within a formula.
+    match = _TEX_WITH_UNIT.fullmatch(title)
+    return (match[1], match[2]) if match and match[1].count("$") % 2 == 0 else (title, "")
 
 
 def _as_mathtext(match: re.Match[str]) -> str:

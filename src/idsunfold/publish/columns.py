@@ -7,7 +7,10 @@ import numpy as np
 from idsunfold.core.arrays import Array
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
+from idsunfold.results.grouping import grouped_sources
 from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import Uncertainty
 
 
 class AxisColumn(NamedTuple):
@@ -41,14 +44,27 @@ def axis_columns(binning: Binning, flow: bool) -> list[AxisColumn]:
     return columns
 
 
-def errors(result: Result) -> list[Error]:
+def errors(spectrum: Spectrum) -> list[Error]:
+    """By source, with a group in place of its parts."""
+    return [error_of(*entry) for entry in grouped_sources(spectrum).items()]
+
+
+def error_of(source: str, uncertainty: Uncertainty) -> Error:
     """A one-sided systematic is mirrored, as it is in the covariance."""
-    found = []
-    for source, uncertainty in spectrum_of(result).uncertainties.items():
-        if uncertainty.kind == "up/down":
-            found.append(Error(source, uncertainty.array[0], uncertainty.array[1], True))
-        else:
-            signed = uncertainty.kind == "one-sided"
-            size = uncertainty.array[0] if signed else np.sqrt(uncertainty.variances)
-            found.append(Error(source, size, -size, signed))
-    return found
+    if uncertainty.kind in ("up/down", "envelope"):
+        up, down = uncertainty.shifts
+        return Error(source, up, down, True)
+    signed = uncertainty.kind == "one-sided"
+    size = uncertainty.array[0] if signed else np.sqrt(uncertainty.variances)
+    return Error(source, size, -size, signed)
+
+
+def origin(result: Result) -> str:
+    """How it was made, as the end of a sentence."""
+    methods = dict.fromkeys(each.method.brief() for each in result.unfoldings.values())
+    text, spectrum = f"unfolded with {' and '.join(methods)}", spectrum_of(result)
+    steps = spectrum.quantity.steps
+    if spectrum.formula is not None:
+        # The first step only names the formula's operation.
+        text, steps = f"computed as {spectrum.formula.text()} from spectra {text}", steps[1:]
+    return ", ".join((text, *steps))

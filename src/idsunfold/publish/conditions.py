@@ -35,7 +35,7 @@ class Energy(NamedTuple):
         return f"{self.value:g} {self.unit}"
 
 
-def luminosity_as_tex(text: object) -> str:
+def luminosity_label(text: object) -> str:
     match = re.fullmatch(rf"{_NUMBER}\s*{_INVERSE_BARN}", str(text).strip().lower())
     if not (match and float(match[1]) > 0):
         raise UnfoldingError(
@@ -43,4 +43,4 @@ def luminosity_as_tex(text: object) -> str:
             f"{brief(text)}."
         )
     unit = re.sub("[uμµ]", r"$\\mu$", match[2] or match[3])
-    return f"{float(match[1]):g} {unit}$^{{-1}}$"
+    return rf"{float(match[1]):g} {unit}$^{{\mathdefault{{-1}}}}$"

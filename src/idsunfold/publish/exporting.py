@@ -7,10 +7,10 @@ from typing import Literal, TypeAlias, get_args
 from idsunfold.arguments import check_choice
 from idsunfold.io.atomic import replacing
 from idsunfold.io.result_file import Results, named_results
-from idsunfold.publish import hepdata, plain, yoda
+from idsunfold.publish import hepdata, latex, plain, yoda
 from idsunfold.publish.record import Keywords, Record
 
-Format: TypeAlias = Literal["hepdata", "yoda", "csv", "json"]
+Format: TypeAlias = Literal["hepdata", "latex", "yoda", "csv", "json"]
 
 
 def export(
@@ -55,6 +55,9 @@ def export(
     if format == "hepdata":
         hepdata.write(named, path, record, overwrite)
         return
-    text = {"yoda": yoda.text, "csv": plain.csv_text, "json": plain.json_text}[format](named)
+    if format == "latex":
+        text = latex.text(named, record)
+    else:
+        text = {"yoda": yoda.text, "csv": plain.csv_text, "json": plain.json_text}[format](named)
     with replacing(path, overwrite) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -9,7 +9,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import file_stems
 from idsunfold.plot.experiment import Experiment
 from idsunfold.plot.saving import drawn
-from idsunfold.publish.conditions import Energy, luminosity_as_tex
+from idsunfold.publish.conditions import Energy, luminosity_label
 from idsunfold.publish.figure_folder import figure_folder
 from idsunfold.publish.panels import Panel, panels
 from idsunfold.results.result import Result
@@ -56,7 +56,7 @@ def experiment_of(
         (experiment or "").strip(),
         (status or "").strip(),
         "" if energy is None else str(Energy.of(energy)),
-        "" if luminosity is None else luminosity_as_tex(luminosity),
+        "" if luminosity is None else luminosity_label(luminosity),
     )
 
 

@@ -10,7 +10,7 @@ from idsunfold.plot.overlaid import MAX_OVERLAID, overlay_scale
 from idsunfold.plot.ranges import is_positive
 from idsunfold.plot.saving import main_figure, sliced
 from idsunfold.plot.slicing import Slices, best_axis
-from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
+from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
 from idsunfold.studies.checks import Checks
 
 #: Matrices carry a colour bar, which a square style has no room for.
@@ -24,11 +24,16 @@ class Panel(NamedTuple):
     #: The width and height, over those of the style.
     scale: tuple[float, float] = (1, 1)
 
+    @property
+    def is_wide(self) -> bool:
+        return self.scale[0] > 1.2
+
 
 def panels(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
     """To be run within the style, which the sizes depend on."""
     yield from _of_spectrum(result)
-    yield from _of_unfolding(result, verdicts)
+    if not is_composite(result):
+        yield from _of_unfolding(result, verdicts)
 
 
 def _of_spectrum(result: Result) -> Iterator[Panel]:
@@ -40,7 +45,10 @@ def _of_spectrum(result: Result) -> Iterator[Panel]:
     else:
         slices = Slices(binning, along)
         yield Panel("slices", f"The result in slices. {errors}", *main_figure(result))
-        if 1 < len(slices) <= MAX_OVERLAID and is_positive(result.values, result.errors):
+        is_spectrum = spectrum_of(result).quantity.adds_up and is_positive(
+            result.values, result.errors
+        )
+        if is_spectrum and 1 < len(slices) <= MAX_OVERLAID:
             caption = "The slices, scaled by powers of ten."
             draw = partial(plot.overlay, result, along=along)
             yield Panel("spectrum", caption, draw, overlay_scale(slices))
@@ -75,10 +83,10 @@ def _of_unfolding(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
     if verdicts:
         caption = "Toy experiments with a known truth, without the systematic variations."
         yield Panel("coverage", caption, *main_figure(verdicts))
-    draw, (width, height) = sliced(partial(plot.fractions, result), truth)
+    fractions, (width, height) = sliced(partial(plot.fractions, result), truth)
     if best_axis(truth) is None:
         width, height = 1.5, 0.73
     elif not reco.matches(truth):
         height *= 2
     caption = "What is matched, and how much of that stays in its bin."
-    yield Panel("fractions", caption, draw, (width, height))
+    yield Panel("fractions", caption, fractions, (width, height))

@@ -11,11 +11,13 @@ from idsunfold._version import __version__
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.folder import described
 from idsunfold.publish.columns import axis_columns, errors
-from idsunfold.results.result import Result, has_smearing, provenance_of, spectrum_of
+from idsunfold.results.goodness_of_fit import Chi2, chi2_table
+from idsunfold.results.grouping import groups_of
+from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
 
 
 def csv_text(results: Mapping[str, Result]) -> str:
-    """A row per bin: its ranges, value and errors, then its row of the total covariance."""
+    """A row per bin: its ranges, value, errors and predictions, and its row of the covariance."""
     if len(results) > 1:
         raise UnfoldingError(
             f"A CSV file holds one result, and there are {len(results)}: {', '.join(results)}. "
@@ -35,9 +37,12 @@ def csv_text(results: Mapping[str, Result]) -> str:
         ("value", result.values.ravel().tolist()),
         ("error", result.errors.ravel().tolist()),
     ]
-    for error in errors(result):
+    for error in errors(spectrum_of(result)):
         sides = [(" up", error.up), (" down", error.down)] if error.signed else [("", error.up)]
         columns += [(error.source + side, values.tolist()) for side, values in sides]
+    for name, prediction in result.predictions.items():
+        curves = zip(("", " low", " high"), (prediction.values, *prediction.band), strict=True)
+        columns += [(f"prediction/{name}{end}", curve.ravel().tolist()) for end, curve in curves]
     columns += [(f"covariance {n}", row) for n, row in enumerate(result.covariance.tolist())]
     text = StringIO()
     header, cells = zip(*columns, strict=True)
@@ -63,17 +68,53 @@ def json_text(results: Mapping[str, Result]) -> str:
 def _described(result: Result) -> dict[str, Any]:
     return {
         "axes": described(spectrum_of(result).binning),
-        "quantity": spectrum_of(result).quantity.label(),
+        "quantity": str(result.quantity),
+        "unit": result.quantity.unit,
         "values": result.values.tolist(),
         "errors": result.errors.tolist(),
         "covariance": result.covariance.tolist(),
         "covariances": {source: matrix.tolist() for source, matrix in result.covariances.items()},
         "shifts": {name: shifts.tolist() for name, shifts in result.shifts.items()},
+        "groups": groups_of(spectrum_of(result)),
         "smearing": result.smearing.tolist() if has_smearing(result) else None,
+        "predictions": _predictions(result),
+        "warnings": result.warnings,
+        "notes": result.notes,
+        **(_composition(result) if is_composite(result) else _unfolding(result)),
+    }
+
+
+def _predictions(result: Result) -> dict[str, Any]:
+    table = chi2_table(spectrum_of(result))
+    return {
+        name: {
+            "values": prediction.values.tolist(),
+            "band": [edge.tolist() for edge in prediction.band],
+            "covariance": prediction.covariance.tolist(),
+            "chi2": _chi2(table[name].chi2),
+            "remarks": table[name].remarks,
+        }
+        for name, prediction in result.predictions.items()
+    }
+
+
+def _chi2(found: Chi2 | None) -> dict[str, Any] | None:
+    return None if found is None else found._asdict()
+
+
+def _unfolding(result: Result) -> dict[str, Any]:
+    return {
         "method": result.method.name,
         "settings": result.method.settings(),
         **asdict(provenance_of(result).inputs.options),
         "refolding": {"chi2": result.refolding_chi2, "bins": result.refolding_bins},
-        "warnings": result.warnings,
         "sources": provenance_of(result).inputs.sources,
+    }
+
+
+def _composition(result: Result) -> dict[str, Any]:
+    return {
+        "formula": spectrum_of(result).as_term().text(),
+        "unfoldings": {name: _unfolding(each) for name, each in result.unfoldings.items()},
+        "consistency": _chi2(result.consistency),
     }

@@ -50,7 +50,7 @@ class Record:
         return cls(
             collision,
             found,
-            {name: _text("description", text) for name, text in descriptions.items()},
+            {name: _sentence(_text("description", text)) for name, text in descriptions.items()},
             _text("abstract", abstract),
             None if digits is None else whole_number("digits", digits, 1, MAX_DIGITS),
         )
@@ -74,6 +74,11 @@ def _text(option: str, text: object) -> str:
     if not isinstance(text, str | None):
         raise UnfoldingError(f"{option} must be a text, not {brief(text)}.")
     return (text or "").strip()
+
+
+def _sentence(text: str) -> str:
+    """What a table adds about itself follows it."""
+    return text if not text or text.endswith((".", "!", "?")) else f"{text}."
 
 
 def _keywords(option: str, given: object) -> list[str]:

@@ -2,15 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import file_stems
-from idsunfold.publish.columns import Error, axis_columns, errors
+from idsunfold.publish.columns import Error, axis_columns, error_of, origin
 from idsunfold.results.result import Result, spectrum_of
-from idsunfold.results.uncertainty import SYSTEMATIC
+from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.text.titles import as_tex
 
 #: YAML's limit for a key without a question mark before it.
@@ -19,7 +20,14 @@ MAX_KEY_LENGTH = 1000
 
 def text(results: Mapping[str, Result]) -> str:
     stems = file_stems(results, unnamed="unfolded")
-    return "".join(_scatter(f"/idsunfold/{stems[name]}", r) for name, r in results.items())
+    scatters = []
+    for name, result in results.items():
+        spectrum, made = spectrum_of(result), origin(result)
+        scatters.append(_scatter(f"/idsunfold/{stems[name]}", spectrum, made[0].upper() + made[1:]))
+        for title, stem in file_stems(spectrum.predictions).items():
+            prediction = spectrum.predictions[title]
+            scatters.append(_scatter(f"/idsunfold/{stems[name]}/{stem}", prediction, title))
+    return "".join(scatters)
 
 
 def _quoted(text: str) -> str:
@@ -41,51 +49,66 @@ def _coded(word: str) -> str:
     return f"\\x{ord(word[0]):02x}{word[1:]}"
 
 
+def _sources(spectrum: Spectrum) -> Iterator[Error]:
+    """YODA takes a source for uncorrelated between bins if its name has "stat" or "uncor".
+
+    It takes any other for one shift of all bins. So groups and sets go in by their parts, and a
+    systematic that is a whole covariance counts as uncorrelated.
+    """
+    for source, uncertainty in spectrum.uncertainties.items():
+        # Or "final state radiation" would lose its correlation.
+        name = re.sub("stat|uncor", lambda word: word[0].capitalize(), source)
+        if not source.startswith(SYSTEMATIC):
+            yield error_of(f"stat/{source}", uncertainty)
+        elif source == METHOD_BIAS or not uncertainty.has_shifts:
+            yield error_of(f"uncor/{name}", uncertainty)
+        elif uncertainty.kind in ("one-sided", "up/down"):
+            yield error_of(name, uncertainty)
+        else:
+            for number, shift in enumerate(uncertainty.components, 1):
+                yield Error(f"{name}/{number}", shift, -shift, True)
+
+
 def _keys(sources: list[Error]) -> list[str]:
-    """YODA takes a source for uncorrelated between bins if its name has "stat" or "uncor"."""
     names: list[str] = []
     for error in sources:
-        if error.source.startswith(SYSTEMATIC):
-            # Or "final state radiation" would lose its correlation.
-            name = re.sub("stat|uncor", lambda word: word[0].capitalize(), error.source)
-        else:
-            name = f"stat/{error.source}"
+        name = error.source
         while name in names:
             name += "_"
         names.append(name)
     return [key if len(key) <= MAX_KEY_LENGTH else f"? {key}" for key in map(_quoted, names)]
 
 
-def _scatter(path: str, result: Result) -> str:
+def _scatter(path: str, spectrum: Spectrum, title: str) -> str:
     """Bins that reach to infinity have no centre, and are left out. Three axes are flattened."""
-    flow = spectrum_of(result).flow
-    axes = axis_columns(spectrum_of(result).binning, flow)
+    flow = spectrum.flow
+    axes = axis_columns(spectrum.binning, flow)
     (rows,) = np.nonzero(np.all([np.isfinite(axis.ranges).all(axis=1) for axis in axes], axis=0))
     if len(axes) > 2:
-        axes = axis_columns(Binning.numbered(bin=result.values.size), False)
+        axes = axis_columns(Binning.numbered(bin=spectrum.values.size), False)
     columns, letters = [], "xyz"[: len(axes) + 1]
     for axis in axes:
         low, high = axis.ranges[rows].T
         columns += [(low + high) / 2, (high - low) / 2, (high - low) / 2]
-    columns += [result.values.ravel()[rows], *[result.errors.ravel()[rows]] * 2]
-    sources = errors(result)
+    columns += [spectrum.values.ravel()[rows], *[np.sqrt(spectrum.variances).ravel()[rows]] * 2]
+    sources = list(_sources(spectrum))
     keyed = list(zip(_keys(sources), sources, strict=True))
     entries = (
         ", ".join(f"{key}: {{dn: {e.down[n]:.9e}, up: {e.up[n]:.9e}}}" for key, e in keyed)
         for n in rows
     )
     breakdown = ", ".join(f"{point}: {{{entry}}}" for point, entry in enumerate(entries))
-    titles = [*(axis.title for axis in axes), spectrum_of(result).quantity.label()]
+    titles = [*(axis.title for axis in axes), spectrum.quantity_name.tex]
     kind = f"Scatter{len(letters)}D"
     lines = [
         f"BEGIN YODA_{kind.upper()}_V2 {path}",
         *([f"ErrorBreakdown: {{{breakdown}}}"] if sources else []),
         f"Path: {path}",
-        f"Title: {_quoted(f'Unfolded with {result.method.brief()}')}",
+        f"Title: {_quoted(title)}",
         f"Type: {kind}",
         *(
-            f"{letter.upper()}Label: {_quoted(as_tex(title))}"
-            for letter, title in zip(letters, titles, strict=True)
+            f"{letter.upper()}Label: {_quoted(as_tex(label))}"
+            for letter, label in zip(letters, titles, strict=True)
         ),
         "---",
         "# "

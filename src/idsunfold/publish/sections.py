@@ -1,0 +1,158 @@
+"""The verdicts and the tables that a report gives for one result."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from markupsafe import Markup
+
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.core.arrays import quotient
+from idsunfold.errors import UnfoldingError
+from idsunfold.results.grouping import grouped_sources, groups_of
+from idsunfold.results.result import Result, is_composite, provenance_of, record_of, spectrum_of
+from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.summary import refolds_well, summarize
+from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
+from idsunfold.studies.checks import Checks, checks
+from idsunfold.studies.experiments import Laboratory
+from idsunfold.studies.verdicts import Verdict, skipped
+from idsunfold.text.progress import progress
+from idsunfold.text.tables import Summary, number
+
+#: With more bins the checks take minutes, and are left to `idsunfold check`.
+MAX_CHECKED_BINS = 1000
+#: The p-value below which the measurements of a combination are said to disagree.
+INCONSISTENT = 0.01
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    result: Result
+    verdicts: Checks | None
+    #: Why there are no verdicts.
+    unchecked: str
+
+    def unfoldings(self) -> dict[str, Result]:
+        """By the words that start a line about each."""
+        if not is_composite(self.result):
+            return {"": self.result}
+        return {f"{symbol}: ": each for symbol, each in self.result.unfoldings.items()}
+
+    def guesses(self) -> Iterator[str]:
+        for lead, each in self.unfoldings().items():
+            orientation = provenance_of(each).inputs.migration.orientation
+            if orientation.is_guess:
+                yield f"{lead}The response was read with {orientation}."
+
+    def rows(self) -> Iterator[Verdict]:
+        if self.verdicts:
+            yield from self.verdicts
+            return
+        if (consistency := self.result.consistency) is not None:
+            chi2, ndf, p_value = consistency
+            finding = f"χ² = {number(chi2)} for {ndf} degrees of freedom, p = {p_value:.3g}"
+            yield Verdict(
+                "consistency", "warn" if p_value < INCONSISTENT else "pass", p_value, finding
+            )
+        for lead, each in self.unfoldings().items():
+            chi2, bins = each.refolding_chi2, each.refolding_bins
+            finding = f"{lead}χ² = {chi2:.4g} for {bins} bins"
+            yield Verdict(
+                "refolding", "pass" if refolds_well(chi2, bins) else "warn", chi2, finding
+            )
+        yield skipped("other checks", self.unchecked)
+
+    def tables(self) -> dict[str, Markup]:
+        summary = summarize(spectrum_of(self.result), record_of(self.result))
+        tables = {
+            "Predictions": summary.sequel or Summary(""),
+            "Values": replace(summary, facts=(), warnings=(), sequel=None),
+            "Uncertainties": _uncertainties(spectrum_of(self.result)),
+            "Settings": Summary("", summary.facts),
+            "Inputs": Summary(
+                "",
+                (),
+                ["input", "events", "bins", "read from"],
+                [row for entry in self.unfoldings().items() for row in _inputs(*entry)],
+                text_columns=(0, 2, 3),
+            ),
+        }
+        # Summary escapes every text itself.
+        return {
+            heading: Markup(replace(table, title="", max_rows=len(table.rows)).html())
+            for heading, table in tables.items()
+            if table.rows or table.facts
+        }
+
+
+def sections_of(results: Mapping[str, Result], run_checks: bool) -> list[Section]:
+    """Results that are derived from one unfolding share its checks."""
+    sections = []
+    found: tuple[Checks | None, str]
+    checked: dict[tuple[str, str], tuple[Checks | None, str]] = {}
+    with progress("Checking", len(results)) as advance:
+        for name, result in results.items():
+            if is_composite(result):
+                reason = "They are for each unfolding. Put those into the report too."
+                if _are_all_in(result, results):
+                    reason = "They are given for each of its unfoldings."
+                found = None, reason
+            elif not run_checks:
+                found = None, "The checks were not asked for."
+            else:
+                (identity,) = _identities(result)
+                key = identity, str(result.method)
+                found = checked[key] = checked.get(key) or _checked(result)
+            sections.append(Section(name, result, *found))
+            advance(1)
+    return sections
+
+
+def _identities(result: Result) -> set[str]:
+    return {origin.identity for origin, _ in spectrum_of(result).dependences}
+
+
+def _are_all_in(composite: Result, results: Mapping[str, Result]) -> bool:
+    single = (_identities(each) for each in results.values() if not is_composite(each))
+    return _identities(composite) <= set[str]().union(*single)
+
+
+def _checked(result: Result) -> tuple[Checks | None, str]:
+    inputs = provenance_of(result).inputs
+    bins = max(side.binning.size() for side in (inputs.migration.reco, inputs.migration.truth))
+    if bins > MAX_CHECKED_BINS:
+        return None, f"With {bins} bins, run `idsunfold check` for the checks."
+    closure, toys = METHOD_BIAS in spectrum_of(result).uncertainties, max(600, 2 * bins)
+    try:
+        return checks(Laboratory(Unfolder(inputs)), result.method, toys, closure=closure), ""
+    except UnfoldingError as error:
+        return None, f"The checks could not be run. {error}"
+
+
+def _uncertainties(spectrum: Spectrum) -> Summary:
+    values, groups = np.abs(spectrum.values.ravel()), groups_of(spectrum)
+    rows = []
+    for source, uncertainty in grouped_sources(spectrum).items() if values.any() else ():
+        shares = 100 * quotient(np.sqrt(uncertainty.variances), values)[values > 0]
+        parts = groups.get(source.removeprefix(SYSTEMATIC)) if source.startswith(SYSTEMATIC) else ()
+        sizes = (number(size, 3) for size in np.quantile(shares, [0, 0.5, 1]))
+        rows.append([source, ", ".join(parts) if parts else uncertainty.kind, *sizes])
+    header = ["source", "from", "least %", "median %", "most %"]
+    return Summary("", (), header, rows, text_columns=(0, 1))
+
+
+def _inputs(lead: str, result: Result) -> list[list[str]]:
+    inputs = provenance_of(result).inputs
+    spectra = {
+        "data": inputs.data,
+        **{f"background/{name}": each for name, each in inputs.backgrounds.items()},
+        "response/reco": inputs.migration.reco.total,
+        "response/truth": inputs.migration.truth.total,
+    }
+    origins, rows = inputs.sources, []
+    for name, histogram in spectra.items():
+        events = number(histogram.used(inputs.options.flow).values.sum(), 7)
+        rows.append([lead + name, events, str(histogram.binning), origins.pop(name, "")])
+    return rows + [[lead + name, "", "", origin] for name, origin in origins.items()]

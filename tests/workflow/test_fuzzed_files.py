@@ -2,6 +2,7 @@
 
 import copy
 import os
+import shutil
 import warnings
 
 import pytest
@@ -31,6 +32,45 @@ SPECTRUM = {
 ANALYSIS = {"version": "1", "defaults": {"toys": "0"}, "spectra": {"x": SPECTRUM}}
 TEXT = yaml.safe_dump(ANALYSIS, default_flow_style=None, sort_keys=False)
 
+SIMULATED = {"files": ["mc_{year}.root"], "cross_section": "1 pb", "sum_of_weights": "w"}
+VARIED = [
+    {"name": "a", "branches": {"pt": "pt * 1.1"}, "uncorrelated": "year", "channels": "e"},
+    {"name": "b", "weight": "w * w", "samples": {"signal": {"files": "other_a.root"}}},
+    {"name": "c", "tree": "shifted", "samples": ["top"], "years": ["a"]},
+    {"name": "d", "luminosity": {"a": "1%"}},
+]
+TOP = {"files": "top_a.root", "scale": "0.1", "cut": "w > 1", "from_data": "no"}
+MODEL = {"sum": ["in.root:truth"], "systematics": [{"name": "n", "normalization": "1%"}]}
+FROM_TREES = {
+    "version": "1",
+    "defaults": {"toys": "0"},
+    "cache": "kept.npz",
+    "years": {"a": "1 fb-1"},
+    "channels": {"e": {"reco_cut": "id == 11", "truth_cut": ["id == 11"]}},
+    "samples": {
+        "tree": "events",
+        "data": "data_a.root",
+        "signal": [SIMULATED],
+        "backgrounds": {"top": TOP},
+        "replicas": "0",
+    },
+    "selection": {"weight": "w", "scale_factor": "sf", "match": None},
+    "observables": {
+        "pt": {"reco": "pt", "truth": "true_pt", "edges": ["10", "30", "50"], "unit": "GeV"}
+    },
+    "spectra": {
+        "x": {
+            "observables": ["pt"],
+            "separate": ["channel"],
+            "systematics": VARIED,
+            "derived": {"smooth": "b", "groups": {"g": ["b", "c"]}, "unit": "fb"},
+            "predictions": {"model": MODEL},
+        }
+    },
+    "results": {"mean": {"formula": "x_e + x_e", "derived": {"moment": {"order": "1"}}}},
+    "paper": {"results": ["mean"], "energy": "13 TeV", "digits": "2", "latex": "t.tex"},
+}
+
 # No text has a slash or a double colon, so no source can be a URL or lie outside the folder.
 WORDS = st.sampled_from(
     [
@@ -51,6 +91,7 @@ WORDS = st.sampled_from(
         ),
         *("a" * 300, "in.root", "in.root:", "data;9", "matrix", "top", "bayes", "svd", "name"),
         *("~nobody-at-all", "\u202e", "a\nb", "*", "a.yaml", "hessian-pairs", "tau", "function"),
+        *("e", "a", "pt", "w", "signal", "year", "{year}", "1 pb", "1e300 b", "`", "1:0:1", "x_e"),
     ]
 )
 VALUES = st.recursive(
@@ -71,12 +112,18 @@ def places(value, place=()):
 
 
 # The toys stay at none, so that every run is quick.
-PLACES = [place for place in places(ANALYSIS) if place[0] != "defaults"]
+PLACES = [
+    (analysis, place)
+    for analysis in (ANALYSIS, FROM_TREES)
+    for place in places(analysis)
+    if place[0] != "defaults"
+]
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
+def run(tmp_path_factory, trees):
     folder, case = tmp_path_factory.mktemp("fuzzed"), toy()
+    shutil.copytree(trees, folder, dirs_exist_ok=True)
     data = case.hist("data")
     contents = {name: case.hist(name) for name in ("data", "matrix", "truth")}
     contents |= {"data1": data * 1.1, "data2": data * 0.9}
@@ -98,14 +145,16 @@ def run(tmp_path_factory):
     return run
 
 
-def test_the_file_that_is_fuzzed_runs(run):
+def test_the_files_that_are_fuzzed_run(run):
     assert list(run(TEXT.encode())["x"].shifts) == ["lumi", "norm", "set", "pair"]
+    assert list(run(yaml.safe_dump(FROM_TREES).encode())["mean"].shifts) == ["a a", "b", "c", "d"]
 
 
-@settings(max_examples=120)
+@settings(max_examples=160)
 @given(st.sampled_from(PLACES), WORDS | VALUES, st.none() | WORDS)
-def test_any_value_or_key_in_any_place(run, place, value, new_key):
-    parent = analysis = copy.deepcopy(ANALYSIS)
+def test_any_value_or_key_in_any_place(run, where, value, new_key):
+    original, place = where
+    parent = analysis = copy.deepcopy(original)
     for key in place[:-1]:
         parent = parent[key]
     if new_key is not None and isinstance(parent, dict):

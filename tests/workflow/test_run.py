@@ -138,7 +138,9 @@ def test_it_gives_what_python_gives(analysis, command, encoding, newline):
             "Rename yours",
         ),
         ("{no: top}", "{no: }", "backgrounds.no, for énergie: name its histogram"),
-        (TEXT, "", "expected keys with values"),
+        (TEXT, "", "is empty"),
+        (TEXT, "text", "expected keys with values"),
+        ("iterations: 3", "iterations 3:", "line 15, in spectra.énergie.method.iterations 3: "),
     ],
 )
 def test_a_mistake_is_named_with_its_place(analysis, command, old, new, message):

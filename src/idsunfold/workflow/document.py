@@ -13,6 +13,7 @@ import yaml
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.addresses import Location
 from idsunfold.limits import MAX_YAML_DEPTH, MAX_YAML_DIGITS
 from idsunfold.text.titles import as_tex
 from idsunfold.workflow import spelling, syntax
@@ -26,7 +27,8 @@ _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_YAML_DIGITS + 1}}}")
 #: As much of a comment as the longest command of TLatex needs.
 _COMMENT = re.compile(r"\s{1,8}(#\S{1,16})")
 #: The keys whose values are paths, and those whose values may be TLatex.
-_PATHS, _TITLES = ("file", "files", "output", "prior"), ("label", "title", "unit")
+_PATHS = ("file", "files", "output", "prior", "cache", "figures", "report", "hepdata", "latex")
+_TITLES = ("label", "title", "unit", "description", "abstract", "quantity", "status")
 
 
 @dataclass
@@ -41,6 +43,22 @@ class Document:
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
         where = f"{self.path}, line {self.lines.get(known, 1)}"
         return f"{where}, in {keys[1:]}" if keys else where
+
+    def as_written(self, place: Place) -> Place:
+        """Less the steps that a short form leaves out, such as the 0 of a list of one."""
+        written: Place = ()
+        for key in place:
+            if (*written, key) in self.lines:
+                written = (*written, key)
+            elif key == place[-1] and key not in (0, ""):
+                return (*written, key)
+        return written
+
+    def source(self, text: str) -> str:
+        """A path or a source, taken from the folder of the analysis file."""
+        if Location(text, "").is_url or text.startswith(("/", "~")):
+            return text
+        return str(self.path.parent / Path(text))
 
 
 def read_document(path: Path) -> Document:

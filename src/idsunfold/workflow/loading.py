@@ -1,104 +1,36 @@
-"""From a checked analysis file to inputs that are ready to unfold."""
+"""Reading the histograms that an analysis file names."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import ValidationError
-
-from idsunfold.analysis.exclusion import exclusion_from
-from idsunfold.analysis.systematics import (
-    BackgroundNormalization,
-    Luminosity,
-    Variation,
-    VariationSet,
-)
-from idsunfold.analysis.unfolder import Unfolder
-from idsunfold.analysis.variations import blamed
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.addresses import without_secrets
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.binning import Hist
 from idsunfold.io.factors import factor_from
 from idsunfold.io.inputs import Input
 from idsunfold.io.reading import hist_from, read_response
-from idsunfold.io.sources import Location
 from idsunfold.response.orientation import truth_axis_from
 from idsunfold.response.response import Response
 from idsunfold.response.sides import ROLES
-from idsunfold.text.suggestions import did_you_mean
-from idsunfold.workflow.document import Document, Place
-from idsunfold.workflow.schema import (
-    Analysis,
-    ResponseSection,
-    Section,
-    SourceSection,
-    SpectrumSection,
-    SystematicSection,
-    member_names,
-)
-
-S = TypeVar("S", bound=Section)
-_PATTERN = re.compile(r"\{(\w*)\}")
+from idsunfold.workflow.document import Document
+from idsunfold.workflow.merging import merged, over
+from idsunfold.workflow.patterns import filled
+from idsunfold.workflow.schema.analysis import SpectrumSection
+from idsunfold.workflow.schema.histograms import ResponseSection, SourceSection, TermSection
+from idsunfold.workflow.schema.systematics import SystematicSection
+from idsunfold.workflow.spectrum import COVARIANCE, DATA, RESPONSE, Role
+from idsunfold.workflow.sums import summed_cells, summed_histograms, summed_responses
 
 
-def validated(document: Document) -> Analysis:
-    try:
-        return Analysis.model_validate(document.content)
-    except ValidationError as error:
-        messages = dict.fromkeys(_explained(document, problem) for problem in error.errors()[:100])
-    # Raised here it has no link to pydantic's error, which quotes URLs whole.
-    raise UnfoldingError("\n".join(list(messages)[:10]))
-
-
-def _explained(document: Document, problem: Any) -> str:
-    place, given = problem["loc"], problem["input"]
-    message = problem["msg"].removeprefix("Value error, ")
-    if problem["type"] == "unknown_key":
-        place = (*place, problem["ctx"]["key"])
-    elif problem["type"] == "missing":
-        message = "this key is required" + "; start the file with `version: 1`" * (
-            place == ("version",)
-        )
-    elif place == ("version",):
-        message = (
-            f"this idsunfold reads version 1, not {_shown(given)}; upgrade it or correct the number"
-        )
-    elif problem["type"] in ("model_type", "dict_type"):
-        message = f"expected keys with values, not {_shown(given)}"
-    elif not isinstance(given, dict | list):
-        message = f"{message[0].lower()}{message[1:]}; found {_shown(given)}"
-    return f"{without_secrets(document.where(place))}: {without_secrets(message)}."
-
-
-def _shown(given: object) -> str:
-    """Shortened only after the secrets are gone, since half a URL is not known as one."""
-    return without_secrets(repr(given))[:200]
-
-
-def merged(defaults: S, own: S) -> S:
-    """A section's own keys over the defaults. Mappings merge, and systematics add up."""
-    changes: dict[str, Any] = {}
-    for key in own.model_fields_set:
-        old: Any = getattr(defaults, key, None)
-        new = getattr(own, key)
-        if key == "method" and new.name != old.name and "name" in new.model_fields_set:
-            pass  # The settings of one method mean nothing to another.
-        elif key == "backgrounds":
-            new = old | {name: _over(old.get(name), source) for name, source in new.items()}
-        elif isinstance(new, Section):
-            new = _over(old, new)
-        elif isinstance(old, dict) and isinstance(new, dict):
-            new = old | new
-        elif key == "systematics":
-            new = [*defaults.systematics, *new]  # type: ignore[attr-defined]
-        changes[key] = new
-    return defaults.model_copy(update=changes)
-
-
-def _over(old: Any, new: Any) -> Any:
-    return new if old is None or new is None else merged(old, new)
+def names(section: SpectrumSection | SystematicSection, role: Role) -> bool:
+    """Whether a spectrum or a systematic has a histogram for this role."""
+    if role == RESPONSE and isinstance(section, SpectrumSection):
+        return section.response.matrix is not None
+    if role.name:
+        return section.backgrounds.get(role.name) is not None
+    return getattr(section, role.key, None) is not None
 
 
 def _ranges(select: Mapping[str, list[str | None]] | None) -> dict[str, object] | None:
@@ -110,88 +42,93 @@ def _ranges(select: Mapping[str, list[str | None]] | None) -> dict[str, object] 
 
 @dataclass(frozen=True)
 class Loader:
-    """Reads the sources of one spectrum."""
+    """Reads the sources of one spectrum, in one year, channel and variation."""
 
     document: Document
-    name: str
     section: SpectrumSection
-    #: What `section` was merged with.
-    defaults: SpectrumSection
-    #: The files that were read.
+    #: What the patterns stand for.
+    values: Mapping[str, str]
+    #: Every source that was read, of histograms, binnings and factors.
     files: set[str]
+    #: The file of bare keys, if it is not the spectrum's.
     file: str | None = None
-    values: Mapping[str, str] = field(default_factory=dict)
+    #: The sources of the histograms that this loader has read.
+    histograms: set[str] = field(default_factory=set)
 
-    def where(self, *keys: str | int) -> str:
-        """The place of a key: in the spectrum if it stands there, and else in the defaults."""
-        own: Place = ("spectra", self.name, *keys)
-        shared: Place = ("defaults", *keys)
-        if own in self.document.lines or shared not in self.document.lines:
-            return self.document.where(own)
-        return self._for_spectrum(shared)
-
-    def unfolder(self) -> Unfolder:
+    def read(self, role: Role, varied: SystematicSection | None = None) -> Hist | Response:
         section = self.section
-        for key, value in (("data", section.data), ("response", section.response.matrix)):
-            if value is None:
-                raise UnfoldingError(f"{self.where()}: {key} is required, here or in the defaults.")
-        with blamed(self.where("data")):
-            measured = self._measured(section.data)
-            data = hist_from(measured)
-        covariance = None
-        if section.covariance is not None:
-            with blamed(self.where("covariance")):
-                given = self._measured(section.covariance)
-                covariance = hist_from(given.as_covariance_of(measured, data))
-        with blamed(self.where("response")):
-            response = self._response(section.response)
-        backgrounds = {}
-        for name, source in section.backgrounds.items():
-            if source is None and self.defaults.backgrounds.get(name) is None:
-                raise UnfoldingError(f"{self.where('backgrounds', name)}: name its histogram.")
-            if source is not None:
-                with blamed(self.where("backgrounds", name)):
-                    backgrounds[name] = hist_from(self._measured(source))
-        systematics = self._systematics()
-        options = section.model_dump(include={"fake_method", "rebinning", "flow", "toys", "seed"})
-        with blamed(self.where("exclude")):
-            options["exclude"] = exclusion_from(section.exclude)
-        with blamed(self.where()):
-            return Unfolder.of(
-                data,
-                response,
-                systematics,
-                backgrounds=backgrounds,
-                covariance=covariance,
-                **options,
-            )
+        if role == RESPONSE:
+            return self._response(self._varied_response(varied) if varied else section.response)
+        if role == COVARIANCE:
+            return self._covariance()
+        source = section.data if role == DATA else section.backgrounds.get(role.name)
+        if varied:
+            source = over(source, varied.data if role == DATA else varied.backgrounds[role.name])
+        return self._measured(source)
+
+    def histogram(self, source: SourceSection) -> Hist:
+        return hist_from(self._sum(self._terms(source)))
 
     def prior(self, text: str) -> object:
         """The histogram that a method's `prior` names."""
         return hist_from(Input(self._source(text)))
 
-    def _for_spectrum(self, place: Place) -> str:
-        return f"{self.document.where(place)}, for {self.name}"
+    def _measured(self, source: SourceSection | None) -> Hist:
+        return hist_from(self._sum(self._measured_terms(source)))
 
-    def _measured(self, source: SourceSection | None) -> Input:
-        """The data, their covariance or a background, which have the response's reco bins."""
+    def _measured_terms(self, source: SourceSection | None) -> list[Input]:
+        """The data, their covariance and the backgrounds have the response's reco bins."""
         usual = self._shared(self.section.response.reco_binning)
-        return replace(self._input(source), usual_binning=usual)
+        return [replace(term, usual_binning=usual) for term in self._terms(source)]
 
-    def _input(self, source: SourceSection | None) -> Input:
-        if source is None or not source.source:
+    def _covariance(self) -> Hist:
+        measured = replace(self, histograms=set())._measured_terms(self.section.data)
+        terms = self._measured_terms(self.section.covariance)
+        if len(measured) == 1:
+            measured *= len(terms)
+        if len(measured) != len(terms):
+            raise UnfoldingError(
+                f"The data are a sum of {len(measured)} histograms. Give as many covariances, in "
+                "the same order."
+            )
+        pairs = zip(terms, measured, strict=True)
+        return hist_from(self._sum([c.as_covariance_of(m, hist_from(m)) for c, m in pairs]))
+
+    def _terms(self, source: SourceSection | None) -> list[Input]:
+        """The terms of a sum take the options that they do not set from it, and its scale too."""
+        if source is None or not source.sum:
+            return [self._input(source)]
+        shared = source.model_copy(update={"scale": None})
+        terms = [self._input(merged(shared, term), signed=True) for term in source.sum]
+        if source.scale is None:
+            return terms
+        factor = self._factor(source.scale)
+        return [replace(term, scale=(term.scale or 1.0) * factor) for term in terms]
+
+    def _sum(self, terms: list[Input]) -> Input:
+        if len(terms) == 1:
+            return terms[0]
+        histograms = [as_histogram(hist_from(term), term.name) for term in terms]
+        return Input(summed_histograms(histograms))
+
+    def _input(self, term: TermSection | None, *, signed: bool = False) -> Input:
+        if term is None or not term.source:
             raise UnfoldingError("Name the histogram, with the key source.")
-        scale = None
-        if source.scale is not None:
-            scale = factor_from(self._filled(source.scale), replace(self, file=None)._source)
+        source = self._source(term.source)
+        self.histograms.add(source)
         return Input(
-            self._source(source.source),
-            density=source.density,
-            axes=source.axes,
-            select=_ranges(source.select),
-            binning=self._shared(source.binning),
-            scale=scale,
+            source,
+            density=term.density,
+            axes=term.axes,
+            select=_ranges(term.select),
+            binning=self._shared(term.binning),
+            scale=None if term.scale is None else self._factor(term.scale, signed),
         )
+
+    def _factor(self, text: str, signed: bool = False) -> float:
+        if signed and text.startswith("-"):
+            return -self._factor(text[1:].strip())
+        return factor_from(filled(text, self.values), replace(self, file=None)._source)
 
     def _shared(self, text: str | None) -> str | None:
         """A binning's bare key is in the spectrum's file, also for a systematic with its own."""
@@ -202,104 +139,46 @@ class Loader:
         file = self.file or self.section.file
         if file is not None and not re.search(r"\.root(:|$)|://", text):
             text = f"{file}:{text}"
-        text = self._filled(text)
-        if not Location(text, "").is_url and not text.startswith(("/", "~")):
-            text = str(self.document.path.parent / Path(text))
+        text = self.document.source(filled(text, self.values))
         self.files.add(text)
         return text
 
-    def _filled(self, text: str) -> str:
-        values = {"spectrum": self.name, **self.values}
-        for pattern in set(_PATTERN.findall(text)) - values.keys():
-            raise UnfoldingError(
-                f"{{{pattern}}} stands for nothing here.{did_you_mean(pattern, values)} The "
-                f"patterns are: {', '.join(f'{{{name}}}' for name in values)}."
-            )
-        return _PATTERN.sub(lambda match: values[match.group(1)], text)
+    def _varied_response(self, entry: SystematicSection) -> ResponseSection:
+        response, nominal = entry.response, self.section.response
+        assert response is not None
+        for key in ("matrix", *ROLES):
+            if getattr(nominal, key) and key not in response.model_fields_set:
+                raise UnfoldingError(
+                    f"The nominal response has {key}, and this one has not. Name the varied "
+                    "one, or repeat the nominal one if it does not change."
+                )
+        if response.matrix is None:
+            raise UnfoldingError("The varied response needs a matrix.")
+        return merged(nominal, response)
 
     def _response(self, section: ResponseSection) -> Response:
         spectra: dict[str, Any] = {
-            name: self._input(source)
+            name: self._sum(self._terms(source))
             for name in ROLES
             if (source := getattr(section, name)) and source.source != ""
         }
-        return read_response(
-            self._input(section.matrix),
-            **spectra,
-            truth_axis=truth_axis_from(" ".join(section.truth_axis)),
-            normalized=section.normalized,
-            exact=section.exact,
-            axes=section.axes,
-            select=_ranges(section.select),
-            reco_binning=self._shared(section.reco_binning),
-            truth_binning=self._shared(section.truth_binning),
-        )
-
-    def _systematics(self) -> dict[str, object]:
-        systematics: dict[str, object] = {}
-        inherited = len(self.defaults.systematics)
-        for number, entry in enumerate(self.section.systematics):
-            if number < inherited:
-                where = self._for_spectrum(("defaults", "systematics", number))
-            else:
-                where = self.document.where(
-                    ("spectra", self.name, "systematics", number - inherited)
-                )
-            with blamed(where):
-                for name in entry.name:
-                    if name in systematics:
-                        raise UnfoldingError(f"There is already a systematic {name!r}. Rename one.")
-                    systematics[name] = self._systematic(entry, name)
-        return systematics
-
-    def _systematic(self, entry: SystematicSection, name: str) -> object:
-        if entry.luminosity is not None:
-            return Luminosity(entry.luminosity, backgrounds=entry.scales)
-        if entry.normalization:
-            return BackgroundNormalization(*next(iter(entry.normalization.items())))
-        sources = entry.model_dump(include={"file", "response", "backgrounds", "data"})
-        patterns = set(_PATTERN.findall(str(sources)))
-        for pattern, needed in (
-            ("name", len(entry.name) > 1),
-            ("direction", "directions" in entry.model_fields_set),
-            ("member", bool(entry.model_fields_set & {"members", "combine"})),
-        ):
-            if needed and pattern not in patterns:
-                raise UnfoldingError(
-                    f"No source has {{{pattern}}} in it, so all variations would be the same."
-                )
-        choices: dict[str, Any] = {"name": [name]}
-        choices |= {"member": member_names(entry.members)} if entry.members else {}
-        choices |= {"direction": entry.directions} if "direction" in patterns else {}
-        if len(choices) == 3 and entry.combine != "hessian-pairs":
-            raise UnfoldingError("A set with members and directions needs combine: hessian-pairs.")
-        variations = [
-            replace(
-                self, file=entry.file, values=dict(zip(choices, values, strict=True))
-            )._variation(entry)
-            for values in product(*choices.values())
-        ]
-        if entry.members:
-            return VariationSet(variations, combine=entry.combine)
-        return variations if len(variations) == 2 else variations[0]
-
-    def _variation(self, entry: SystematicSection) -> Variation:
-        response, nominal = entry.response, self.section.response
-        if response is not None:
-            for key in ("matrix", *ROLES):
-                if getattr(nominal, key) and key not in response.model_fields_set:
-                    raise UnfoldingError(
-                        f"The nominal response has {key}, and this one has not. Name the varied "
-                        "one, or repeat the nominal one if it does not change."
-                    )
-            if response.matrix is None:
-                raise UnfoldingError("The varied response needs a matrix.")
-        backgrounds = {
-            name: hist_from(self._measured(_over(self.section.backgrounds.get(name), source)))
-            for name, source in entry.backgrounds.items()
+        options: dict[str, Any] = {
+            "truth_axis": truth_axis_from(" ".join(section.truth_axis)),
+            "normalized": section.normalized,
+            "exact": section.exact,
+            "reco_binning": self._shared(section.reco_binning),
+            "truth_binning": self._shared(section.truth_binning),
         }
-        return Variation(
-            response=self._response(merged(nominal, response)) if response else None,
-            backgrounds=backgrounds,
-            data=entry.data and hist_from(self._measured(_over(self.section.data, entry.data))),
-        )
+        select = _ranges(section.select)
+        terms = [term.selecting(section.axes, select) for term in self._terms(section.matrix)]
+        if section.matrix is None or not section.matrix.sum:
+            return read_response(terms[0], **spectra, **options)
+        unscaled = [replace(term, scale=None) for term in terms]
+        factors = [term.scale or 1.0 for term in terms]
+        if cells := summed_cells([term.matrix() for term in unscaled], factors):
+            return read_response(Input(cells), **spectra, **options)
+        if spectra:
+            raise UnfoldingError(
+                f"A sum of whole responses has its own spectra. Leave out {', '.join(spectra)}."
+            )
+        return summed_responses([read_response(term, **options) for term in unscaled], factors)

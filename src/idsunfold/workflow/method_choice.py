@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.reading import read_hist
-from idsunfold.methods.base import Method, method_from
+from idsunfold.methods.base import Method, known_methods, method_from
 from idsunfold.methods.priors import NAMED
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import unfolded
@@ -43,6 +43,13 @@ class MethodChoice:
 
     def run(self, unfolder: Unfolder, *, closure: bool | None, executor: Executor | None) -> Result:
         return unfolded(unfolder, self.base, tune=self.auto, closure=closure, executor=executor)
+
+
+def check_setting(name: str, key: str) -> None:
+    """Refuse a key that is no setting of the method, whatever its value."""
+    kind = known_methods().get(name.lower())
+    if kind is None or key not in (field.name for field in fields(kind)):
+        method_from(name.lower(), {key: None})
 
 
 def assignments(texts: Iterable[str]) -> dict[str, str]:

@@ -1,21 +1,29 @@
 """`run_analysis`."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from idsunfold.analysis.execution import Executor, check_executor
-from idsunfold.analysis.unfolder import Unfolder
-from idsunfold.analysis.variations import blamed
-from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import home_path
-from idsunfold.io.sources import keeping_open
-from idsunfold.io.writing import check_key, check_outputs, write_root
+from idsunfold.io.atomic import check_distinct, check_target, home_path
+from idsunfold.io.sources import keeping_open, locate
+from idsunfold.io.writing import write_root
 from idsunfold.results.result import Result
-from idsunfold.workflow.document import read_document
-from idsunfold.workflow.loading import Loader, merged, validated
-from idsunfold.workflow.method_choice import MethodChoice
-from idsunfold.workflow.schema import DerivedSection, SpectrumSection
+from idsunfold.workflow.document import Document, read_document
+from idsunfold.workflow.orders import checked_files
+from idsunfold.workflow.plan import Plan
+from idsunfold.workflow.spectrum import at
+from idsunfold.workflow.store import Store, with_totals
+from idsunfold.workflow.validation import validated
+
+if TYPE_CHECKING:
+    from idsunfold.workflow.paper import Paper
+
+
+class Outcome(NamedTuple):
+    results: dict[str, Result]
+    #: What was done, in sentences.
+    log: list[str]
 
 
 def run_analysis(
@@ -25,85 +33,74 @@ def run_analysis(
     overwrite: bool = False,
     executor: Executor | None = None,
 ) -> dict[str, Result]:
-    """Unfold every spectrum of an analysis file, and write one file with a directory for each.
+    """Do all that an analysis file asks for, and write one file with a directory for each result.
 
-    The file and all the inputs that it names are checked before any toy is run. `output` replaces
-    the one that the file names.
+    The file and all the inputs that it names are checked before any event is read or toy is run.
+    `output` replaces the ROOT file that the file names.
     """
-    return run(Path(path), None if output is None else Path(output), overwrite, executor)[0]
+    return run(Path(path), None if output is None else Path(output), overwrite, executor).results
 
 
-def run(
-    path: Path, output: Path | None, overwrite: bool, executor: Executor | None
-) -> tuple[dict[str, Result], Path]:
+def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | None) -> Outcome:
     check_executor(executor)
     document = read_document(home_path(path))
-    analysis = validated(document)
-    named = home_path(analysis.output or f"{path.stem}_unfolded.root")
-    target = output or document.path.parent / named
-    check_outputs([target], [str(path)], overwrite)
-    files: set[str] = set()
+    analysis, folder = validated(document), document.path.parent
+    target = output or folder / home_path(analysis.output or f"{path.stem}_unfolded.root")
+    check_distinct([target], [str(path)])
+    check_target(target, overwrite)
+    files = {str(path)}
     with keeping_open():
-        spectra = {}
-        for name, own in analysis.spectra.items():
-            section = merged(analysis.defaults, own or SpectrumSection())
-            loader = Loader(document, name, section, analysis.defaults, files)
-            spectra[name] = _Spectrum.checked(loader)
-    check_outputs([target], files, overwrite)
-    results = {name: spectrum.run(executor) for name, spectrum in spectra.items()}
+        plan = Plan.of(document, analysis, files)
+        unfolders = plan.rehearsed()
+        paths = {locate(source).path for source in files} | checked_files(with_totals(plan.orders))
+    paper = None
+    if analysis.paper is not None:
+        # It loads matplotlib, which takes a second.
+        from idsunfold.workflow.paper import Paper
+
+        paper = Paper.checked(document, analysis.paper, plan.steps)
+    cache = None
+    if plan.orders:
+        cache = folder / home_path(analysis.cache or f"{path.stem}_histograms.npz")
+    _check_outputs(document, target, cache, paper, paths, overwrite)
+
+    log = []
+    if cache:
+        with at(document.where(("cache",))):
+            store = Store(cache)
+        store.fill(plan.orders, executor)
+        log.append(store.summary())
+        unfolders = plan.rehearsed(store)
+    results = plan.results(unfolders, executor)
     write_root(target, results, overwrite=overwrite)
-    return results, target
+    log.append(f"Wrote {target}")
+    if paper:
+        paper.write(results, overwrite)
+        log += [f"Wrote {written}" for written in paper.outputs.values()]
+    return Outcome(results, log)
 
 
-@dataclass(frozen=True)
-class _Spectrum:
-    loader: Loader
-    unfolder: Unfolder
-    choice: MethodChoice
-
-    @classmethod
-    def checked(cls, loader: Loader) -> "_Spectrum":
-        method = loader.section.method
-        with blamed(loader.where()):
-            check_key(loader.name)
-        settings = {
-            key: text for key, text in (method.model_extra or {}).items() if text is not None
-        }
-        for key, text in settings.items():
-            with blamed(loader.where("method", key)):
-                MethodChoice.of(method.name, None, {key: text}, loader.prior)
-        with blamed(loader.where("method")):
-            choice = MethodChoice.of(method.name, method.preset, settings, loader.prior)
-        unfolder, derived = loader.unfolder(), loader.section.derived
-        if loader.section.closure and "method" in unfolder.systematics:
-            raise UnfoldingError(
-                f"{loader.where('closure')}: this adds the systematic 'method'. Rename yours."
-            )
-        if "unit" in derived.model_fields_set and derived.luminosity is None:
-            raise UnfoldingError(f"{loader.where('derived', 'unit')}: unit needs a luminosity.")
-        # A dry run without toys finds what only the numbers can show.
-        with blamed(loader.where()):
-            rehearsal = unfolder.central(choice.base)
-        with blamed(loader.where("derived")):
-            _derived(rehearsal, derived)
-        return cls(loader, unfolder, choice)
-
-    def run(self, executor: Executor | None) -> Result:
-        section = self.loader.section
-        with blamed(self.loader.where()):
-            result = self.choice.run(self.unfolder, closure=section.closure, executor=executor)
-            return _derived(result, section.derived)
-
-
-def _derived(result: Result, steps: DerivedSection) -> Result:
-    if steps.project is not None:
-        result = result.project(*(int(a) if a.isdecimal() else a for a in steps.project))
-    if steps.rebin is not None:
-        result = result.rebin(steps.rebin)
-    if steps.luminosity is not None:
-        result = result.cross_section(steps.luminosity, unit=steps.unit)
-    if steps.scale is not None:
-        result = result.scaled(steps.scale)
-    if steps.normalize:
-        result = result.normalized()
-    return result.per_bin_width() if steps.per_bin_width else result
+def _check_outputs(
+    document: Document,
+    target: Path,
+    cache: Path | None,
+    paper: "Paper | None",
+    inputs: set[str],
+    overwrite: bool,
+) -> None:
+    outputs = [target]
+    with at(document.where(("output",))):
+        check_distinct(outputs, inputs)
+    if cache:
+        outputs.append(cache)
+        with at(document.where(("cache",))):
+            check_target(cache, overwrite=True)
+            check_distinct(outputs, inputs)
+    if paper is None:
+        return
+    every = [*inputs, *map(str, [*outputs, *paper.outputs.values()])]
+    for key, path in paper.outputs.items():
+        outputs.append(path)
+        with at(document.where(("paper", key))):
+            paper.check_output(key, every, overwrite)
+            check_distinct(outputs, inputs)

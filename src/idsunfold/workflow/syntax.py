@@ -20,6 +20,8 @@ _REMEDIES = {
     r"[“”„‘’]": "Use straight quotes.",
     r"：": "Use the plain colon, not the full-width one.",
     r'"[^"]*\\': "Put single quotes around a value that has a backslash.",
+    r"\{.*\w\[": "Within { }, put quotes around a value that has [ ].",
+    r":\s+[|>]\S": "Put quotes around a value that starts with | or >.",
     r"^\s*\w+\s*(=|:\S)": "Write `key: value`, with a colon and a space.",
     "": 'Indent with spaces, and put quotes around a value that has { } or ": " in it.',
 }

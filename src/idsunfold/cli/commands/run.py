@@ -16,13 +16,13 @@ def run(
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
-    """Unfold all spectra of an analysis file, with their systematics."""
+    """Do an analysis file: fill, unfold with systematics, combine, and write for the paper."""
     from idsunfold.cli.printing import show
     from idsunfold.workflow import running
 
     with cluster(scheduler) as executor:
-        results, written = running.run(analysis, output, force, executor)
+        results, log = running.run(analysis, output, force, executor)
     for name, result in results.items():
         show(result, name)
         print()
-    print(f"Wrote {written}")
+    print(*log, sep="\n")

@@ -1,0 +1,61 @@
+"""Warnings that only the whole analysis can give."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.core.arrays import Array
+from idsunfold.results.inputs import Inputs
+from idsunfold.workflow.systematics import Varied
+from idsunfold.workflow.unfoldings import Unfolding
+
+
+def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[str]:
+    """Two spectra of the same channel and year may hold the same events."""
+    filled = [own for own in unfoldings if own.spectrum.section.observables]
+    for first, second in combinations(filled, 2):
+        if not set(first.parts) & set(second.parts):
+            continue
+        has_replicas = first.spectrum.analysis.samples.replicas
+        if not has_replicas or first.spectrum.section.seed != second.spectrum.section.seed:
+            yield (
+                f"{first.name} and {second.name} are filled from the same samples, and their "
+                "statistical errors are taken as independent. Unless they share no event, give the "
+                "samples replicas and an event_id, and both spectra the same seed."
+            )
+
+
+def with_idle_systematics_noted(
+    unfoldings: Mapping[str, Unfolding], unfolders: Mapping[str, Unfolder]
+) -> dict[str, Unfolder]:
+    """One that leaves some spectra alone is usual. One that changes none is a mistake."""
+    active = {
+        source
+        for unfolder in unfolders.values()
+        for source, planned in unfolder.systematics.items()
+        if any(_differ(unfolder.inputs, varied.inputs) for varied in planned.variations)
+    }
+    noted = {}
+    for name, unfolder in unfolders.items():
+        remarks = [
+            f"Systematic {source!r} changes no histogram of any spectrum. Check that the "
+            "observables, cuts or weights use what it replaces."
+            for source, own in unfoldings[name].systematics.items()
+            if isinstance(own, Varied) and own.entry.varies_events and source not in active
+        ]
+        noted[name] = replace(unfolder, warnings=(*unfolder.warnings, *remarks))
+    return noted
+
+
+def _differ(first: Inputs, second: Inputs) -> bool:
+    pairs = zip(_contents(first), _contents(second), strict=True)
+    return any(a.shape != b.shape or not np.allclose(a, b, 1e-12, 0) for a, b in pairs)
+
+
+def _contents(inputs: Inputs) -> list[Array]:
+    migration = inputs.migration
+    spectra = [inputs.data, *inputs.backgrounds.values(), migration.reco.total]
+    return [migration.cells.values, *(own.values for own in (*spectra, migration.truth.total))]

@@ -1,0 +1,146 @@
+"""All results of an analysis file, in the order in which they are made."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+from idsunfold.analysis.execution import Executor
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.io.writing import check_key
+from idsunfold.results.combining import combine
+from idsunfold.results.result import Result, record_of, spectrum_of
+from idsunfold.workflow.document import Document
+from idsunfold.workflow.doubts import uncounted_correlations, with_idle_systematics_noted
+from idsunfold.workflow.formulas import evaluated, names_in
+from idsunfold.workflow.loading import Loader
+from idsunfold.workflow.orders import Order
+from idsunfold.workflow.schema.analysis import Analysis, SpectrumSection
+from idsunfold.workflow.schema.results import ResultSection
+from idsunfold.workflow.spectrum import Spectrum, at, check_known, luminosity_of
+from idsunfold.workflow.stand_ins import with_positive_values
+from idsunfold.workflow.steps import Steps
+from idsunfold.workflow.store import Store
+from idsunfold.workflow.unfoldings import Unfolding, unfoldings_of
+
+
+@dataclass(frozen=True)
+class Plan:
+    unfoldings: Mapping[str, Unfolding]
+    computed: Mapping[str, ResultSection]
+    #: Of each result of both kinds.
+    steps: Mapping[str, Steps]
+
+    @classmethod
+    def of(cls, document: Document, analysis: Analysis, files: set[str]) -> "Plan":
+        """It reads all histograms that the file names, and adds their sources to `files`."""
+        unfoldings: dict[str, Unfolding] = {}
+        steps: dict[str, Steps] = {}
+        for name in analysis.spectra:
+            divided = list(unfoldings_of(Spectrum.of(document, analysis, name), files))
+            systematics = frozenset(source for own in divided for source in own.systematics)
+            for unfolding in divided:
+                with at(unfolding.where):
+                    _check_new(unfolding.name, steps)
+                unfoldings[unfolding.name] = unfolding
+                steps[unfolding.name] = _steps(unfolding, systematics)
+        for name, section in analysis.results.items():
+            where = partial(_where, document, name)
+            with at(where()):
+                _check_new(name, steps)
+                used = _operands(section)
+                if section.combine and len(set(used)) < len(used):
+                    raise UnfoldingError("A measurement is listed twice. List it once.")
+                check_known(used, steps, "earlier result")
+            years = frozenset(year for other in used for year in steps[other].years)
+            loader = Loader(document, SpectrumSection(), {"spectrum": name}, files)
+            steps[name] = Steps(section, where, loader, years, luminosity_of(analysis, years))
+        return cls(unfoldings, analysis.results, steps)
+
+    @property
+    def orders(self) -> list[Order]:
+        return [order for own in self.unfoldings.values() for _, order in own.orders()]
+
+    def rehearsed(self, store: Store | None = None) -> dict[str, Unfolder]:
+        """The checked inputs, after a dry run of all that follows from them.
+
+        Without a store, what is to be filled from trees has stand-ins.
+        """
+        unfolders = {name: own.unfolder(store) for name, own in self.unfoldings.items()}
+        if store:
+            unfolders = with_idle_systematics_noted(self.unfoldings, unfolders)
+
+        def rehearsal(own: Unfolding) -> Result:
+            has_stand_ins = store is None and any(own.orders())
+            return own.rehearsal(unfolders[own.name], has_stand_ins=has_stand_ins)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UnfoldingWarning)
+            self._all(rehearsal, with_positive_values)
+        return unfolders
+
+    def results(
+        self, unfolders: Mapping[str, Unfolder], executor: Executor | None
+    ) -> dict[str, Result]:
+        return self._all(lambda own: own.run(unfolders[own.name], executor), lambda same: same)
+
+    def _all(
+        self, unfolded: Callable[[Unfolding], Result], mended: Callable[[Result], Result]
+    ) -> dict[str, Result]:
+        results: dict[str, Result] = {}
+        for name, steps in self.steps.items():
+            if name in self.unfoldings:
+                result = unfolded(self.unfoldings[name])
+            else:
+                with at(steps.where()):
+                    result = mended(self._computed(name, results))
+            results[name] = steps.applied(result)
+        return results
+
+    def _computed(self, name: str, results: Mapping[str, Result]) -> Result:
+        section = self.computed[name]
+        operands = {other: results[other].named(other) for other in _operands(section)}
+        result = evaluated(section.formula, operands) if section.formula else combine(operands)
+        remarks = list(uncounted_correlations(self._behind(name)))
+        if not remarks:
+            return result
+        for remark in remarks:
+            warnings.warn(remark, UnfoldingWarning, stacklevel=2)
+        record = record_of(result)
+        return Result(spectrum_of(result), replace(record, warnings=(*record.warnings, *remarks)))
+
+    def _behind(self, name: str) -> list[Unfolding]:
+        """The unfoldings that a result follows from."""
+        names = {name}
+        for other in reversed(list(self.computed)):
+            if other in names:
+                names.update(_operands(self.computed[other]))
+        return [own for other, own in self.unfoldings.items() if other in names]
+
+
+def _operands(section: ResultSection) -> list[str]:
+    return section.combine or names_in(section.formula or "")
+
+
+def _where(document: Document, name: str, *keys: str | int) -> str:
+    return document.where(("results", name, *keys))
+
+
+def _check_new(name: str, earlier: Mapping[str, Steps]) -> None:
+    check_key(name)
+    if name in earlier:
+        raise UnfoldingError(f"There is already a result {name!r}. Rename one.")
+
+
+def _steps(unfolding: Unfolding, systematics: frozenset[str]) -> Steps:
+    spectrum, parts = unfolding.spectrum, unfolding.parts
+    years = frozenset(part.year for part in parts)
+    by_year = {frozenset(part.year for part in own) for own in spectrum.unfoldings().values()}
+    if spectrum.section.derived.luminosity and len(by_year) > 1:
+        raise UnfoldingError(
+            f"{spectrum.where('derived', 'luminosity')}: each year would be divided by this one "
+            "number. Leave it out: unit alone takes the luminosity of each year."
+        )
+    luminosity = luminosity_of(spectrum.analysis, years)
+    return Steps(spectrum.section, spectrum.where, unfolding.loader, years, luminosity, systematics)

@@ -1,0 +1,235 @@
+"""The expressions of one sample in one year, channel and variation, as a request to fill."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from idsunfold.arguments import brief
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.binnings import axis_from_text
+from idsunfold.events.expressions import Expression
+from idsunfold.events.requests import Request
+from idsunfold.events.tally import Bootstrap
+from idsunfold.histograms import axes as axis_tools
+from idsunfold.histograms.binning import Binning
+from idsunfold.workflow.document import Place
+from idsunfold.workflow.orders import Text
+from idsunfold.workflow.patterns import filled
+from idsunfold.workflow.schema.events import SampleSection, SelectionSection
+from idsunfold.workflow.spectrum import Change, Part, Spectrum, at, check_known
+from idsunfold.workflow.spelling import standard
+
+
+def binnings(spectrum: Spectrum) -> tuple[Binning, Binning]:
+    """The reco and the truth bins of a spectrum's observables, with their names and labels."""
+    names, observables = spectrum.section.observables or [], spectrum.analysis.observables
+    with at(spectrum.where("observables")):
+        check_known(names, observables, "observable")
+        if len(set(names)) < len(names):
+            raise UnfoldingError("An observable is listed twice. List it once.")
+        if reserved := {"weight", "sample", "threads"}.intersection(names):
+            raise UnfoldingError(f"An axis cannot be called {reserved.pop()!r}. Rename it.")
+    reco: list[axis_tools.Axis] = []
+    truth: list[axis_tools.Axis] = []
+    for name in names:
+        observable = observables[name]
+        label = observable.label or name
+        words = {
+            "name": name,
+            "label": f"{label} [{observable.unit}]" if observable.unit else label,
+        }
+        reco_key = "edges" if observable.reco_edges is None else "reco_edges"
+        for axes, key in ((truth, "edges"), (reco, reco_key)):
+            with at(spectrum.document.where(("observables", name, key))):
+                axis = axis_from_text(_edges_text(getattr(observable, key)))
+            axes.append(axis_tools.build(axis_tools.describe(axis) | words))
+    return Binning(tuple(reco)), Binning(tuple(truth))
+
+
+def _edges_text(edges: Sequence[str]) -> str:
+    for edge in edges:
+        if "," in edge:
+            raise UnfoldingError(
+                f"{brief(edge)} has a comma. Write decimals with a point, and a list in brackets, "
+                "as [0, 0.5, 1]."
+            )
+    return ",".join(":".join(map(standard, edge.split(":"))) for edge in edges)
+
+
+def _unlabelled(binning: Binning) -> list[axis_tools.Axis]:
+    """Labels stay out of a request, so that changing one reads no tree again."""
+    nothing = {"name": "", "label": ""}
+    return [axis_tools.build(axis_tools.describe(axis) | nothing) for axis in binning.axes]
+
+
+def _product(factors: Sequence[str]) -> str | None:
+    if len(factors) == 1:
+        return factors[0]
+    return " * ".join(f if f.isidentifier() else f"({f})" for f in factors) or None
+
+
+def _names_in(texts: Sequence[str]) -> set[str]:
+    steps = (step for text in texts for step in Expression.parse(text).steps)
+    return {step.literal for step in steps if step.operation == "name"}
+
+
+@dataclass(frozen=True)
+class Selector:
+    spectrum: Spectrum
+    part: Part
+    change: Change | None
+    sample: SampleSection
+    #: Of `sample`.
+    place: Place
+    is_simulated: bool
+    #: Every expression that went into the request.
+    texts: list[Text] = field(default_factory=list)
+
+    def histogram(self, reco: Binning) -> Request:
+        request = Request.spectrum(
+            self._values("reco"),
+            bins=_unlabelled(reco),
+            cut=[*self._sample_cuts(), *self._all("reco_cut")],
+            weight=_product([*self._weights(), *self._factors("scale_factor")]),
+            **self._bootstrap(),
+        )
+        return self._with_branches(request, {})
+
+    def response(self, reco: Binning, truth: Binning, *, has_truth_tree: bool) -> Request:
+        truth_values, weights = self._values("truth"), self._weights(is_truth=True)
+        truth_cuts = [*self._sample_cuts(is_truth=True), *self._all("truth_cut", is_truth=True)]
+        matches = [(place, s) for place, s in self._levels() if "match" in s.model_fields_set]
+        match = None
+        if matches and (text := matches[-1][1].match):
+            match = self.text(text, (*matches[-1][0], "match"))
+        join = self.spectrum.analysis.samples.join if has_truth_tree else None
+        for is_truth in (False, True):
+            keys = [self.text(key, ("samples", "join"), is_truth) for key in join or ()]
+        request = Request.response(
+            self._values("reco"),
+            truth_values,
+            reco_bins=_unlabelled(reco),
+            truth_bins=_unlabelled(truth),
+            reco_cut=[*self._sample_cuts(), *self._all("reco_cut")],
+            truth_cut=truth_cuts,
+            reco_weight=_product([*self._weights(), *self._factors("scale_factor")]),
+            truth_weight=_product(weights),
+            match=match,
+            join=keys,
+            **self._bootstrap(),
+        )
+        return self._with_branches(
+            request, self._truth_branches(_names_in(weights), [*truth_values, *truth_cuts])
+        )
+
+    def filled(self, text: str, place: Place) -> str:
+        with at(self.spectrum.where_is(place)):
+            return filled(text, self.spectrum.values(self.part, self.change))
+
+    def text(self, expression: str, place: Place, is_truth: bool = False) -> str:
+        text = Text(self.filled(expression, place), self.spectrum.where_is(place), is_truth)
+        with at(text.where):
+            Expression.parse(text.text)
+        self.texts.append(text)
+        return text.text
+
+    def _levels(self) -> Iterator[tuple[Place, SelectionSection]]:
+        """From the most general selection to the most specific one."""
+        analysis, name, (channel, year) = self.spectrum.analysis, self.spectrum.name, self.part
+        own = analysis.spectra[name]
+        levels: dict[Place, SelectionSection | None] = {
+            ("selection",): analysis.selection,
+            ("years", year): analysis.years.get(year),
+            ("channels", channel): analysis.channels.get(channel),
+            ("defaults", "selection"): analysis.defaults.selection,
+            ("spectra", name, "selection"): own.selection if own else None,
+        }
+        return ((place, section) for place, section in levels.items() if section is not None)
+
+    def _all(self, key: str, is_truth: bool = False) -> list[str]:
+        texts = []
+        for place, section in self._levels():
+            given = getattr(section, key) or []
+            for number, text in enumerate([given] if isinstance(given, str) else given):
+                texts.append(self.text(text, (*place, key, number), is_truth))
+        return texts
+
+    def _values(self, side: str) -> list[str]:
+        observables, is_truth = self.spectrum.analysis.observables, side == "truth"
+        return [
+            self.text(getattr(observables[name], side), ("observables", name, side), is_truth)
+            for name in self.spectrum.section.observables or ()
+        ]
+
+    def _sample_cuts(self, is_truth: bool = False) -> list[str]:
+        return [self.text(cut, (*self.place, "cut"), is_truth) for cut in self.sample.cut]
+
+    def _factors(self, key: str, is_truth: bool = False) -> list[str]:
+        """The selections' weights or scale factors, or the one that a systematic has instead."""
+        if self.change and (text := getattr(self.change.entry, key)):
+            return [self.text(text, (*self.change.place, key), is_truth)]
+        return self._all(key, is_truth) if self.is_simulated else []
+
+    def _weights(self, is_truth: bool = False) -> list[str]:
+        weights = self._factors("weight", is_truth)
+        if self.sample.weight:
+            weights.append(self.text(self.sample.weight, (*self.place, "weight"), is_truth))
+        return weights
+
+    def _bootstrap(self) -> dict[str, Any]:
+        samples = self.spectrum.analysis.samples
+        if self.change or not samples.replicas:
+            return {}
+        event_id = [self.text(text, ("samples", "event_id")) for text in samples.event_id or ()]
+        seed = self.spectrum.section.seed
+        with at(self.spectrum.document.where(("samples", "replicas"))):
+            Bootstrap.checked(samples.replicas, seed, bool(event_id or samples.join))
+        return {
+            "event_id": event_id
+            or [self.text(key, ("samples", "join")) for key in samples.join or ()],
+            "replicas": samples.replicas,
+            "seed": seed,
+        }
+
+    def _replacements(
+        self, branches: Mapping[str, str], place: Place, is_truth: bool = False
+    ) -> dict[str, str]:
+        replacements = {}
+        for key, text in branches.items():
+            name = self.filled(key, (*place, key))
+            self.text(f"`{name}`", (*place, key), is_truth)
+            replacements[name] = self.text(text, (*place, key), is_truth)
+        return replacements
+
+    def _truth_branches(self, in_weights: set[str], others: Sequence[str]) -> dict[str, str]:
+        """A weight belongs to both sides. Varied on one alone, it would change the efficiency."""
+        if self.change is None:
+            return {}
+        entry, place = self.change.entry, self.change.place
+        own = self._replacements(entry.truth_branches, (*place, "truth_branches"), is_truth=True)
+        for key, text in entry.branches.items():
+            name = self.filled(key, (*place, "branches", key))
+            if name not in in_weights or name in own:
+                continue
+            with at(self.spectrum.where_is((*place, "branches", key))):
+                if name in _names_in(others):
+                    raise UnfoldingError(
+                        f"{name} is in the weight, and in the truth side's values or cuts too. Say "
+                        "in truth_branches what it becomes there."
+                    )
+            own |= self._replacements({key: text}, (*place, "branches"), is_truth=True)
+        return own
+
+    def _with_branches(self, request: Request, truth: Mapping[str, str]) -> Request:
+        reco = self._replacements(self.sample.branches, (*self.place, "branches"))
+        if self.change:
+            place = (*self.change.place, "branches")
+            varied = self._replacements(self.change.entry.branches, place)
+            with at(self.spectrum.where_is(place)):
+                for name in varied.keys() & reco.keys():
+                    raise UnfoldingError(
+                        f"A sample replaces {name} already. Give that sample other branches "
+                        "under this systematic's samples."
+                    )
+            reco |= varied
+        return replace(request, sides=request.varied(reco, truth_branches=truth).sides)

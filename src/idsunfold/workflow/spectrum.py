@@ -1,0 +1,152 @@
+"""One entry of `spectra`, and the years and channels that it is divided into."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.text.suggestions import did_you_mean
+from idsunfold.workflow.document import Document, Place
+from idsunfold.workflow.merging import merged
+from idsunfold.workflow.schema.analysis import Analysis, SpectrumSection
+from idsunfold.workflow.schema.systematics import SystematicSection
+
+
+class PlacedError(UnfoldingError):
+    """An error that names its line already."""
+
+
+@contextmanager
+def at(where: str) -> Iterator[None]:
+    """Start an error with its place in the file, unless it has a more exact one."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except UnfoldingError as error:
+        raise PlacedError(f"{where}: {error}") from error
+
+
+def check_known(names: Collection[str] | None, known: Collection[str], what: str) -> None:
+    for name in names or ():
+        if name not in known:
+            raise UnfoldingError(
+                f"There is no {what} {name!r}.{did_you_mean(name, known)} The {what}s are: "
+                f"{', '.join(known) or 'none'}."
+            )
+
+
+def luminosity_of(analysis: Analysis, years: Collection[str]) -> float | None:
+    """In 1/pb, if the file gives it for each of them. The empty name stands for no year."""
+    total = 0.0
+    for year in sorted(years):
+        section = analysis.years[year] if year else analysis
+        if section is None or section.luminosity is None:
+            return None
+        total += section.luminosity
+    return total
+
+
+class Part(NamedTuple):
+    """The events of one channel in one year. Each is empty if the analysis has none."""
+
+    channel: str
+    year: str
+
+    def names(self, divisions: Collection[str] = ("channel", "year")) -> dict[str, str]:
+        return {key: name for key, name in self._asdict().items() if name and key in divisions}
+
+    def is_among(self, channels: Sequence[str] | None, years: Sequence[str] | None) -> bool:
+        in_channels = channels is None or self.channel in channels
+        return in_channels and (years is None or self.year in years)
+
+
+class Role(NamedTuple):
+    """One input of an unfolding, under its key in a spectrum."""
+
+    key: str
+    #: Of a background.
+    name: str = ""
+
+    @property
+    def place(self) -> Place:
+        return (self.key, self.name) if self.name else (self.key,)
+
+    @property
+    def sample(self) -> str:
+        return self.name or {"response": "signal"}.get(self.key, self.key)
+
+
+DATA, COVARIANCE, RESPONSE = Role("data"), Role("covariance"), Role("response")
+
+
+class Change(NamedTuple):
+    """One variation of a systematic."""
+
+    entry: SystematicSection
+    place: Place
+    #: What its patterns stand for.
+    values: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    document: Document
+    analysis: Analysis
+    name: str
+    #: Merged with the defaults.
+    section: SpectrumSection
+
+    @classmethod
+    def of(cls, document: Document, analysis: Analysis, name: str) -> "Spectrum":
+        own = analysis.spectra[name] or SpectrumSection()
+        return cls(document, analysis, name, merged(analysis.defaults, own))
+
+    def where(self, *keys: str | int) -> str:
+        """The place of a key: in the spectrum if it stands there, and else in the defaults."""
+        own: Place = ("spectra", self.name, *keys)
+        shared: Place = ("defaults", *keys)
+        if own in self.document.lines or shared not in self.document.lines:
+            return self.document.where(own)
+        return self.where_is(shared)
+
+    def where_is(self, place: Place) -> str:
+        """Any place in the file, as it concerns this spectrum."""
+        where = self.document.where(self.document.as_written(place))
+        return where if place[0] == "spectra" else f"{where}, for {self.name}"
+
+    def values(self, part: Part, change: Change | None = None) -> dict[str, str]:
+        """What the patterns stand for."""
+        return {"spectrum": self.name, **part.names(), **(change.values if change else {})}
+
+    def unfoldings(self) -> dict[str, list[Part]]:
+        """The name of each result, and the parts that are added up for it."""
+        chosen = []
+        for key in ("channels", "years"):
+            known, own = getattr(self.analysis, key), getattr(self.section, key)
+            with at(self.where(key)):
+                check_known(own, known, key.removesuffix("s"))
+            chosen.append([name for name in known if own is None or name in own] or [""])
+        unfoldings: dict[str, list[Part]] = {}
+        for part in map(Part._make, product(*chosen)):
+            name = "_".join([self.name, *part.names(self.section.separate).values()])
+            unfoldings.setdefault(name, []).append(part)
+        return unfoldings
+
+    def luminosity(self, parts: Sequence[Part]) -> float:
+        """Of the years of some parts, in 1/pb."""
+        total = luminosity_of(self.analysis, {part.year for part in parts})
+        if total is None:
+            place = "for each year" if parts[0].year else "at the top of the file"
+            raise UnfoldingError(f"This needs a luminosity. Give one {place}, as 41.5 fb-1.")
+        return total
+
+    def systematics(self) -> Iterator[tuple[Place, SystematicSection]]:
+        inherited = len(self.analysis.defaults.systematics)
+        for number, entry in enumerate(self.section.systematics):
+            if number < inherited:
+                yield ("defaults", "systematics", number), entry
+            else:
+                yield ("spectra", self.name, "systematics", number - inherited), entry

@@ -5,6 +5,7 @@ python docs/generate.py
 
 import inspect
 import re
+from importlib.resources import files
 from pathlib import Path
 
 import typer.main
@@ -13,17 +14,29 @@ from pydantic import BaseModel
 from idsunfold.cli.app import app
 from idsunfold.cli.input_options import InputOptions
 from idsunfold.cli.method_options import MethodOptions
-from idsunfold.workflow import schema
+from idsunfold.workflow.schema import analysis, events, histograms, paper, results, systematics
 
 DOCS = Path(__file__).parent
 SECTIONS = {
-    "Top level": schema.Analysis,
-    "A spectrum, or `defaults`": schema.SpectrumSection,
-    "`response`": schema.ResponseSection,
-    "A source as a mapping": schema.SourceSection,
-    "`method`": schema.MethodSection,
-    "An entry of `systematics`": schema.SystematicSection,
-    "`derived`": schema.DerivedSection,
+    "Top level": analysis.Analysis,
+    "A spectrum, or `defaults`": analysis.SpectrumSection,
+    "`response`": histograms.ResponseSection,
+    "A source as a mapping": histograms.SourceSection,
+    "`method`": analysis.MethodSection,
+    "An entry of `systematics`": systematics.SystematicSection,
+    "`samples`": events.SamplesSection,
+    "A sample": events.SampleSection,
+    "`sum_of_weights`": events.SumOfWeightsSection,
+    "`selection`, or a channel": events.SelectionSection,
+    "A year": events.YearSection,
+    "An observable": events.ObservableSection,
+    "An entry of `results`": results.ResultSection,
+    "`derived`": results.DerivedSection,
+    "`moment`": results.MomentSection,
+    "A prediction": results.PredictionSection,
+    "An entry of a prediction's `systematics`": results.BandSection,
+    "`paper`": paper.PaperSection,
+    "`keywords`": paper.KeywordsSection,
 }
 GROUPS = {"Input options": InputOptions, "Method options": MethodOptions}
 
@@ -44,13 +57,19 @@ def shown(default):
 
 def keys():
     for title, section in SECTIONS.items():
+        # What it takes from a section that has its own table is not listed again.
+        listed = section.__base__.model_fields if section.__base__ in SECTIONS.values() else ()
+        fields = section.model_fields
+        if section is analysis.SpectrumSection or section is results.ResultSection:
+            fields = {name: fields[name] for name in (*section.__annotations__, *fields)}
         rows = [
             [
                 f"`{name}`",
                 "required" if field.is_required() else shown(field.default),
                 field.description,
             ]
-            for name, field in section.model_fields.items()
+            for name, field in fields.items()
+            if name not in listed
         ]
         listing = table(["Key", "Default", "Meaning"], rows)
         yield f"## {title}\n\n{inspect.getdoc(section)}\n\n{listing}"
@@ -94,6 +113,7 @@ def current(page):
     """The text of a page, with its generated parts brought up to date."""
     parts = {
         "example": f"```yaml\n{(DOCS.parent / 'data/analysis.yaml').read_text('utf-8')}```",
+        "zjet": f"```yaml\n{(files('idsunfold.examples') / 'zjet.yaml').read_text('utf-8')}```",
         "keys": "\n\n".join(keys()),
         "commands": "\n\n".join(commands()),
     }
@@ -105,7 +125,7 @@ def current(page):
     )
 
 
-PAGES = ("analysis-file.md", "command.md")
+PAGES = ("analysis-file.md", "whole-analysis.md", "command.md")
 
 if __name__ == "__main__":
     for page in PAGES:

@@ -10,13 +10,8 @@ defaults:
   toys: 1000
 
 spectra:
-  simple:
-    method: {preset: simple}
-  complex:
-    method: {preset: general}
-    toys: 200
   jets:
-    method: {iterations: 3}
+    method: {preset: auto}
     backgrounds: {top: top}
     systematics:
       - name: [scale, resolution]
@@ -29,3 +24,9 @@ spectra:
       - name: luminosity
         luminosity: 1.7%
     derived: {luminosity: 140, unit: fb, per_bin_width: true}
+  # The two examples of the IDS paper, with its settings.
+  simple:
+    method: {preset: simple}
+  complex:
+    method: {preset: general}
+    toys: 200

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from idsunfold.examples import zjet
 from idsunfold.examples.example import Example
 from idsunfold.examples.ordinary import falling_example
 from idsunfold.examples.paper import complex_example, simple_example
@@ -17,23 +18,36 @@ NAMES = ("simple.root", "complex.root", "jets.root", "analysis.yaml")
 
 
 def write_examples(
-    folder: "str | os.PathLike[str]" = ".", *, seed: int = 0, overwrite: bool = False
+    folder: "str | os.PathLike[str]" = ".",
+    *,
+    seed: int = 0,
+    trees: bool = False,
+    overwrite: bool = False,
 ) -> list[Path]:
     """Write example files into `folder`, and return their paths.
 
     ``simple.root`` and ``complex.root`` are the paper's examples, and ``jets.root`` is a falling
     spectrum with a background and systematics. Each holds ``data``, ``matrix``, the simulation's
     ``truth`` and ``reco``, and ``expected``, the right answer. ``analysis.yaml`` unfolds them all.
+
+    With `trees`, the folder ``zjet`` gets the events of a Z+jet measurement, and ``zjet.yaml``,
+    which takes them to figures and a HEPData record.
     """
     contents = [_histograms(simple_example(seed)), _histograms(complex_example(seed)), _jets(seed)]
-    make_folder(folder)
     paths = [Path(folder, name) for name in NAMES]
+    if trees:
+        paths += [Path(folder, "zjet", name) for name in (*zjet.NAMES, "zjet.yaml")]
     for path in paths:
+        make_folder(path.parent)
         check_target(path, overwrite)
     for path, histograms in zip(paths, contents, strict=False):
         write_root(path, histograms, overwrite=overwrite)
-    with replacing(paths[-1], overwrite) as draft:
-        draft.write_bytes(files("idsunfold.examples").joinpath("analysis.yaml").read_bytes())
+    if trees:
+        zjet.write_zjet(Path(folder, "zjet"), seed, overwrite)
+    for path in paths:
+        if path.suffix == ".yaml":
+            with replacing(path, overwrite) as draft:
+                draft.write_bytes(files("idsunfold.examples").joinpath(path.name).read_bytes())
     return paths
 
 

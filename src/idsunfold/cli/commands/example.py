@@ -5,16 +5,17 @@ from typing import Annotated
 
 import typer
 
-from idsunfold.cli.options import Force, Seed
+from idsunfold.cli.options import Force, Seed, option
 
 
 def example(
     folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path(),
     seed: Seed = 0,
+    trees: Annotated[bool, option("Also write a Z+jet measurement from trees, into zjet/.")] = True,
     force: Force = False,
 ) -> None:
-    """Write example ROOT files, and an analysis file that unfolds them."""
+    """Write example ROOT files, and analysis files that unfold them."""
     import idsunfold as ids
 
-    for path in ids.write_examples(folder, seed=seed, overwrite=force):
+    for path in ids.write_examples(folder, seed=seed, trees=trees, overwrite=force):
         print(path)

@@ -1,0 +1,94 @@
+"""The example from trees gives the truth, and all that a paper needs."""
+
+import tarfile
+import warnings
+
+import numpy as np
+import pytest
+import uproot
+import yaml
+from hepdata_validator.full_submission_validator import FullSubmissionValidator
+
+import idsunfold as ids
+from idsunfold.examples import zjet
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    analysis = ids.write_examples(tmp_path_factory.mktemp("example"), trees=True)[-1]
+    # The tutorial draws the figures of both results.
+    analysis.write_text(analysis.read_text().replace("[combined, ratio]", "ratio"))
+    return analysis.parent, ids.run_analysis(analysis)
+
+
+def test_the_cross_sections_are_the_generated_ones(example):
+    _, results = example
+    assert list(results) == ["jets_ee", "jets_mumu", "combined", "ratio"]
+    for result in results.values():
+        assert not result.warnings
+        assert result.chi2("Truth").p_value > 0.01
+    # The systematics are wide enough to hide a wrong luminosity, efficiency or background.
+    combined, truth = results["combined"], zjet.cross_section(zjet.NATURE).values().ravel()
+    covariance = sum(
+        part
+        for source, part in combined.covariances.items()
+        if not source.startswith("systematic/") or source == "systematic/method"
+    )
+    miss, weights = combined.values.ravel() - truth, np.linalg.solve(covariance, truth)
+    assert np.abs(miss / np.sqrt(covariance.diagonal())).max() < 3.5
+    assert abs(weights @ miss) / np.sqrt(weights @ truth) < 3
+    assert weights @ truth > 0.01**-2
+
+
+def test_the_closed_form_is_what_is_generated(example):
+    folder, _ = example
+    source, (process, _) = folder / "signal_2017.root", zjet.SIMULATED["signal"]
+    counts = ids.fill_hist(
+        source,
+        ["gen_pt", "abs(gen_y)"],
+        bins=[zjet.PT_EDGES, zjet.Y_EDGES],
+        cut="abs(gen_mass - 91) < 20",
+    ).values()
+    with uproot.open(source) as file:
+        luminosity = file["events"].num_entries / process.cross_section
+    areas = np.outer(np.diff(zjet.PT_EDGES), np.diff(zjet.Y_EDGES))
+    expected = 2 * luminosity * areas * zjet.cross_section(process).values()
+    assert np.abs((counts - expected) / np.sqrt(expected)).max() < 3.5
+
+
+def test_the_paper_has_what_the_file_says(example):
+    folder, _ = example
+    assert (folder / "figures/ratio_spectrum.pdf").read_bytes().startswith(b"%PDF")
+    assert "<img" in (folder / "report.html").read_text("utf-8")
+    assert "electrons over that with muons" in (folder / "tables.tex").read_text("utf-8")
+    validator = FullSubmissionValidator()
+    with warnings.catch_warnings():
+        # The validator leaves files open, and unpacks archives without a filter.
+        warnings.simplefilter("ignore")
+        assert validator.validate(archive=str(folder / "hepdata.tar.gz"))
+    with tarfile.open(folder / "hepdata.tar.gz") as record:
+        _, table, *_ = yaml.safe_load_all(record.extractfile("submission/submission.yaml"))
+    assert {keyword["name"]: keyword["values"] for keyword in table["keywords"]} == {
+        "cmenergies": [13000],
+        "reactions": ["P P --> Z0 JET X"],
+        "observables": ["SIG/SIG"],
+        "phrases": ["Jet Production", "Z Production"],
+    }
+
+
+OUTPUTS = ["results.root", "figures", "report.html", "hepdata.tar.gz", "tables.tex"]
+
+
+@pytest.mark.parametrize("kept", OUTPUTS)
+def test_each_output_needs_force_to_be_replaced(example, command, reads, kept):
+    folder, _ = example
+    text = (folder / "zjet.yaml").read_text()
+    for name in set(OUTPUTS) - {kept}:
+        text = text.replace(f": {name}", f": new_{name}")
+    # The systematics would only take time.
+    start, paper = text.partition("    systematics:")[0], text.partition("paper:")[2]
+    (folder / "again.yaml").write_text(f"{start}results: {{ratio: jets_ee}}\npaper:{paper}")
+    status, _, errors = command("run", folder / "again.yaml")
+    assert (status, reads) == (1, [])
+    assert kept in errors
+    assert "already exists" in " ".join(errors.split())

@@ -1,13 +1,12 @@
 import csv
 import json
-import warnings
 
 import hist
 import numpy as np
 import pytest
 import yaml
 from helpers import assert_close, histogram, quiet, toy
-from hepdata_validator.full_submission_validator import FullSubmissionValidator
+from hepdata_validation import assert_accepted
 
 import idsunfold as ids
 
@@ -45,16 +44,6 @@ OTHERS = {
     "three axes": unfolded(*[hist.axis.Regular(2, 0, 1) for _ in range(3)]),
     "shape": RESULT.normalized().rebin(CASE.edges[::2]),
 }
-
-
-def assert_accepted(**where):
-    validator = FullSubmissionValidator()
-    with warnings.catch_warnings():
-        # The validator leaves files open, and unpacks archives without a filter.
-        warnings.simplefilter("ignore", ResourceWarning)
-        warnings.filterwarnings("ignore", "Python 3.14 will", DeprecationWarning)
-        valid = validator.validate(**where)
-    assert valid, {f: [m.message for m in ms] for f, ms in validator.get_messages().items()}
 
 
 def test_hepdata_holds_signed_errors_the_covariance_and_the_response(tmp_path, monkeypatch):

@@ -2,9 +2,14 @@ import shutil
 from html.parser import HTMLParser
 
 import hist
+import matplotlib
+import pytest
+from double_differential import channel, combination
 from helpers import histogram, quiet, toy
 
 import idsunfold as ids
+from idsunfold.plot.saving import drawn
+from idsunfold.publish.figures import experiment_of, write_figures
 
 HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(2)>{{ 7*7 }}"
 
@@ -23,7 +28,8 @@ class Page(HTMLParser):
 
 
 def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
-    case, axis = toy(), hist.axis.Variable(toy().edges, label=HOSTILE)
+    case = toy(bins=4)
+    axis = hist.axis.Variable(case.edges, label=HOSTILE)
     data, response = histogram(case.data, axis), ids.Response(histogram(case.matrix, axis, axis))
     options = {"backgrounds": {HOSTILE: data * 0.1}, "systematics": {HOSTILE: ids.Luminosity(0.02)}}
     results = {
@@ -64,10 +70,49 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
 
 
 def test_a_replaced_report_takes_its_figures_and_no_others(tmp_path):
-    result, figures = quiet(ids.unfold, *toy(bins=3).inputs, ids.Bayes(), toys=0), tmp_path / "pdf"
+    # A computed result without errors has a single figure, which is all that this needs.
+    result = -quiet(ids.unfold, *toy(bins=3).inputs, ids.Bayes(), toys=0)
+    figures = tmp_path / "pdf"
     options = {"figures": figures, "checks": False, "overwrite": True}
     ids.write_report({"old": result}, tmp_path / "a.html", **options)
     ids.write_report({"other": result}, tmp_path / "b.html", **options)
     shutil.copy(figures / "old_spectrum.pdf", figures / "mine_spectrum.pdf")
     ids.write_report({"new": result}, tmp_path / "a.html", **options)
     assert {file.name.partition("_")[0] for file in figures.iterdir()} == {"new", "other", "mine"}
+
+
+def test_a_combination_is_reported_with_its_predictions_and_groups(tmp_path):
+    combined = combination().project("pt")
+    ids.write_report(combined, tmp_path / "report.html")
+    text = Page(tmp_path / "report.html").text
+    chi2, ndf, p_value = combined.chi2("NLO")
+    assert f"NLO{chi2:.4g}{ndf}{p_value:.3g}" in text
+    assert "systematic/JESjes_a, jes_b" in text
+    assert "consistency" in text
+    assert text.count("refolding") == 2
+
+
+@pytest.mark.parametrize("experiment", ["CMS", "atlas", "LHCb", "ALICE", "Belle II $"])
+def test_the_label_is_on_the_page_and_clear_of_the_legend(experiment):
+    look = experiment_of(experiment, "Work in progress", "302 /pb", "5.02TeV")
+    with look.style():
+        figure = drawn(channel(1).project("pt").plot, (1, 1), look)
+        (ax,) = figure.axes
+        boxes = [text.get_window_extent() for text in ax.texts]
+        assert all(figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1) for box in boxes)
+        assert not ax.get_legend().get_window_extent().count_overlaps(boxes)
+    words = " ".join(text.get_text() for text in ax.texts).lower().replace("\\$", "$")
+    assert all(w in words for w in (experiment.lower(), "work in progress", "302 pb", "5.02 tev"))
+
+
+def test_the_style_is_in_the_figures_and_not_left_behind(command, tmp_path):
+    result, before = -quiet(ids.unfold, *toy(bins=3).inputs, toys=0), dict(matplotlib.rcParams)
+    ids.write_root(tmp_path / "out.root", result)
+    where = (tmp_path / "out.root", "-o", tmp_path / "a.html", "--figures", tmp_path)
+    assert "with its unit" in command("report", *where, "--energy", 13)[2]
+    assert "with its unit" in command("report", *where, "--luminosity", "138 fb")[2]
+    assert command("report", *where, "--experiment", "LHCb", "--energy", "13 TeV")[0] == 0
+    (written,) = write_figures({"a": result}, tmp_path, experiment="CMS")
+    assert b"Termes" in (tmp_path / "spectrum.pdf").read_bytes()
+    assert b"Heros" in written.read_bytes()
+    assert dict(matplotlib.rcParams) == before

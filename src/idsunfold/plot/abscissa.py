@@ -23,8 +23,6 @@ class Abscissa:
     binning: Binning
     #: Where those bins are in the arrays to be drawn, which may hold flow bins or other slices too.
     bins: Indices
-    #: "Truth" or "Reco".
-    side: str
     edges: Array
     title: str
     #: What contents are divided by, if they are.
@@ -45,12 +43,12 @@ class Abscissa:
         if binning.ndim > 1:
             named = f" ({' × '.join(titles)})" if all(titles) else ""
             edges = np.arange(binning.size() + 1.0)
-            return cls(binning, bins, side, edges, f"{side} bin{named}", divisor)
+            return cls(binning, bins, edges, f"{side} bin{named}", divisor)
         edges = np.array(binning.axes[0].edges)
         bounded = edges[np.isfinite(edges)]
         step = np.diff(bounded).max(initial=0.0) or 1.0
         edges = np.clip(edges, bounded[0] - step, bounded[-1] + step)
-        return cls(binning, bins, side, edges, titles[0] or f"{side} value", divisor)
+        return cls(binning, bins, edges, titles[0] or f"{side} value", divisor)
 
     @property
     def is_logarithmic(self) -> bool:

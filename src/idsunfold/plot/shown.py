@@ -115,7 +115,11 @@ class Shown:
                 artists[f"{name}, band"] = abscissa.between(
                     ax, *ends, color=style["color"], alpha=0.25, zorder=1
                 )
-            artists[name] = abscissa.steps(ax, abscissa.shown(curve.values), **style)
+            heights = abscissa.shown(curve.values)
+            if ax.get_yscale() == "log":
+                # Or a line would drop from there through all that lies below.
+                heights = np.where(heights > 0, heights, np.nan)
+            artists[name] = abscissa.steps(ax, heights, **style)
         return artists
 
     def entries(self, artists: Mapping[str, Any]) -> dict[str, Any]:

@@ -105,13 +105,16 @@ class Slices:
         """The size of their figure over the style's, with that many panels for each slice."""
         rows, columns = self.grid
         width, height = rcParams["figure.figsize"]
-        across = max(0.2 + 0.48 * columns, 1)
-        tall = 0.5 if levels == 1 else 0.62
-        return across, (0.14 + tall * rows * (1.2 if rows == 1 else 0.85)) * width / height
+        # Small type gets small panels, or it could not be read when the figure is fitted to a page.
+        letters = 20 if columns <= 3 else 16
+        share = min(0.48, letters * font_points("xtick.labelsize") / 72 / width)
+        tall = (1.05 if levels == 1 else 1.3) * (1.2 if rows == 1 else 0.85)
+        return max(share * (columns + 0.4), 1), share * (0.3 + tall * rows) * width / height
 
     def abscissas(self, whole: Abscissa) -> list[Abscissa]:
         """For each slice, one that picks its bins from arrays over the whole binning."""
-        own = Abscissa.of(Binning((self.axis,)), False, whole.side)
+        own = Abscissa.of(Binning((self.axis,)), False, "")
+        own = replace(own, title=display(self.axis.label) or axis_name(self.along, self.axis))
         return [
             replace(
                 own,

@@ -61,7 +61,9 @@ def error_of(source: str, uncertainty: Uncertainty) -> Error:
 
 def origin(result: Result) -> str:
     """How it was made, as the end of a sentence."""
-    methods = dict.fromkeys(each.method.brief() for each in result.unfoldings.values())
+    methods = dict.fromkeys(
+        each.method.brief().removesuffix("()") for each in result.unfoldings.values()
+    )
     text, spectrum = f"unfolded with {' and '.join(methods)}", spectrum_of(result)
     steps = spectrum.quantity.steps
     if spectrum.formula is not None:

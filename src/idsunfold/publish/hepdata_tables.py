@@ -63,7 +63,7 @@ class Tables:
 
     def _values(self) -> Any:
         spectrum, digits = self._spectrum, self._record.digits
-        text = f"{spectrum.quantity_name.tex_name}, {origin(self._result)}."
+        text = f"{spectrum.quantity_name.tex_name}, {as_tex(origin(self._result))}."
         if spectrum.uncertainties:
             text += ' Errors that are not named "systematic" are statistical.'
         table = self._table("unfolded", text)

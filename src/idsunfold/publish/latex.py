@@ -9,6 +9,7 @@ from idsunfold.core.arrays import Array, Indices, quotient
 from idsunfold.plot.ranges import is_away_from_zero
 from idsunfold.plot.shares import source_name
 from idsunfold.plot.shown import statistical_errors
+from idsunfold.plot.slicing import best_axis
 from idsunfold.plot.text import name_and_unit
 from idsunfold.publish import rounding
 from idsunfold.publish.columns import AxisColumn, axis_columns
@@ -20,9 +21,11 @@ from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 
 #: What fits on a page. A larger table continues in another.
-MAX_ROWS = 36
+MAX_ROWS = 32
 #: In letters, for the columns' headings and numbers together.
-MAX_WIDTH = 78
+MAX_WIDTH = 84
+#: A longer heading is broken between its words.
+MAX_HEADING = 12
 
 #: A heading and its cells.
 Column = tuple[str, list[str]]
@@ -53,6 +56,20 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
     scale = [("Factor", [f"$10^{{{n}}}$" if n else "1" for n in powers])] if powers.any() else []
     note = " Each row is to be multiplied by its factor." if scale else ""
 
+    along = best_axis(spectrum.binning)
+    order = np.arange(len(values))
+    if along is not None:
+        order = np.moveaxis(order.reshape(result.values.shape), along, -1).ravel()
+        bins.append(bins.pop(along))
+
+    def tables(caption: str, leading: list[Column], columns: list[Column]) -> Iterator[str]:
+        """With the rows slice by slice."""
+        leading, columns = (
+            [(title, [cells[n] for n in order]) for title, cells in part]
+            for part in (leading, columns)
+        )
+        return _split(caption, leading, columns)
+
     def cells(numbers: Array) -> list[str]:
         return list(map(_number, np.ravel(numbers), places, powers))
 
@@ -61,7 +78,8 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
         statistical = statistical_errors(spectrum)
         systematic = np.sqrt(np.maximum(errors**2 - statistical**2, 0))
         parts = {"Stat.": statistical, "Syst.": systematic, "Total": errors}
-        columns += [(title, [rf"$\pm {c}$" for c in cells(part)]) for title, part in parts.items()]
+        for title, part in parts.items():
+            columns.append((title, list(map(_error, part, places, powers))))
     for title, prediction in spectrum.predictions.items():
         rows = zip(*map(cells, (prediction.values, *prediction.band)), strict=True)
         with_band = bool(prediction.uncertainties)
@@ -72,17 +90,17 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
             )
         )
     caption = f"{latex(record.descriptions[name])} {subject}{unit}.{note}"
-    yield from _split(caption.strip(), bins + scale, columns)
+    yield from tables(caption.strip(), bins + scale, columns)
 
     sources = {
         latex(source_name(s)): np.sqrt(u.variances) for s, u in grouped_sources(spectrum).items()
     }
     if sources and is_away_from_zero(values, errors):
         shares = [(title, _percent(sizes, values)) for title, sizes in sources.items()]
-        yield from _split(f"{subject}. Uncertainties by source, in percent.", bins, shares)
+        yield from tables(f"{subject}. Uncertainties by source, in percent.", bins, shares)
     elif sources:
         sizes = [(title, [f"${c}$" for c in cells(part)]) for title, part in sources.items()]
-        yield from _split(f"{subject}{unit}. Uncertainties by source.{note}", bins + scale, sizes)
+        yield from tables(f"{subject}{unit}. Uncertainties by source.{note}", bins + scale, sizes)
     if spectrum.predictions:
         yield from _agreement(subject, spectrum)
 
@@ -113,6 +131,12 @@ def _powers(sizes: Array, places: Indices) -> Indices:
 def _number(value: float, place: int, power: int) -> str:
     rounded = round(float(value), -int(place)) / 10.0**power
     return f"{rounded + 0.0:.{max(power - place, 0)}f}"
+
+
+def _error(size: float, place: int, power: int) -> str:
+    if 0 < size < 0.5 * 10.0**place:
+        return f"$<{_number(10.0**place, place, power)}$"
+    return rf"$\pm {_number(size, place, power)}$"
 
 
 def _percent(sizes: Array, values: Array) -> list[str]:
@@ -160,7 +184,7 @@ def _split(caption: str, leading: list[Column], columns: list[Column]) -> Iterat
                 rf"\caption{{{caption}{'' if is_first else ' (Continued.)'}}}",
                 rf"\begin{{tabular}}{{{'c' * len(leading)}{'r' * len(group)}}}",
                 r"\hline",
-                " & ".join(headings) + r" \\",
+                " & ".join(map(_stacked, headings)) + r" \\",
                 r"\hline",
                 *(" & ".join(row) + r" \\" for row in rows[start : start + MAX_ROWS]),
                 r"\hline",
@@ -170,10 +194,30 @@ def _split(caption: str, leading: list[Column], columns: list[Column]) -> Iterat
             yield "\n".join(lines) + "\n"
 
 
+def _lines(heading: str) -> list[str]:
+    lines: list[str] = []
+    # A formula is one word, whatever spaces it has.
+    for word in re.findall(r"(?:\\.|\$(?:\\.|[^$\\])*\$|\S)+", heading):
+        if lines and _letters(f"{lines[-1]} {word}") <= MAX_HEADING:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return lines
+
+
+def _stacked(heading: str) -> str:
+    lines = _lines(heading)
+    if len(lines) <= 1:
+        return heading
+    rows = r" \\ ".join(f"{{{line}}}" for line in lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}c@{{}}}}{rows}\end{{tabular}}"
+
+
 def _width(column: Column) -> int:
-    """Roughly, in letters: a command prints one, and a superscript stands over a subscript."""
     heading, cells = column
-    shown = (
-        re.sub(r"\\[A-Za-z]+", "x", re.sub(r"\^\{[^}]*\}|[${}_]", "", c)) for c in [heading, *cells]
-    )
-    return max(map(len, shown)) + 3
+    return max(map(_letters, [*_lines(heading), *cells])) + 3
+
+
+def _letters(text: str) -> int:
+    """Roughly: a command prints one, and a superscript stands over a subscript."""
+    return len(re.sub(r"\^\{[^}]*\}|[${}_]", "", re.sub(r"\\[A-Za-z]+", "x", text)))

@@ -57,7 +57,7 @@ def latex(text: str) -> str:
     parts = [_escaped(words[0])]
     for formula, after in zip(formulas, words[1:], strict=True):
         parts += [
-            re.sub(r"[^\0-\x7f]", lambda c: rf"\mbox{{{_escaped(c[0])}}}", formula),
+            re.sub(r"[^\0-\x7f]", lambda c: rf"{{\mbox{{{_escaped(c[0])}}}}}", formula),
             _escaped(after),
         ]
     return "".join(parts)

@@ -20,6 +20,7 @@ METHODS = [
     *(ids.SVD(k=k) for k in (1, 2, 7, 18)),
     ids.SVD(k=5, prior="flat"),
     *(ids.Tikhonov(tau=tau) for tau in (1e-8, 1e-2, 1e4)),
+    ids.Tikhonov(tau=1e-9, likelihood="poisson"),
     ids.Tikhonov(tau=1e-2, area_constraint=True, likelihood="poisson"),
 ]
 

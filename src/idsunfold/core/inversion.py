@@ -43,7 +43,7 @@ def solve(problem: Problem, likelihood: str, *, details: bool = False) -> Soluti
             system,
             np.zeros((0, origin.shape[1])),
             origin,
-            lambda part, _: _fitted(part, fit, toys=True)[0],
+            lambda part, _, kind: _fitted(part, kind, toys=True)[0],
             likelihood=fit,
         )
         return Solution(system.spread(spectra))

@@ -5,12 +5,13 @@ proves its precision first, and a batch that fails is decomposed like the nomina
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas
 
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.least_squares import System, applied
+from idsunfold.core.least_squares import MAX_CONDITION, System, applied
 
 #: The largest error of a known solution. One refinement then leaves about its square.
 MAX_ERROR = 1e-4
@@ -28,22 +29,38 @@ class Penalty:
     """The rows of L, for the term ``|L·x|²``."""
 
     def __init__(self, rows: Array) -> None:
-        self.rows, self.square = rows, rows.T @ rows
+        square = rows.T @ rows
+        # It has only a few diagonals, so just its filled places are kept.
+        self.rows, self.places = rows, np.nonzero(square)
+        self.square = square[self.places]
 
     def gradient(self, vectors: Array) -> Array:
         """``Lᵀ·L·x``, without the rounding of `square`."""
         return np.asarray(vectors @ self.rows.T @ self.rows)
 
 
-class NormalEquations:
+class _Factorized:
+    """Solves ``Uᵀ·U·x = b`` for a batch of upper triangles U."""
+
+    def __init__(self, triangles: Array) -> None:
+        self._triangles = triangles
+
+    def solve(self, vectors: Array) -> Array:
+        pairs = zip(self._triangles, vectors, strict=True)
+        return np.array([blas.dtrsv(upper, blas.dtrsv(upper, b, trans=1)) for upper, b in pairs])
+
+
+class NormalEquations(_Factorized):
     """``(Dᵀ·D + strength·Lᵀ·L)·x = b``, for a batch of designs D and a column of strengths."""
 
-    def __init__(self, design: Array, penalty: Penalty, strengths: Array) -> None:
+    def __init__(self, design: Array, penalty: Penalty, strengths: Array | float = 1.0) -> None:
         self._design, self._penalty, self._strengths = design, penalty, strengths
         normal = design.mT @ design
-        normal += strengths[..., None] * penalty.square
+        rows, columns = penalty.places
+        normal[:, rows, columns] += strengths * penalty.square
         try:
-            self._factors = np.linalg.cholesky(normal)
+            # Transposed, the factors are in the order of BLAS, and need no copy.
+            super().__init__(np.asarray(np.linalg.cholesky(normal), dtype=float).mT)
         except np.linalg.LinAlgError as error:
             raise ImpreciseError from error
         units = np.sqrt(normal.diagonal(axis1=1, axis2=2))
@@ -52,11 +69,6 @@ class NormalEquations:
         found = self.solve(self._product(known / units)) * units
         if not np.abs(found - known).max() < MAX_ERROR:
             raise ImpreciseError
-
-    def solve(self, vectors: Array) -> Array:
-        pairs = zip(self._factors, vectors, strict=True)
-        # The transposed factor is in LAPACK's order, and needs no copy.
-        return np.array([lapack.dpotrs(factor.T, vector)[0] for factor, vector in pairs])
 
     def refined(self, vectors: Array) -> Array:
         """`solve`, with most of its rounding taken out."""
@@ -68,13 +80,32 @@ class NormalEquations:
         return fitted + self._strengths * self._penalty.gradient(vectors)
 
 
+def _by_reflections(design: Array, penalty: Penalty) -> _Factorized:
+    """The same triangles from QR. They get what the data can see right, where Cholesky's fail."""
+    rows = np.broadcast_to(penalty.rows, (len(design), *penalty.rows.shape))
+    stacked = np.hstack([design, rows])
+    if stacked.shape[1] < stacked.shape[2]:
+        raise ImpreciseError
+    triangles = np.asarray(np.linalg.qr(stacked, mode="r"))
+    pivots = np.abs(triangles.diagonal(axis1=1, axis2=2))
+    if not (pivots * MAX_CONDITION > np.linalg.norm(triangles, axis=1)).all():
+        raise ImpreciseError
+    return _Factorized(triangles.mT.copy().mT)
+
+
 class _Fit:
     """The minimum of ``χ² + |L(x − origin)|²``, which follows the weights of a Poisson fit."""
 
-    def __init__(self, penalty: Penalty, origin: Array, area_constraint: bool) -> None:
+    def __init__(
+        self,
+        factorize: Callable[[Array, Penalty], _Factorized],
+        penalty: Penalty,
+        origin: Array,
+        area_constraint: bool,
+    ) -> None:
         self._penalty, self._origin, self._area_constraint = penalty, origin, area_constraint
-        self._spectra = origin
-        self._factorized: tuple[Array, NormalEquations] | None = None
+        self._factorize, self._spectra = factorize, origin
+        self._factorized: tuple[Array, _Factorized] | None = None
 
     def improved(self, system: System) -> Array:
         """One Newton step."""
@@ -91,12 +122,12 @@ class _Fit:
         self._spectra = spectra
         return spectra
 
-    def _equations(self, system: System) -> NormalEquations:
+    def _equations(self, system: System) -> _Factorized:
         if self._factorized is not None:
             scales, equations = self._factorized
             if np.abs(quotient(system.scales, scales, 1.0) - 1).max() < STALE:
                 return equations
-        equations = NormalEquations(system.design, self._penalty, np.ones((1, 1)))
+        equations = self._factorize(system.design, self._penalty)
         self._factorized = system.scales, equations
         return equations
 
@@ -119,25 +150,35 @@ def fit_each(
     system: System,
     penalty: Array,
     origin: Array,
-    decomposed: Callable[[System, Array], Array],
+    decomposed: Callable[[System, Array, str], Array],
     *,
     likelihood: str,
     area_constraint: bool = False,
 ) -> Array:
-    """The fit for each member. `decomposed` is the slow way to it, from a system and its origin."""
+    """The fit for each member. `decomposed` is the slow way, from system, origin and likelihood."""
     squared = Penalty(penalty)
     origin = np.broadcast_to(origin, (system.problem.size, origin.shape[1]))
 
+    def quickly(part: System, start: Array) -> Array:
+        fit = _Fit(NormalEquations, squared, start, area_constraint)
+        if likelihood == "poisson":
+            part = part.for_poisson(fit.improved)[0]
+        else:
+            fit.improved(part)
+        # The last step takes out the rounding of those before it.
+        return fit.improved(part)
+
     def solve(part: System, place: slice) -> Array:
-        fit = _Fit(squared, origin[place], area_constraint)
-        try:
-            if likelihood == "poisson":
-                part = part.for_poisson(fit.improved)[0]
-            else:
-                fit.improved(part)
-            # The last step takes out the rounding of those before it.
-            return fit.improved(part)
-        except ImpreciseError:
-            return decomposed(system.part(place), origin[place])
+        start = origin[place]
+        with suppress(ImpreciseError):
+            return quickly(part, start)
+        if likelihood == "poisson":
+            # The variances need only the folded fit, so a single decomposition at the end will do.
+            with suppress(ImpreciseError):
+                fit = _Fit(_by_reflections, squared, start, area_constraint)
+                weighted, settled = part.for_poisson(fit.improved)
+                if settled:
+                    return decomposed(weighted, start, "gaussian")
+        return decomposed(part, start, likelihood)
 
     return in_chunks(system, solve)

@@ -87,6 +87,8 @@ class _Toys:
         # With fewer reco than truth bins, toys reach components that the first matrix lacks.
         right = np.linalg.svd(first, full_matrices=len(first) < first.shape[1])[2]
         self._components = self._inverse @ right.T
+        #: How many of them it takes. That grows if a toy's τ has not converged.
+        self._count = 2 * max(k, free) + 8
 
     def __call__(self, system: System, _: slice) -> Array:
         try:
@@ -110,19 +112,21 @@ class _Toys:
 
     def _tau(self, design: Array) -> tuple[Array, Array]:
         """A column of τ, and the design's square in as many components as that took."""
-        count, most = 2 * max(self._k, self._free) + 8, design.shape[2]
         while True:
+            most = design.shape[2]
+            # Near that, all components are cheaper than most of them and a check.
+            count = most if self._count > 0.75 * most else self._count
             seen = design @ self._components[:, :count]
             squares, fewer = seen.mT @ seen, 3 * count // 4
             tau = np.linalg.eigvalsh(squares)[:, -self._k]
             if not (tau > (1e4 * LOST) ** 2 * squares[:, 0, 0]).all():
                 raise ImpreciseError
-            if count >= most:
+            if count == most:
                 return tau[:, None], squares
             rough = np.linalg.eigvalsh(squares[:, :fewer, :fewer])[:, -self._k]
             if (np.abs(rough / tau - 1) < TAU_PRECISION).all():
                 return tau[:, None], squares
-            count *= 2
+            self._count = 3 * count // 2
 
 
 def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution:

@@ -214,11 +214,16 @@ def solve(
         choice = Solution(np.zeros(0), decided={"tau": settings.tau})
     tau = choice.decided["tau"]
     if not details and has_own_designs(system, settings.likelihood):
+
+        def decomposed(part: System, start: Array, likelihood: str) -> Array:
+            asked = settings._replace(likelihood=likelihood)
+            return _fitted(part, tau * rows, start, asked, toys=True)[0]
+
         spectra = fit_each(
             system,
             tau * rows,
             origin,
-            lambda part, start: _fitted(part, tau * rows, start, settings, toys=True)[0],
+            decomposed,
             likelihood=settings.likelihood,
             area_constraint=settings.area_constraint,
         )

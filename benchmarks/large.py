@@ -15,16 +15,20 @@ import idsunfold as ids
 BINS, WIDTH = 5000, 50
 
 
-def main(toys):
-    rng, axis = np.random.default_rng(0), hist.axis.Regular(BINS, 0, BINS)
-    truth = np.repeat(np.arange(BINS), WIDTH)
-    offset = np.tile(np.arange(WIDTH) - WIDTH // 2, BINS)
+def banded(bins):
+    """Data and a matrix with a resolution of 7 bins. The data's slope is not the simulation's."""
+    rng, axis = np.random.default_rng(0), hist.axis.Regular(bins, 0, bins)
+    truth = np.repeat(np.arange(bins), WIDTH)
+    offset = np.tile(np.arange(WIDTH) - WIDTH // 2, bins)
     counts = 1 + rng.poisson(400 * np.exp(-0.5 * (offset / 7) ** 2))
     matrix = hist.Hist(axis, axis).fill(truth + offset + 0.5, truth + 0.5, weight=counts)
     matrix = hist.Hist(axis, axis, data=matrix.values())
-    data = hist.Hist(
-        axis, data=rng.poisson(matrix.values().sum(axis=1) * np.linspace(0.1, 0.2, BINS))
-    )
+    data = rng.poisson(matrix.values().sum(axis=1) * np.linspace(0.1, 0.2, bins))
+    return hist.Hist(axis, data=data), matrix
+
+
+def main(toys):
+    data, matrix = banded(BINS)
     filled = np.count_nonzero(matrix.values()) / BINS**2
 
     start = time.perf_counter()

@@ -118,8 +118,6 @@ def main():
             f"{bins:4}  {iterations:10}  {ours:7.3f} s  {bare:12.3f} s  {stated:16.1f} s  "
             f"{stated / ours:7.0f}x  {target:5}x"
         )
-    general = seconds(ids.unfold, *problem(200), ids.IDS.general(), toys=TOYS, repeats=1)
-    print(f"IDS.general() at 200 bins: {general:.2f} s")
     for bins, toys in ((40, 100), (200, 5)):
         if find_spec("pyunfold"):
             taken = seconds(pyunfold, *problem(bins), 4, repeats=1)

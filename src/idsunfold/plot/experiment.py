@@ -70,7 +70,9 @@ class Experiment:
         letters = 1.4 * len(self.name) + len(self.status)
         if place == _ABOVE:
             letters += len(re.sub(r"\$[^$]*\$", "xx", conditions))
-        size = min(0.9 * font_points("axes.labelsize"), size_points(ax)[0] / (0.58 * letters + 4))
+        size = min(
+            max(0.9 * font_points("axes.labelsize"), 11), size_points(ax)[0] / (0.58 * letters + 4)
+        )
         options = {
             "ax": ax,
             "loc": place,

@@ -1,7 +1,7 @@
 """LaTeX tables of the values, the uncertainties by source, and the predictions' χ²."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -80,17 +80,9 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
         parts = {"Stat.": statistical, "Syst.": systematic, "Total": errors}
         for title, part in parts.items():
             columns.append((title, list(map(_error, part, places, powers))))
-    for title, prediction in spectrum.predictions.items():
-        rows = zip(*map(cells, (prediction.values, *prediction.band)), strict=True)
-        with_band = bool(prediction.uncertainties)
-        columns.append(
-            (
-                latex(title),
-                [f"${v}_{{-{d}}}^{{+{u}}}$" if with_band else f"${v}$" for v, d, u in rows],
-            )
-        )
-    caption = f"{latex(record.descriptions[name])} {subject}{unit}.{note}"
-    yield from tables(caption.strip(), bins + scale, columns)
+    description = latex(record.descriptions[name])
+    caption = f"{description} Values of {latex(quantity.tex_name)}" if description else subject
+    yield from tables(f"{caption}{unit}.{note}", bins + scale, columns)
 
     sources = {
         latex(source_name(s)): np.sqrt(u.variances) for s, u in grouped_sources(spectrum).items()
@@ -102,7 +94,16 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
         sizes = [(title, [f"${c}$" for c in cells(part)]) for title, part in sources.items()]
         yield from tables(f"{subject}{unit}. Uncertainties by source.{note}", bins + scale, sizes)
     if spectrum.predictions:
+        curves = [(latex(n), _with_band(p, cells)) for n, p in spectrum.predictions.items()]
+        yield from tables(f"{subject}{unit}. Predictions.{note}", bins + scale, curves)
         yield from _agreement(subject, spectrum)
+
+
+def _with_band(prediction: Spectrum, cells: Callable[[Array], list[str]]) -> list[str]:
+    if not prediction.uncertainties:
+        return [f"${value}$" for value in cells(prediction.values)]
+    rows = zip(*map(cells, (prediction.values, *prediction.band)), strict=True)
+    return [f"${value}_{{-{down}}}^{{+{up}}}$" for value, down, up in rows]
 
 
 def _agreement(subject: str, spectrum: Spectrum) -> Iterator[str]:

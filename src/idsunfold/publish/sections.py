@@ -10,6 +10,7 @@ from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.results.grouping import grouped_sources, groups_of
+from idsunfold.results.naming import axis_names
 from idsunfold.results.result import Result, is_composite, provenance_of, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.summary import refolds_well, summarize
@@ -66,9 +67,12 @@ class Section:
 
     def tables(self) -> dict[str, Markup]:
         summary = summarize(spectrum_of(self.result), record_of(self.result))
+        binning = spectrum_of(self.result).binning
+        axes = " × ".join(map(str, axis_names(binning)))
+        header = ["bin", axes, str(self.result.quantity), *summary.header[3:]]
         tables = {
             "Predictions": summary.sequel or Summary(""),
-            "Values": replace(summary, facts=(), warnings=(), sequel=None),
+            "Values": replace(summary, header=header, facts=(), warnings=(), sequel=None),
             "Uncertainties": _uncertainties(spectrum_of(self.result)),
             "Settings": Summary("", summary.facts),
             "Inputs": Summary(

@@ -18,7 +18,7 @@ from idsunfold.plot.canvas import (
     size_points,
 )
 from idsunfold.plot.ranges import is_wide
-from idsunfold.plot.slicing import Sheet
+from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.checks import Checks

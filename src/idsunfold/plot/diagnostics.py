@@ -27,7 +27,7 @@ from idsunfold.plot.ranges import (
     spectrum_limits,
     symmetric_limits,
 )
-from idsunfold.plot.slicing import Sheet
+from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.spectra import WITH_RATIO
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.text.tables import number

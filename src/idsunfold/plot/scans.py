@@ -22,7 +22,7 @@ from idsunfold.plot.canvas import (
 )
 from idsunfold.plot.diagnostics import curve
 from idsunfold.plot.ranges import plain_logarithmic
-from idsunfold.plot.slicing import Sheet
+from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan

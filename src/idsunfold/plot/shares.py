@@ -20,7 +20,8 @@ from idsunfold.plot.ranges import (
     plain_logarithmic,
     set_limits,
 )
-from idsunfold.plot.slicing import Sheet, Slices, counterpart
+from idsunfold.plot.sheet import Sheet
+from idsunfold.plot.slicing import Slices, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.overlap import overlap
 from idsunfold.response.response import Response

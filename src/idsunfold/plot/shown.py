@@ -171,5 +171,5 @@ def _agreement(row: Agreement) -> str:
     if row.chi2 is None or row.remarks:
         return ""
     chi2, ndf, p_value = row.chi2
-    chance = "< 0.001" if p_value < 0.001 else f"= {p_value:.2g}"
+    chance = "< 0.001" if p_value < 0.001 else f"= {p_value:#.2g}"
     return rf": $\chi^2$/ndf = {number(chi2, 3)}/{ndf}, $p$ {chance}"

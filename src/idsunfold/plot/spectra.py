@@ -17,8 +17,8 @@ from idsunfold.plot.ranges import (
     set_limits,
     symmetric_limits,
 )
+from idsunfold.plot.sheet import Frame, Sheet
 from idsunfold.plot.shown import Shown
-from idsunfold.plot.slicing import Frame, Sheet
 from idsunfold.results.result import Result
 
 WITH_RATIO = (3, 1.15)

@@ -120,7 +120,7 @@ def _agreement(subject: str, spectrum: Spectrum) -> Iterator[str]:
 
 
 def _p_value(value: float) -> str:
-    return "$<0.001$" if value < 0.001 else f"{value:.2g}"
+    return "$<0.001$" if value < 0.001 else f"{value:#.2g}"
 
 
 def _powers(sizes: Array, places: Indices) -> Indices:

@@ -202,6 +202,26 @@ def test_a_signal_of_several_parts_and_wildcards(analyse, trees):
     assert_same_response(response, expected)
 
 
+def test_a_slice_of_the_signal_may_hold_only_fakes(analyse, trees, tmp_path):
+    with uproot.recreate(tmp_path / "soft.root") as file:
+        file.mktree("events", {"pt": np.full(10, 5.0), "true_pt": np.full(10, -1.0)})
+    samples = "tree: events, signal: [{files: mc_a.root}, {files: soft.root, scale: 3}]"
+    response = analyse(ONE.format(samples, ""))["x"].response
+    alone = ids.fill_response(f"{trees}/mc_a.root:events", "pt", "true_pt", **BINS)
+    assert_close(response.fakes.values() - alone.fakes.values(), [30, *[0] * 7])
+
+
+def test_a_background_from_a_control_region(analyse, trees):
+    parts = "{files: data_a.root, from_data: yes, branches: {id: 24 - id}, scale: 0.1}"
+    parts += ", {files: top_a.root, branches: {id: 24 - id}, scale: -0.1}"
+    samples = f"tree: events, signal: mc_a.root, backgrounds: {{fake: [{parts}]}}"
+    fake = analyse(ONE.format(samples, "reco_cut: id == 11, weight: w"))["x"].backgrounds["fake"]
+    options = {"bins": BINS["reco_bins"], "cut": "id == 13"}
+    data = ids.fill_hist(f"{trees}/data_a.root:events", "pt", **options)
+    top = ids.fill_hist(f"{trees}/top_a.root:events", "pt", weight="w", **options)
+    assert_same_contents(fake, data * 0.1 + top * -0.1)
+
+
 def test_matched_objects(analyse, trees):
     response = analyse(ONE.format("signal: jets.root", "match: index"))["x"].response
     expected = ids.fill_response(trees / "jets.root", "pt", "true_pt", match="index", **BINS)

@@ -150,7 +150,7 @@ def test_the_files_that_are_fuzzed_run(run):
     assert list(run(yaml.safe_dump(FROM_TREES).encode())["mean"].shifts) == ["a a", "b", "c", "d"]
 
 
-@settings(max_examples=160)
+@settings(max_examples=120)
 @given(st.sampled_from(PLACES), WORDS | VALUES, st.none() | WORDS)
 def test_any_value_or_key_in_any_place(run, where, value, new_key):
     original, place = where

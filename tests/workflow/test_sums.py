@@ -1,5 +1,6 @@
 """Any input may be a sum of scaled histograms, and years of histograms add up likewise."""
 
+import numpy as np
 import pytest
 from helpers import assert_close, toy
 
@@ -50,6 +51,18 @@ def test_sums_of_scaled_histograms(run, response):
         assert_same(ours, expected.values(), expected.variances())
 
 
+def test_each_term_of_the_data_has_its_covariance(run, tmp_path):
+    edges = A["data"].axes[0].edges
+    first, second = (np.diag(own["data"].variances()) + 50 for own in (A, B))
+    ids.write_root(tmp_path / "c.root", {"a": (first, edges, edges), "b": (second, edges, edges)})
+    result = run("""
+    data: ["a.root:data", {source: "b.root:data", scale: 2}]
+    covariance: ["c.root:a", "c.root:b"]
+    response: a.root:whole
+    """)["x"]
+    assert_close(result.data.variances(), np.diag(first + 4 * second))
+
+
 YEARS = """
     file: "{year}.root"
     data: data
@@ -74,12 +87,8 @@ def test_years_of_histograms(run):
     assert_close(result.shifts["top b"][0], unfolded(0.1, 0.2) - result.values, 1e-9)
 
 
-@pytest.mark.parametrize("key", ["data", "whole", "top", "up"])
+@pytest.mark.parametrize("key", ["data: data", "response: whole", "top: top", "top: up"])
 def test_a_histogram_does_not_count_for_two_years(run, key):
+    text = YEARS.replace(key, key.replace(": ", ": a.root:")).replace(", uncorrelated: year", "")
     with pytest.raises(ids.UnfoldingError, match="years a and b would count the same events"):
-        run(
-            YEARS.replace(f": {key}", f": 'a.root:{key}'")
-            .replace("name: 'a.root:top'", "name: t")
-            .replace(", uncorrelated: year", ""),
-            "years: [a, b]",
-        )
+        run(text, "years: [a, b]")

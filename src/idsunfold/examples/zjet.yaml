@@ -71,7 +71,7 @@ paper:
   results: [combined, ratio] # without this, each channel also gets its figures and checks
   figures: figures
   report: report.html
-  hepdata: hepdata.tar.gz
+  hepdata: hepdata.tar.gz # needs: pip install hepdata_lib
   latex: tables.tex
   status: Example # with experiment: CMS, ATLAS, LHCb or ALICE, figures also get its style
   energy: 13 TeV

@@ -93,6 +93,27 @@ def test_what_cannot_be_judged_is_skipped():
     }
 
 
+def test_one_bad_bin_among_many_good_ones_is_found_and_named():
+    edges = np.arange(61.0)
+    folding, spike = smearing(edges, edges, 0.45), np.where(np.arange(60) == 41, 1.17, 1)
+    flat = ids.Response(histogram(1e8 * folding, edges, edges), truth=histogram([1e8] * 60, edges))
+    data = histogram(4e3 * folding @ spike, edges)
+    checks = ids.check(data, flat, ids.IDS(iterations=0), toys=400)
+    assert checks["closure, reweighted"].value < 1
+    assert checks["coverage"].value > 0.6
+    for name in ("closure, reweighted", "pulls", "coverage"):
+        assert checks[name].status == "fail"
+        assert "bin 41 [41, 42)" in checks[name].finding
+
+
+@pytest.mark.parametrize(("method", "closure"), [("auto", None), (ids.IDS(iterations=2), True)])
+def test_errors_with_the_methods_uncertainty_are_judged_whole(method, closure):
+    assert checked(1, ids.IDS(iterations=2), 1e5)["coverage"].status == "fail"
+    checks = checked(1, method, 1e5, closure=closure)
+    assert checks["coverage"].status != "fail"
+    assert checks["closure, reweighted"].status == "skip"
+
+
 def test_the_command(command):
     inputs = [
         "--data",

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import DATA, assert_close, assert_same_result, central, histogram, smearing, toy
+from helpers import DATA, assert_close, central, histogram, smearing, toy
 
 import idsunfold as ids
 from idsunfold.analysis.unfolder import Unfolder
@@ -90,7 +90,9 @@ def test_the_commands(command, tmp_path):
     ]
     assert command("unfold", *inputs, *options)[0] == 0
     result = ids.read_result(tmp_path / "out.root")
-    assert_same_result(result, ids.unfold(example.data, example.response, "auto", seed=3, toys=10))
+    auto = ids.unfold(example.data, example.response, "auto", seed=3, toys=10)
+    assert (result.method, result.notes) == (auto.method, auto.notes)
+    assert_close(result.covariance, auto.covariance)
     assert command("unfold", *inputs, *options, "--method", "bayes", "--force")[0] == 0
     result = ids.read_result(tmp_path / "out.root")
     tuning = ids.tune(example.data, example.response, ids.Bayes(), seed=3)

@@ -29,13 +29,16 @@ def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterat
         return laboratory.binning.listing(np.flatnonzero(bins), laboratory.flow)
 
     if "data" in result.covariances:
-        bias = np.abs(_quick_bias(laboratory, method, result))
-        if bias.max() > SUSPECT_BIAS:
-            worst = np.arange(len(bias)) == bias.argmax()
-            most = f", most of all in {listing(worst)}" if (bias > SUSPECT_BIAS).sum() > 1 else ""
+        pulls = _quick_bias(laboratory, method, result)
+        suspect = np.abs(_smoothed(laboratory, pulls)) > SUSPECT_BIAS
+        if suspect.any():
+            where = listing(suspect)
+            if suspect.sum() > 1:
+                worst = np.arange(len(pulls)) == np.abs(pulls * suspect).argmax()
+                where += f", most of all in {listing(worst)}"
             yield (
-                f"The bias is probably above the error in {listing(bias > SUSPECT_BIAS)}{most}: "
-                f"the result leans on the simulated spectrum, and the data differ. {_REMEDY}"
+                f"The bias is probably above the error in {where}: the result leans on the "
+                f"simulated spectrum, and the data differ. {_REMEDY}"
             )
     alike = _alike(laboratory)
     if alike.any():
@@ -58,14 +61,18 @@ def is_covered_by_closure(warning: str) -> bool:
 
 
 def _quick_bias(laboratory: Laboratory, method: Method, result: Result) -> Array:
-    """What folding the result and unfolding it again changes, in units of its errors.
-
-    That holds some of the data's noise. The noise alternates from bin to bin and a bias does not,
-    so it is smoothed, and the more so the more bins could show a large value by chance.
-    """
+    """What folding the result and unfolding it again changes, in units of its errors."""
     measurement, values = laboratory.measurement, result.values.reshape(1, -1)
     change = measurement.solve(method, measurement.simulation.fold(values)) - values
-    pulls = quotient(change[0] * laboratory.measurable, result.errors.ravel())
+    return quotient(change[0] * laboratory.measurable, result.errors.ravel())
+
+
+def _smoothed(laboratory: Laboratory, pulls: Array) -> Array:
+    """The data's noise in the quick bias alternates from bin to bin, and a real bias does not.
+
+    The more bins could show a large value by chance, the wider the smoothing.
+    """
+    measurement = laboratory.measurement
     widths = [
         np.clip((grid.size / 30) ** 0.5, 0.5, 2.5) if grid.ordered else 0.0
         for grid in measurement.grids

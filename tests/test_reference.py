@@ -33,9 +33,7 @@ def test_reference_case(case):
         assert_close(result.covariances["data"], expected, tolerance)
 
 
-@pytest.mark.parametrize(
-    "case", [c for c in VARIATIONS if "simulation_errors" not in c["settings"]]
-)
+@pytest.mark.parametrize("case", VARIATIONS)
 @pytest.mark.filterwarnings("ignore:The prior is zero in truth bin 40")
 def test_variation_of_the_paper(case):
     def source(key):

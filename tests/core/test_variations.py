@@ -18,6 +18,7 @@ CHANGES = [
     {"strategy": "merged"},
     {"lambda_n_first": 0},
     {"function": {"s": 5, "n": 4}},
+    {"simulation_errors": True},
 ]
 ALL = {name: value for change in CHANGES for name, value in change.items()}
 INPUTS = toy(simulated=60_000).inputs
@@ -101,7 +102,7 @@ def test_flags_keys_and_result_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ids.write_root("in.root", {"data": INPUTS[0], "response": INPUTS[1]})
     expected = ids.unfold(*INPUTS, ids.IDS(**ALL), toys=5)
-    flags = "--strategy merged --lambda-n-first 0 --function s=5,n=4"
+    flags = "--strategy merged --lambda-n-first 0 --function s=5,n=4 --simulation-errors"
     command = f"unfold --data in.root:data --response in.root:response --toys 5 -o out.root {flags}"
     assert CliRunner().invoke(app, command).exit_code == 0
     assert_same_result(ids.read_result("out.root"), expected)

@@ -11,6 +11,7 @@ from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.fit.grid import Grid
 from idsunfold.core.fit.reweighting import Observation, Reweighting, reweight
+from idsunfold.core.matrix import Matrix
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
@@ -100,12 +101,22 @@ class Measurement:
             ordered=tuple(grid.ordered for grid in self.grids),
             overlap=self.overlap,
             fake_bin=self.fake_bin,
-            simulation_variance=self.simulation.variances.reco_sums[0],
+            cell_variances=self._cell_variances,
             covariance=self._problem_covariance,
             noise=None if given else self.data.noise.scaled(self.data_factor),
             fitted_weights=fitted_weights,
             fitted_slopes=lambda: self.fit.gain * self.fit.weights,
         )
+
+    @cached
+    def _cell_variances(self) -> Matrix:
+        variances = self.simulation.variances
+        if not self.fake_bin:
+            return variances
+        fakes = self.simulation.reco.variances
+        if self.simulation.reco.kind == "counts":
+            fakes = np.maximum(fakes - variances.reco_sums[0], 0.0)
+        return variances.with_column(fakes[None])
 
     @cached
     def _problem_covariance(self) -> Array:

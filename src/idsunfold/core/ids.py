@@ -250,9 +250,9 @@ def _warnings(problem: Problem, parameters: Parameters, history: list[Step]) -> 
 
 def _small_simulation(problem: Problem, p: Parameters, history: list[Step]) -> Iterator[str]:
     filled = (problem.matrix.reco_sums[0] > 0) & (problem.sigma[0] > 0)
-    if p.simulation_errors or problem.simulation_variance is None or not filled.any():
+    if p.simulation_errors or problem.cell_variances is None or not filled.any():
         return
-    errors = history[-1].normalization.factor[0, 0] * np.sqrt(problem.simulation_variance)
+    errors = history[-1].normalization.factor[0, 0] * np.sqrt(problem.cell_variances.reco_sums[0])
     ratio = np.median(errors[filled] / problem.sigma[0, filled])
     if ratio <= 1.005:
         return
@@ -260,4 +260,14 @@ def _small_simulation(problem: Problem, p: Parameters, history: list[Step]) -> I
         f"The simulation's statistical error is {ratio:.2f} times the data's (median over bins). "
         "Simulate more events for a more precise result."
     )
+    thresholds = [p.lambda_l, p.lambda_n_first]
+    if len(history) > 1:
+        thresholds += [p.lambda_u, p.lambda_n]
+    # Errors matter only to a λ that is neither 0 nor infinite.
+    if any(0 < strength < np.inf for strength in thresholds):
+        warning += (
+            " The regularization sees only the data's error, so it takes fluctuations of the "
+            "simulation for real differences. With simulation_errors=True (--simulation-errors) "
+            "it sees both, though the result's errors may then grow."
+        )
     yield warning

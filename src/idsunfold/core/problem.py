@@ -33,8 +33,6 @@ class Problem:
     overlap: Overlap | None = None
     #: Whether one more truth bin, the last, holds the fakes.
     fake_bin: bool = False
-    #: (reco,), the nominal variance of the matched simulation, if it is known.
-    simulation_variance: Array | None = None
     #: The nominal variances of the matrix's cells, if they are known.
     cell_variances: Matrix | None = None
     #: The nominal statistical covariance of `data`: (reco, reco), or (reco,) if it is diagonal.

@@ -104,6 +104,8 @@ class Measurement:
             cell_variances=self._cell_variances,
             covariance=self._problem_covariance,
             noise=None if given else self.data.noise.scaled(self.data_factor),
+            subtraction_share=self.data.subtraction_share,
+            excluded_efficiency=self._excluded_efficiency,
             fitted_weights=fitted_weights,
             fitted_slopes=lambda: self.fit.gain * self.fit.weights,
         )
@@ -121,6 +123,20 @@ class Measurement:
     @cached
     def _problem_covariance(self) -> Array:
         return self.data.weighing(self.data_factor)
+
+    @cached
+    def _excluded_efficiency(self) -> Array | None:
+        """Excluded bins in which no event was seen still belong to a total, as in TUnfold.
+
+        Not so if more than the total's error is expected there: then the detector was off.
+        """
+        empty, original = self.data.excluded_empty, self.original
+        scale = quotient(self.subtracted.values.sum(), self.simulation.reco.values.sum())
+        expected = scale * original.reco.values[0, empty].sum()
+        if not empty.any() or expected**2 > self.subtracted.variances.sum():
+            return None
+        efficiency = quotient(original.matrix.back(1.0 * empty[None]), original.truth.values)[0]
+        return np.append(efficiency, 0.0) if self.fake_bin else efficiency
 
     @cached
     def fit(self) -> Reweighting:

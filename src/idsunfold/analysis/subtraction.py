@@ -23,6 +23,8 @@ class Subtraction:
     included: Mask
     #: The bins in which the data have no variance, mostly because no event was seen.
     blank: Mask
+    #: The excluded bins in which no event was seen.
+    excluded_empty: Mask
     #: What the data's bins of few events lack of their expectation.
     shortfall: Shortfall
     noise: CountingNoise
@@ -59,6 +61,7 @@ class Subtraction:
             covariance=covariance,
             included=included,
             blank=(data.variances == 0) | ~included,
+            excluded_empty=(data.variances == 0) & (data.values == 0) & ~included,
             shortfall=shortfall,
             noise=CountingNoise(weights, background, rest),
             normalization_errors=np.reshape(errors, (-1, len(included))),
@@ -90,11 +93,17 @@ class Subtraction:
     @property
     def leftovers(self) -> Array:
         """(errors, reco): all that a wrong subtraction, by one error, would leave in the data."""
-        # An excess below the counting variance may be no more than the spread of the weights.
-        suspect = np.where(2 * self.excess > self.counts.variances, self.excess, 0.0)
-        if not suspect.any():
+        if self.subtraction_share is None:
             return self.normalization_errors
-        return np.vstack([np.sqrt(suspect), self.normalization_errors])
+        suspect = np.sqrt(self.subtraction_share * self.counts.variances)
+        return np.vstack([suspect, self.normalization_errors])
+
+    @cached
+    def subtraction_share(self) -> Array | None:
+        """For data that came subtracted: the share of each bin's variance that is due to that."""
+        share = quotient(self.excess, self.counts.variances)
+        # An excess below the counting variance may be no more than the spread of the weights.
+        return np.where(share > 0.5, share, 0.0) if share.max() > 0.5 else None
 
     def weighing(self, factor: Array) -> Array:
         """What least squares weighs the data times `factor` by: variances, or a covariance."""

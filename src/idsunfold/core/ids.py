@@ -32,6 +32,8 @@ class Parameters:
     functions: Functions
     strategy: str
     simulation_errors: bool
+    #: (reco,): the share of each deviation that stays in place, however significant it is.
+    held: Array | None = None
 
 
 class Step(NamedTuple):
@@ -115,6 +117,8 @@ class Iteration:
             share = significance(residual, sigma, p.lambda_l, p.functions.first_step)
         else:
             share = significance(residual, sigma, p.lambda_u, p.functions.unfolding)
+        if p.held is not None:
+            share = share * (1 - p.held)
         moved = share * residual * ((reco > 0) & (signal > 0))
         simulated = normalization.factor * self._matched + matrix.back(quotient(moved, reco))
         unfolded = weights * simulated + background + rebinning.to_truth(residual - moved)

@@ -99,8 +99,9 @@ class System:
 
     @cached
     def efficiency(self) -> Array:
-        """(batch, used truth): the chance of an event to be seen in the bins that take part."""
-        return self._back(self.rows[None].astype(float))
+        """(batch, used truth): the chance of an event to be seen in the bins of the total."""
+        efficiency, excluded = self._back(self.rows[None] * 1.0), self.problem.excluded_efficiency
+        return efficiency if excluded is None else efficiency + excluded[self.used]
 
     def _back(self, reco: Array) -> Array:
         return (self.problem.matrix.back(reco) * self._per_event)[:, self.used]

@@ -39,6 +39,10 @@ class Problem:
     covariance: Array | None = None
     #: The variance of `data` for any expectation. None if the user gave a covariance.
     noise: CountingNoise | None = None
+    #: (reco,): for data that came subtracted, the share of the variance that is the subtraction's.
+    subtraction_share: Array | None = None
+    #: (truth,): the probability of being reconstructed in an excluded bin that counts as empty.
+    excluded_efficiency: Array | None = None
     #: Gives the fit's weights on the truth for each member. It fits when it is first asked.
     fitted_weights: Callable[[], Array] | None = None
     #: Gives (reco, truth): the derivative of the nominal weights by `data`.

@@ -153,19 +153,6 @@ class IDS(WithPrior, Method):
         tried = (replace(plain, iterations=n, **family) for n in ITERATIONS for family in families)
         return list(dict.fromkeys([plain, *tried]))
 
-    def automatic_candidates(self, *, doubtful_subtraction: bool) -> Sequence[Self]:
-        """What ``"auto"`` tries. From a prior that fits, one step that moves everything is best."""
-        families = [type(self)(**self._untuned(), lambda_u=0, lambda_m=0)]
-        if doubtful_subtraction:
-            families.append(type(self).general(**self._untuned(), lambda_n=0))
-        priors = ["fitted", None] if self.prior is None else [self.prior]
-        return [
-            replace(settings, prior=prior, iterations=count)
-            for prior in priors
-            for count in ITERATIONS
-            for settings in families
-        ]
-
     def _untuned(self) -> dict[str, Any]:
         """The settings that tuning keeps."""
         return {name: getattr(self, name) for name in ("function", "prior", *self.variations)}
@@ -243,6 +230,7 @@ def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Para
         functions=each_function(methods[0].function),
         strategy=methods[0].strategy,
         simulation_errors=methods[0].simulation_errors,
+        held=problem.subtraction_share if methods[0].fits else None,
     )
 
 

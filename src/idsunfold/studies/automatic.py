@@ -20,7 +20,7 @@ from idsunfold.studies.suspicion import empty_prior, suspicions
 from idsunfold.studies.tuning import fit_warnings, goodness, tuning
 
 #: "auto" takes the first of its settings whose distance is within this share of the least.
-MARGIN = 0.1
+MARGIN = 0.01
 
 
 def method_or_auto(method: Method | str) -> tuple[Method, bool]:

@@ -111,6 +111,7 @@ class _Linearized:
             self.errors = np.sqrt(covariance.diagonal())
             self.whitening = constraining_whitening(covariance)
         self.residual = observation.data - expected
+        self.residual -= sum(axis.expected(weights[None])[0] for axis in unseen)
         shared = [change for axis in unseen for change in axis.shared(weights[None])]
         self.nuisances = self.whitened(np.concatenate([observation.leftovers, *shared]))
 

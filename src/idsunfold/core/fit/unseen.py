@@ -14,8 +14,9 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fit.grid import Grid, bend
 from idsunfold.core.matrix import Matrix
 
-#: The error of the effect within bins that all bins share, as a share of the effect.
-SHARED = 0.9
+#: The share of the effect within bins that is expected, and its error, which all bins share. The
+#: whole of it is there if the weights are smooth, and none if they are steps.
+EXPECTED, SHARED = 0.7, 0.6
 #: Each bin's own error of its slope: these shares of the slope, and this one of the bend.
 SEPARATE, AT_END, BENDING = 0.1, 0.5, 0.4
 #: The largest change of the weights' logarithm across one bin that is believed.
@@ -45,6 +46,10 @@ class Unseen:
             if grid.continuous and grid.size > 1
         ]
 
+    def expected(self, weights: Array) -> Array:
+        """For a batch of weights: the mean change of the matched reco spectrum."""
+        return EXPECTED * self.moments.fold(weights * self._slopes(weights))
+
     def shared(self, weights: Array) -> list[Array]:
         """For a batch of weights: changes of the matched reco spectrum, each of one error."""
         slopes = self._slopes(weights)
@@ -62,6 +67,7 @@ class Unseen:
     def draw(self, rng: np.random.Generator, weights: Array) -> Array:
         """A random change of the matched reco spectrum for each of a batch of weights."""
         change = self.moments.fold(self._separate(weights) * rng.standard_normal(weights.shape))
+        change += self.expected(weights)
         for shared in self.shared(weights):
             change += shared * rng.standard_normal((len(weights), 1))
         return change

@@ -65,7 +65,7 @@ def docs(session):
 @nox.session
 def tutorials(session):
     """Execute the notebooks."""
-    session.install(".", "nbclient", "ipykernel")
+    session.install(".[hepdata]", "nbclient", "ipykernel")
     session.run("jupyter", "execute", *sorted(map(str, Path("tutorials").glob("*.ipynb"))))
 
 

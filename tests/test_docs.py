@@ -42,12 +42,14 @@ def test_python_examples_run(page):
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-def test_the_readmes_commands_run():
-    first, _, publishing = blocks("README.md", "sh")
+def test_the_readmes_first_command_runs():
+    """tests/workflow runs the whole analysis."""
+    first, _, analysis = blocks("README.md", "sh")
+    assert analysis.endswith(blocks("whole-analysis.md", "sh")[0])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = first.removeprefix("pip install . && ") + publishing
+    script = first.removeprefix("pip install . && ")
     subprocess.run(["bash", "-ec", script], env=os.environ | {"PATH": path}, check=True)
-    for name in ("unfolded.png", "unfolded.root", "report.html", "submission.tar.gz"):
+    for name in ("unfolded.png", "unfolded.root"):
         assert Path(name).stat().st_size > 1000
 
 

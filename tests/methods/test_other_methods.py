@@ -254,7 +254,7 @@ def test_regularized_methods_stay_finite_there(method, response):
     assert np.isfinite(result.covariance).all()
     assert (result.values[3] == 0) == (response is NO_COLUMN)
     assert result.warnings
-    assert any("cannot tell" in text for text in result.warnings) == (response is TWINS)
+    assert any("detector cannot tell" in text for text in result.warnings) == (response is TWINS)
 
 
 @pytest.mark.parametrize(

@@ -94,16 +94,20 @@ def test_the_shape_within_bins_is_a_part_of_the_uncertainty():
     assert 0.5 < np.abs((whole.values - true @ member) / whole.errors).max() < 2.5
 
 
-@pytest.mark.parametrize("method", [ids.IDS(prior="fitted", iterations=0), ids.GaussianProcess()])
-def test_the_errors_follow_the_prior_as_it_moves_with_the_data(method):
+def test_the_errors_follow_the_prior_as_it_moves_with_the_data():
+    """The fit alone is the hardest case: held fixed, it would have no error from the data."""
     rng, model = np.random.default_rng(0), Toy.expected(bins=6, simulated=4e7)
     spectra = [model.drawn(rng, ["data"]).hist("data") for _ in range(40)]
-    results = [
-        quiet(ids.unfold, d, model.response, method, closure=False, toys=100) for d in spectra
-    ]
+    fit = ids.GaussianProcess()
+    results = [ids.unfold(data, model.response, fit, closure=False, toys=0) for data in spectra]
     quoted = np.mean([result.covariances["data"].diagonal() for result in results], axis=0)
     real = np.var([result.values for result in results], axis=0, ddof=1)
     assert np.sqrt(np.mean(quoted / real)) == pytest.approx(1, abs=0.2)
+    fitted, fixed = (
+        quiet(ids.unfold, spectra[0], model.response, ids.IDS(iterations=0, prior=prior))
+        for prior in ("fitted", results[0].values)
+    )
+    assert (fitted.errors > fixed.errors).all()
 
 
 def test_a_large_variation_is_fitted_anew():

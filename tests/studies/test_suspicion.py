@@ -35,13 +35,13 @@ def test_it_warns_of_a_wrong_slope_and_not_of_noise(method):
     assert sum(map(bool, map(biased, right))) <= 2
 
 
-def test_the_warning_names_the_worst_bin_and_its_remedies_work():
+def test_the_warning_names_the_bins_and_its_remedies_work():
     inputs = experiment(0, 5.5)
     with pytest.warns(
         ids.UnfoldingWarning, match="bias.*most of all in bin 0 .*closure=True.*auto"
     ):
         plain = ids.unfold(*inputs)
-    assert np.abs((plain.values - TRUTH) / plain.errors).argmax() == 0
+    assert abs(plain.values[0] - TRUTH[0]) > 5 * plain.errors[0]
     mended = ids.closure_test(*inputs).add_to(plain)
     for result in (mended, ids.unfold(*inputs, closure=True), ids.unfold(*inputs, "auto")):
         assert not result.warnings

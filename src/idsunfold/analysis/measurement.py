@@ -135,7 +135,9 @@ class Measurement:
         expected = scale * original.reco.values[0, empty].sum()
         if not empty.any() or expected**2 > self.subtracted.variances.sum():
             return None
-        efficiency = quotient(original.matrix.back(1.0 * empty[None]), original.truth.values)[0]
+        efficiency = quotient(
+            original.matrix.back(empty[None].astype(float)), original.truth.values
+        )[0]
         return np.append(efficiency, 0.0) if self.fake_bin else efficiency
 
     @cached

@@ -100,7 +100,8 @@ class System:
     @cached
     def efficiency(self) -> Array:
         """(batch, used truth): the chance of an event to be seen in the bins of the total."""
-        efficiency, excluded = self._back(self.rows[None] * 1.0), self.problem.excluded_efficiency
+        efficiency = self._back(self.rows[None].astype(float))
+        excluded = self.problem.excluded_efficiency
         return efficiency if excluded is None else efficiency + excluded[self.used]
 
     def _back(self, reco: Array) -> Array:

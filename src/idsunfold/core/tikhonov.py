@@ -171,29 +171,34 @@ def _chosen_tau(system: System, rows: Array, origin: Array, rule: str) -> Soluti
     )
 
 
-def _gain(system: System, penalty: Array, area_constraint: bool, toys: bool) -> Array:
-    """(batch, used truth, reco): the derivative of the solution by the data. `penalty` is τ·L."""
-    design = system.design
+def _minimum(
+    system: System, penalty: Array, origin: Array, area_constraint: bool, toys: bool
+) -> tuple[Array, Array]:
+    """The spectra, and (batch, used truth, reco) their derivative by the data. `penalty` is τ·L."""
+    design, data = system.design, system.problem.data
     stacked = np.hstack([design, np.broadcast_to(penalty, (len(design), *penalty.shape))])
     inverse = pseudo_inverse(stacked, REMEDY, toys=toys)
     gain = system.by_data(inverse[..., : design.shape[1]])
+    spectra = origin + applied(gain, data - system.folded(origin))
     if area_constraint:
         # A Lagrange multiplier makes the folded result add up to the data.
         counted, efficiency = 1.0 * system.rows, system.efficiency[:, None]
         direction = inverse @ (efficiency @ inverse).transpose(0, 2, 1)
-        gain = gain + direction @ (counted - efficiency @ gain) / (efficiency @ direction)
-    return np.asarray(gain)
+        direction = direction / (efficiency @ direction)
+        missing = data @ counted - np.vecdot(system.efficiency, spectra)
+        spectra = spectra + direction[..., 0] * missing[:, None]
+        gain = gain + direction @ (counted - efficiency @ gain)
+    return spectra, np.asarray(gain)
 
 
 def _fitted(
     system: System, penalty: Array, origin: Array, settings: Settings, *, toys: bool = False
 ) -> tuple[Array, Array, bool]:
     """The spectra, their derivative by the data, and whether the fit has settled."""
-    residual, settled = system.problem.data - system.folded(origin), True
+    settled = True
 
     def fitted(system: System) -> tuple[Array, Array]:
-        gain = _gain(system, penalty, settings.area_constraint, toys)
-        return origin + applied(gain, residual), gain
+        return _minimum(system, penalty, origin, settings.area_constraint, toys)
 
     if settings.likelihood == "poisson":
         system, settled = system.for_poisson(lambda trial: fitted(trial)[0])

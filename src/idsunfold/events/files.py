@@ -22,7 +22,9 @@ def expanded(sources: Any) -> list[Location]:
             raise UnfoldingError(f'A tree is named as "file.root:tree", not by {brief(source)}.')
         location = locate(source)
         path, paths = Path(addresses.expanded(location.path)), [location.path]
-        if not location.is_url and not path.exists() and glob.escape(str(path)) != str(path):
+        # Path.exists raises for a name that is too long.
+        exists = os.path.exists(path)  # noqa: PTH110
+        if not location.is_url and not exists and glob.escape(str(path)) != str(path):
             paths = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
             if not paths:
                 raise UnfoldingError(f"No file matches {location.path}. Check the pattern.")

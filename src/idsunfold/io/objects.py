@@ -119,6 +119,11 @@ def _stored_directory(entry: Entry, location: Location) -> Migration:
             f"it, as in {example}. `idsunfold ls` lists them."
         )
     with read_folder(directory, location.shown) as folder:
+        if folder.metadata.get("formula"):
+            raise UnfoldingError(
+                f"{location} is computed from several results. Name one response within it, such "
+                "as origins/0/inputs/response."
+            )
         return read_migration(folder.folder("inputs/response") if content == "result" else folder)
 
 

@@ -130,9 +130,20 @@ def _checked(result: Result) -> tuple[Checks | None, str]:
         return None, f"With {bins} bins, run `idsunfold check` for the checks."
     closure, toys = METHOD_BIAS in spectrum_of(result).uncertainties, max(600, 2 * bins)
     try:
-        return checks(Laboratory(Unfolder(inputs)), result.method, toys, closure=closure), ""
+        laboratory, stored = Laboratory(Unfolder(inputs)), _statistical(result, toys)
+        return checks(laboratory, result.method, toys, closure=closure, result=stored), ""
     except UnfoldingError as error:
         return None, f"The checks could not be run. {error}"
+
+
+def _statistical(result: Result, toys: int) -> Result | None:
+    """The unfolding without its systematics, if it has as many toys as the checks would run."""
+    (unfolding,) = result.unfoldings.values()
+    spectrum = spectrum_of(unfolding)
+    kept = {n: u for n, u in spectrum.uncertainties.items() if not n.startswith(SYSTEMATIC)}
+    if unfolding.toys < toys or any(0 < each.samples < toys for each in kept.values()):
+        return None
+    return Result(replace(spectrum, uncertainties=kept), provenance_of(unfolding))
 
 
 def _uncertainties(spectrum: Spectrum) -> Summary:

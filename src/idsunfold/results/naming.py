@@ -87,6 +87,7 @@ def _with_unit(name: str, unit: str) -> str:
 
 def split_label(label: str) -> QuantityName:
     """The name and the unit in a label such as ``p_{T} [GeV]``, in TLatex or in TeX."""
+    label = re.sub(r"\s*#left\[([^\[\]]+)#right\]$", r" [\1]", label)
     label = " ".join(re.sub(r"\$([^$]+)\$", _as_tlatex, label).split())
     label = re.sub(r"\b(?:f?abs|TMath::Abs)\(([^()]*)\)", r"|\1|", label)
     for pattern in _WITH_UNIT:

@@ -16,6 +16,7 @@ from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.response.response import Response
+from idsunfold.results.result import Result
 from idsunfold.studies import verdicts
 from idsunfold.studies.automatic import method_or_auto, tuned, wants_closure
 from idsunfold.studies.experiments import InputOptions, Laboratory
@@ -114,7 +115,9 @@ def checks(
     alternative: Response | None = None,
     model: object = None,
     executor: Executor | None = None,
+    result: Result | None = None,
 ) -> Checks:
+    """`result` is that of the method with only its statistical errors, if it is at hand."""
     toys, simulation = whole_number("toys", toys, 10, MAX_TOYS), laboratory.measurement.simulation
     laboratory.unfolder.check(method)
     closure = wants_closure(laboratory.unfolder, method, tune, closure)
@@ -124,7 +127,8 @@ def checks(
     other = None
     if alternative is not None:
         other = checked_alternative(alternative, unfolder.inputs).simulation(laboratory.flow)
-    result = unfolder.run(method, executor, quietly=True)
+    if result is None:
+        result = unfolder.run(method, executor, quietly=True)
     settled, truth = unfolder.settled(method), laboratory.toy_truth()
     if closure:
         result = with_closure(laboratory, settled, result)

@@ -1,26 +1,16 @@
-"""The figures of docs/validation.md and docs/choosing-a-method.md.
+"""The figures of docs/validation.md on the paper's examples.
 
-    python benchmarks/validation.py [paper] [tuning] [coverage] [methods]
+    python benchmarks/validation.py
 
 Each draw is a new experiment, with new data and a new simulation.
 """
 
-import sys
-import time
 import warnings
 
 import numpy as np
 from unfolding import hardware
 
 import idsunfold as ids
-from idsunfold.analysis.unfolder import Unfolder
-
-PROBLEMS = {
-    "complex": (ids.complex_example, ids.IDS.general()),
-    "simple": (ids.simple_example, ids.IDS()),
-    "falling": (ids.falling_example, ids.IDS()),
-    "two peaks": (ids.two_peak_example, ids.IDS()),
-}
 
 
 def draws(make, count):
@@ -35,7 +25,7 @@ def errors_of(example):
 
 
 def pulls(example, method):
-    values = ids.unfold(example.data, example.response, method, toys=0).values
+    values = ids.unfold(example.data, example.response, method, toys=0, closure=False).values
     return (values - example.expected.values()) / errors_of(example)
 
 
@@ -61,8 +51,15 @@ def paired_distance(example, reco):
 
 def paper():
     examples = draws(ids.complex_example, 20)
-    for method in (ids.IDS.general(), ids.IDS.general(lambda_n=0), ids.IDS()):
+    for method in (
+        "auto",
+        ids.GaussianProcess(),
+        ids.IDS.general(),
+        ids.IDS.general(lambda_n=0),
+        ids.IDS(),
+    ):
         row(method, mean([distance(e, method) for e in examples]))
+    row("tuned", mean([distance(e, ids.tune(e.data, e.response).method) for e in examples]))
     bayes = [[distance(e, ids.Bayes(iterations=n)) for e in examples] for n in (8, 16, 24, 32)]
     row("Bayes, best of 8, 16, 24, 32", mean(min(bayes, key=np.mean)))
     for reco in (False, True):
@@ -85,72 +82,7 @@ def paper():
     row("change, %", *np.round(100 * np.mean([s.change for s in scans], axis=0), 2))
 
 
-def tuning():
-    row("problem", "tuned", "reference", "longest tune")
-    for name, (make, reference) in PROBLEMS.items():
-        tuned, fixed, times = [], [], []
-        for example in draws(make, 40):
-            start = time.perf_counter()
-            method = ids.tune(example.data, example.response).method
-            times.append(time.perf_counter() - start)
-            tuned.append(distance(example, method))
-            fixed.append(distance(example, reference))
-        row(name, mean(tuned), f"{mean(fixed)} for {reference.brief()}", f"{max(times):.1f} s")
-
-
-def coverage():
-    row("problem", "settings", "statistical", "with the method's bias")
-    for name, (make, reference) in PROBLEMS.items():
-        examples = draws(make, 20 if name == "complex" else 100)
-        for tuned in (False, True):
-            covered = []
-            for seed, (data, response, expected) in enumerate(
-                (e.data, e.response, e.expected) for e in examples
-            ):
-                method = ids.tune(data, response).method if tuned else reference
-                result = ids.unfold(data, response, method, toys=200, seed=seed)
-                both = result, ids.closure_test(data, response, method).add_to(result)
-                covered.append(
-                    [100 * np.mean(np.abs(r.values - expected.values()) <= r.errors) for r in both]
-                )
-            row(name, "tuned" if tuned else reference.brief(), *map(mean, np.transpose(covered)))
-
-
-def methods():
-    """Each method at the one setting, among those that `tune` tries, that is best on average."""
-    row("problem", "method", "bias", "error", "distance")
-    kinds = [ids.IDS(), ids.Bayes(), ids.SVD(), ids.Tikhonov(), ids.Inversion(), ids.BinByBin()]
-    for name, (make, _) in PROBLEMS.items():
-        examples = draws(make, 20 if name == "complex" else 100)
-        problems = [Unfolder.of(e.data, e.response).measurement.problem() for e in examples]
-        for kind in kinds:
-            try:
-                candidates = kind.candidates(problems[0])
-                if isinstance(kind, ids.SVD):
-                    candidates = [c for c in candidates if c.k < 0.95 * len(errors_of(examples[0]))]
-                found = np.zeros((len(candidates), len(examples), len(errors_of(examples[0]))))
-                scale = np.mean([errors_of(e) for e in examples], axis=0)
-                for n, (example, problem) in enumerate(zip(examples, problems, strict=True)):
-                    ids.unfold(example.data, example.response, candidates[0], toys=0)
-                    for number, values in type(kind).solve_all(problem, candidates):
-                        found[number, n] = (values[0] - example.expected.values()) / scale
-            except ids.UnfoldingError as error:
-                row(name, kind.brief(), "refused", error)
-                continue
-            best = int((found**2).mean(axis=(1, 2)).argmin())
-            variance = found[best].var(axis=0, ddof=1).mean()
-            # The mean of a few draws has noise of its own.
-            bias = np.sqrt(
-                max((found[best].mean(axis=0) ** 2).mean() - variance / len(examples), 0)
-            )
-            sizes = bias, variance**0.5, (found[best] ** 2).mean()
-            row(name, candidates[best].brief(), *(f"{size:.3g}" for size in sizes))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ids.UnfoldingWarning)
     print(hardware())
-    for part in (paper, tuning, coverage, methods):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            print(f"\n{part.__name__}")
-            part()
+    paper()

@@ -55,9 +55,9 @@ def unfolding(problem, *method):
     return calling(ids.unfold, problem, *method, toys=TOYS)
 
 
-def writing(write, problem, path):
+def writing(write, problem, path, *method):
     def prepare():
-        result = unfolding(problem)()()
+        result = unfolding(problem, *method)()()
         return partial(write, result, path, overwrite=True)
 
     return prepare
@@ -93,7 +93,8 @@ def rows(folder):
         yield Row(name, 25, calling(study, 2000), calling(study, 200))
     write = writing(write_root, 2000, folder / "result.root")
     yield Row("`write_root` over `unfold`, 2,000 bins", 2, write, unfolding(2000))
-    yield Row("`write_report`", 5.5, writing(ids.write_report, paper, folder / "report.html"))
+    report = writing(ids.write_report, paper, folder / "report.html", ids.IDS.general())
+    yield Row("`write_report` of `IDS.general()`", 5.5, report)
     yield Row('`"auto"`, 30 bins', 1, unfolding(peaks, "auto"))
     yield Row('`"auto"`', 10, unfolding(paper, "auto"))
     yield Row("Bias warnings over `unfold`, 30 bins", 0.1, bias_warnings(peaks), unfolding(peaks))

@@ -166,6 +166,15 @@ def test_a_wrong_subtraction_in_the_papers_example_does_not_mislead_it():
     assert distance("auto") < 1.2 * distance(ids.IDS.general()) < distance(ids.IDS()) / 5
 
 
+def test_other_studies_take_auto_or_say_how_to():
+    chosen = ids.unfold(*toy().inputs, "auto", toys=0).method
+    comparison = ids.compare(*toy().inputs, {"auto": "auto", "Bayes": ids.Bayes()}, toys=5)
+    assert comparison.results["auto"].method == chosen
+    with pytest.raises(ids.UnfoldingError, match=r'"auto"\)\.method'):
+        ids.closure_test(*toy().inputs, "auto")
+    assert ids.closure_test(*toy().inputs, chosen).method == chosen
+
+
 def test_bad_choices_are_refused():
     with pytest.raises(ids.UnfoldingError, match='must be "auto" or'):
         ids.unfold(*toy().inputs, "best")

@@ -67,6 +67,11 @@ class Unfolder:
         return unfolder
 
     def check(self, method: object) -> None:
+        if isinstance(method, str) and method == "auto":
+            raise UnfoldingError(
+                'This study needs fixed settings. For those that "auto" takes, pass '
+                'unfold(data, response, "auto").method.'
+            )
         if not isinstance(method, Method):
             raise UnfoldingError(
                 f"method must be a method's settings, such as IDS(), not {method!r}."

@@ -28,7 +28,8 @@ Toys = Annotated[int, option("Toys per source of uncertainty.")]
 Closure = Annotated[
     bool | None,
     option(
-        "Add the method's own uncertainty. By default, --preset auto and gaussian-process do.",
+        "Add the method's own uncertainty. By default, IDS with --preset auto and "
+        "gaussian-process do.",
         "--closure/--no-closure",
     ),
 ]

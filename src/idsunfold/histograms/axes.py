@@ -155,10 +155,12 @@ def merging(source: Axis, target: Axis) -> Indices | None:
         return (
             _to_numeric(source, target) if want is None else _inverse(_to_numeric(target, source))
         )
-    edges = snapped(source.edges, target.edges)
-    if not np.isin(target.edges, edges).all():
-        return None
-    return np.append(0, np.searchsorted(target.edges, edges, side="right"))
+    edges, wanted = source.edges, target.edges
+    if not np.array_equal(edges, wanted):
+        edges = snapped(edges, wanted)
+        if not np.isin(wanted, edges).all():
+            return None
+    return np.append(0, np.searchsorted(wanted, edges, side="right"))
 
 
 def _to_numeric(labelled: Axis, numeric: Axis) -> Indices | None:

@@ -12,6 +12,7 @@ from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method, known_methods
 from idsunfold.response.response import Response
 from idsunfold.results.result import Result, spectrum_of
+from idsunfold.studies.automatic import method_or_auto, tuned
 from idsunfold.studies.binned import root_mean_square
 from idsunfold.studies.closure import Closure, closure
 from idsunfold.studies.experiments import InputOptions, Laboratory, neighbour_correlation
@@ -116,7 +117,7 @@ class Comparison(Plottable):
 def compare(
     data: object,
     response: Response,
-    methods: Sequence[Method] | Mapping[str, Method] | None = None,
+    methods: Sequence[Method | str] | Mapping[str, Method | str] | None = None,
     *,
     tune: bool = False,
     toys: int = 1000,
@@ -129,8 +130,9 @@ def compare(
     Parameters
     ----------
     methods
-        A list, or a mapping from labels. By default, every method with its default settings. One
-        that cannot solve the problem is listed with the cause.
+        A list, or a mapping from labels. ``"auto"`` stands for the settings that it chooses; all
+        errors here leave out the method's uncertainty. By default, every method with its default
+        settings. One that cannot solve the problem is listed with the cause.
     tune
         Let `tune` choose each method's settings first.
     options
@@ -145,10 +147,14 @@ def compare(
         raise UnfoldingError("methods must be a list of methods, such as [IDS(), Bayes()].")
     given = list(methods.items()) if isinstance(methods, Mapping) else [("", m) for m in methods]
     results, closures, refused = {}, {}, {}
-    for label, method in given:
+    for label, entry in given:
+        method, automatic = method_or_auto(entry)
         unfolder.check(method)
         try:
-            chosen = tuning(laboratory, method).method if tune else method
+            if automatic:
+                chosen, _ = tuned(laboratory, method)
+            else:
+                chosen = tuning(laboratory, method).method if tune else method
             result = unfolder.run(chosen, executor, quietly=True)
             name = label or chosen.brief()
             while name in results:

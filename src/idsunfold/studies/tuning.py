@@ -89,8 +89,8 @@ def tune(
     toys
         The number of experiments. By default, more for fewer bins.
     options
-        `backgrounds`, `covariance`, `systematics`, `fake_method`, `rebinning` and `flow`, as in
-        `unfold`.
+        `backgrounds`, `covariance`, `systematics`, `fake_method`, `rebinning`, `flow` and
+        `exclude`, as in `unfold`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Fitting the weights. docs/method.md describes the model.
+"""Fitting the weights. docs/fit.md describes the model.
 
 The logarithm of the weights is a Gaussian process plus a few features. The folded simulation is
 linearized around the present weights, the linear model is sampled, and that is repeated. Unlike an

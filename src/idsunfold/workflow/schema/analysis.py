@@ -28,7 +28,7 @@ class MethodSection(Section):
     name: str = "ids"
     """The method's name, as in `--method`. A plain text stands for it."""
     preset: Annotated[str, ANY_CASE] | None = None
-    """`auto` chooses the prior and the settings from the data. Else `simple` or `general`."""
+    """`auto` chooses the settings from the data, and the prior of IDS. Or `simple`, `general`."""
 
 
 class SpectrumSection(StepsSection):
@@ -59,7 +59,7 @@ class SpectrumSection(StepsSection):
     method: Annotated[MethodSection, keyed("name")] = MethodSection()
     """The method and its settings."""
     closure: bool | None = None
-    """Add the method's own uncertainty. By default, `preset: auto` and `gaussian-process` do."""
+    """Add the method's own uncertainty. By default, IDS with `preset: auto` and the fit do."""
     fake_method: Annotated[FakeMethod, ANY_CASE] = "purity"
     """How fakes are removed."""
     rebinning: Annotated[RebinningRule, ANY_CASE] = "auto"

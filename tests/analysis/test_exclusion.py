@@ -56,6 +56,14 @@ def test_what_is_in_them_changes_nothing(method, fake_method, tmp_path):
     assert "without reco bins 2" in " ".join(str(second).split())
 
 
+def test_they_do_not_count_as_lost_events():
+    covariance = np.diag(CASE.data) + 0.05**2 * np.outer(CASE.data, CASE.data)
+    result = ids.unfold(
+        CASE.hist("data"), RESPONSE, ids.Bayes(), exclude=MASK, covariance=covariance
+    )
+    assert not [text for text in result.warnings if "Folded back" in text]
+
+
 def test_empty_stands_for_the_bins_without_events():
     data = histogram(CASE.data * ~MASK, CASE.edges)
     assert_close(central(data, RESPONSE, exclude="empty"), central(data, RESPONSE, exclude=MASK))

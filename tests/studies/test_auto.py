@@ -121,6 +121,41 @@ def test_a_large_variation_is_fitted_anew():
     assert_close(result.shifts["tilt"][0], case.truth / 100 * (tilt - 1), 0.03)
 
 
+def test_the_size_of_a_varied_simulation_does_not_matter_but_its_efficiency_does():
+    case = toy()
+    lossy = ids.Response(
+        case.hist("matrix") * 0.7, truth=case.hist("truth"), reco=case.hist("reco") * 0.7
+    )
+    systematics = {"size": case.response * 1.4, "efficiency": lossy}
+    result = ids.unfold(*case.inputs, ids.GaussianProcess(), systematics=systematics, toys=0)
+    assert np.abs(result.shifts["size"] / result.values).max() < 1e-9
+    assert_close(result.shifts["efficiency"][0], result.values * (1 / 0.7 - 1))
+
+
+def test_data_that_came_subtracted_are_gaussian_with_their_own_variances():
+    rng, model = np.random.default_rng(0), Toy.expected(bins=12, events=600)
+    seen = rng.poisson(model.data + 3000) * 1.0
+    assert (seen < 3000).any()
+    data, fit = histogram(seen - 3000, model.edges, variances=seen), ids.GaussianProcess()
+    own, given = (
+        quiet(ids.unfold, data, model.response, ids.BinByBin(), covariance=covariance, toys=0)
+        for covariance in (None, np.diag(seen))
+    )
+    assert_close(own.covariance, given.covariance)
+    own, given = (central(data, model.response, fit, covariance=c) for c in (None, np.diag(seen)))
+    assert own.sum() == pytest.approx(given.sum(), rel=0.05)
+
+
+def test_the_fit_warns_of_a_shape_error_in_the_covariance_but_not_of_one_in_the_scale():
+    case = toy()
+    for pattern, warns in ((np.linspace(-0.3, 0.3, 8), True), (0.3, False)):
+        covariance = np.diag(case.data) + np.outer(pattern * case.data, pattern * case.data)
+        result = quiet(
+            ids.unfold, *case.inputs, ids.GaussianProcess(), covariance=covariance, toys=0
+        )
+        assert any("error of the shape" in text for text in result.warnings) == warns
+
+
 AXES = {
     "one bin": [hist.axis.Regular(1, 0, 1)],
     "two bins": [hist.axis.Regular(2, -1, 1)],

@@ -79,7 +79,10 @@ def test_a_prior_that_is_zero_where_there_are_data(kind):
     assert not warned([2, 1, 1])
 
 
-def test_a_simulation_that_is_zero_where_there_are_data():
+@pytest.mark.parametrize("prior", [None, "flat", "fitted"])
+def test_a_simulation_that_is_zero_where_there_are_data(prior):
     response = ids.Response(histogram(1e6 * CLEAR * [1, 1, 0]))
-    result = quiet(ids.unfold, histogram(CLEAR @ [16000, 4000, 10000]), response, toys=0)
+    result = quiet(
+        ids.unfold, histogram(CLEAR @ [16000, 4000, 10000]), response, ids.IDS(prior=prior), toys=0
+    )
     assert any("prior is zero in truth bin 2" in text for text in result.warnings)

@@ -81,7 +81,8 @@ def lost_events(measurement: Measurement, values: Array) -> Iterator[str]:
     """A fit that is weighted by an error on the data's scale comes out low (Peelle's puzzle)."""
     if measurement.data.covariance is None:
         return
-    total, refolded = measurement.subtracted.values.sum(), measurement.refold(values).sum()
+    total = measurement.subtracted.values.sum()
+    refolded = measurement.refold(values)[0] @ measurement.data.included
     correlated = measurement.data.covariance.sum() > 4 * measurement.data.covariance.trace()
     if correlated and abs(refolded - total) > max(
         0.01 * total, 0.3 * np.sqrt(measurement.data.covariance.sum())

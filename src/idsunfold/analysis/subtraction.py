@@ -44,7 +44,7 @@ class Subtraction:
         signal = simulated * quotient(counts.values.sum(), simulated.sum())
         template = np.where(included, np.maximum(signal + background, 0.0), 0.0)
         shortfall, covariance = Shortfall.of(data, shape, template), inputs.covariance
-        weights, excess = event_weights(data)
+        weights, counted, excess = event_weights(data)
         if covariance is not None:
             covariance = covariance * np.outer(included, included)
             np.fill_diagonal(covariance, counts.variances)
@@ -55,7 +55,7 @@ class Subtraction:
             error * inputs.backgrounds[name].used(flow).values * included
             for name, error in inputs.normalization_errors.items()
         ]
-        rest = excess + np.maximum(given.variances - data.variances, 0.0)
+        rest = np.maximum(given.variances - data.variances * counted, 0.0)
         return cls(
             counts=counts,
             covariance=covariance,
@@ -63,7 +63,7 @@ class Subtraction:
             blank=(data.variances == 0) | ~included,
             excluded_empty=(data.variances == 0) & (data.values == 0) & ~included,
             shortfall=shortfall,
-            noise=CountingNoise(weights, background, rest),
+            noise=CountingNoise(weights * counted, background, rest),
             normalization_errors=np.reshape(errors, (-1, len(included))),
             excess=excess * included,
         )
@@ -71,7 +71,7 @@ class Subtraction:
     @cached
     def filled_variances(self) -> Array:
         """With the squared weight of one event added where the data have no variance."""
-        weights = self.noise.weights
+        weights = self.shortfall.weights
         if not weights.any():
             # Only the backgrounds have variances.
             values, variances = self.counts

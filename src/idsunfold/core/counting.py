@@ -5,11 +5,12 @@ There, the variance is that of the expectation, at the weight that events have i
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from idsunfold.core.arrays import Array, Counts, quotient
+from idsunfold.core.arrays import Array, Counts, Mask, quotient
 
 #: Below the first count, a bin's variance is at least that of its expectation. From the second
 #: on, the count speaks for itself.
@@ -22,21 +23,34 @@ LARGEST_FLUCTUATION = 5.0
 LEAST_EVENTS = 0.1
 
 
-def event_weights(counts: Counts) -> tuple[Array, Array]:
-    """The weight of one event in each bin, and the variance that counting does not explain.
+class EventWeights(NamedTuple):
+    #: Of one event in each bin.
+    weights: Array
+    #: The bins whose variance is all from counting events, and so follows their expectation.
+    counted: Mask
+    #: The variance that is known to come from a subtraction.
+    excess: Array
 
-    Events of positive weight give each filled bin an effective count of 1 or more. A spectrum
-    that breaks this rule had something subtracted, whose error is in its variances.
+
+def event_weights(counts: Counts) -> EventWeights:
+    """Events of positive weight give each filled bin an effective count of 1 or more.
+
+    A spectrum that breaks this rule had something subtracted, whose error is in its variances.
     """
     values, variances = counts
+    nothing, everywhere = np.zeros_like(values), np.ones(len(values), dtype=bool)
     (filled,) = np.nonzero((values != 0) & (variances > 0))
     if not len(filled):
-        return np.zeros_like(values), variances
+        return EventWeights(nothing, ~everywhere, nothing)
     own = variances[filled] / np.abs(values[filled])
     if (values * np.abs(values) < 0.999 * variances).any():
-        weights = np.full(len(values), np.median(own))
-        weights[filled] = np.minimum(weights[filled], own)
-        return weights, np.maximum(variances - weights * np.maximum(values, 0.0), 0.0)
+        weight = np.median(own)
+        plain = np.isclose(variances, weight * values, rtol=1e-3, atol=0) & (variances > 0)
+        if plain.sum() < max(2, 0.2 * len(filled)):
+            # No part was left as it was counted, so the variances are all that is known.
+            return EventWeights(nothing + weight, variances == 0, nothing)
+        excess = np.maximum(variances - weight * np.maximum(values, 0.0), 0.0)
+        return EventWeights(nothing + weight, plain | (variances == 0), excess)
     # A median follows the steps between prescales, and ignores a lone event's chance weight.
     typical = ndimage.median_filter(own, size=3, mode="nearest")
     well_known = values[filled] / own >= 3
@@ -45,7 +59,7 @@ def event_weights(counts: Counts) -> tuple[Array, Array]:
     bins = np.arange(len(values))
     before = np.maximum(np.searchsorted(filled, bins, side="right") - 1, 0)
     after = np.minimum(np.searchsorted(filled, bins), len(filled) - 1)
-    return np.maximum(known[before], known[after]), np.zeros_like(values)
+    return EventWeights(np.maximum(known[before], known[after]), everywhere, nothing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +73,13 @@ class Shortfall:
     @classmethod
     def of(cls, counts: Counts, shape: tuple[int, ...], template: Array | None) -> "Shortfall":
         """`template` has the expected shape. Without one, only the next bins are consulted."""
-        weights, _ = event_weights(counts)
+        weights, counted, _ = event_weights(counts)
         values, variances = counts
         events = quotient(variances, weights**2)
         low, high = FEW_EVENTS
         share = np.clip((high - events) / (high - low), 0.0, 1.0)
         # Contents without a variance were declared exact.
-        share[(variances == 0) & (values != 0)] = 0.0
+        share[~counted | ((variances == 0) & (values != 0))] = 0.0
         if not share.any():
             return cls(np.zeros_like(values), weights)
         seen = quotient(np.maximum(values, 0.0), weights).reshape(shape)
@@ -113,7 +127,7 @@ class CountingNoise:
     Least squares with these variances, repeated until they settle, is the Poisson fit.
     """
 
-    #: Of one event.
+    #: Of one event; 0 in a bin whose variance is all in `rest`.
     weights: Array
     #: What was subtracted.
     background: Array

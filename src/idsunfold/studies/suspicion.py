@@ -102,25 +102,30 @@ def _alike(laboratory: Laboratory) -> Mask:
 
 def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[str]:
     """Most methods multiply the prior, and so never put an event where it is zero."""
-    measurement = laboratory.measurement
-    if method.fits or not method.multiplies_prior:
+    if not method.multiplies_prior:
         return
-    problem, size = measurement.problem(), measurement.truth_bins
-    matrix, weights = measurement.simulation.matrix, method.prior_weights(problem)
+    measurement = laboratory.measurement
     data = measurement.subtracted.values * measurement.purity
-    variances = measurement.data.sigma**2 * measurement.purity**2
-    if weights is None:
-        # Where nothing was simulated, only the data in the same place can speak.
-        empty, shares = measurement.simulation.truth.values[0] == 0, measurement.overlap
-        events, spread = (a if shares is None else shares.gathered(a) for a in (data, variances))
-        remedy = "Simulate that region, or merge its bins with their neighbours."
-    else:
-        empty, per_reco = weights[0, :size] == 0, quotient(1.0, matrix.reco_sums)
-        events, spread = (matrix.back(a * per_reco)[0] for a in (data, variances))
+    variances = (measurement.data.sigma * measurement.purity) ** 2
+
+    def warning(empty: Mask, events: Array, variances: Array, remedy: str) -> Iterator[str]:
+        (bins,) = np.nonzero(empty & (events > 3 * np.sqrt(variances)))
+        if len(bins):
+            yield (
+                f"The prior is zero in truth {laboratory.binning.listing(bins, laboratory.flow)}, "
+                "where there are data. If the true spectrum reaches there, the result has a bias "
+                f"there and nearby. {remedy}"
+            )
+
+    # No prior can fill a bin that was not simulated, and only the data in its place speak for it.
+    unsimulated, overlap = measurement.simulation.truth.values[0] == 0, measurement.overlap
+    events, spread = (a if overlap is None else overlap.gathered(a) for a in (data, variances))
+    remedy = "Simulate that region, or merge its bins with their neighbours."
+    yield from warning(unsimulated, events, spread, remedy)
+
+    weights = None if method.fits else method.prior_weights(measurement.problem())
+    if weights is not None:
+        matrix = measurement.simulation.matrix
+        events, spread = (matrix.back(quotient(a, matrix.reco_sums))[0] for a in (data, variances))
         remedy = 'Give the prior some events there, or take prior="fitted".'
-    (bins,) = np.nonzero(empty & (events > 3 * np.sqrt(spread)))
-    if len(bins):
-        yield (
-            f"The prior is zero in truth {laboratory.binning.listing(bins, laboratory.flow)}, "
-            f"where there are data. The result has a bias there and nearby. {remedy}"
-        )
+        yield from warning(weights[0, : len(events)] == 0, events, spread, remedy)

@@ -69,13 +69,14 @@ class Reweighting:
     #: The errors that the fit gave the data.
     errors: Array
     #: (patterns, reco): changes of the data that the fit follows linearly, whatever their size.
+    #: The first is the folded simulation itself.
     absorbed: Array
     chi2: float
     unseen: Sequence[Unseen]
 
     def following(self, data: Array, matrix: Matrix) -> Array:
         """The weights for a batch of data and matrices that differ little from the fitted ones."""
-        return self.weights * _factor(self._change(data, matrix) @ self.gain)
+        return self.weights / self._size(matrix) * _factor(self._change(data, matrix) @ self.gain)
 
     def can_follow(self, data: Array, matrix: Matrix) -> bool:
         """Whether `following` will do for these inputs. A new fit would only add its own noise."""
@@ -85,7 +86,14 @@ class Reweighting:
         return bool(rest @ rest < SMALL_CHANGE and np.abs(change @ self.gain).max() < 0.5)
 
     def _change(self, data: Array, matrix: Matrix) -> Array:
-        return data - matrix.fold(self.weights[None]) - self.residual
+        return data - matrix.fold(self.weights[None]) / self._size(matrix) - self.residual
+
+    def _size(self, matrix: Matrix) -> Array:
+        """A column: how many more events the matrices have than the fitted one."""
+        expected = self.absorbed[0]
+        shares = quotient(expected, self.errors**2)
+        sizes = matrix.fold(self.weights[None]) @ shares / (expected @ shares)
+        return np.where(sizes > 0, sizes, 1.0)[:, None]
 
     def unseen_changes(self, rng: np.random.Generator, weights: Array) -> Array:
         """For each of a batch of weights, a draw of what they do that the matrix does not show."""

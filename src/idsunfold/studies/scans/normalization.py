@@ -90,7 +90,7 @@ def scan_normalization(
     )
     experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
     signal = experiments.data
-    weights = measurement.data.noise.weights
+    weights = measurement.data.shortfall.weights
     variances = weights * np.maximum(signal, weights)
     clean = signal + np.sqrt(variances) * rng.standard_normal(signal.shape)
     dirty = laboratory.with_wrong_subtraction(experiments, "normalization").data

@@ -12,7 +12,7 @@ from idsunfold.results.result import Result
 from idsunfold.studies.experiments import Laboratory
 
 #: Unfolding twice shows only a part of the bias, so less than one error of it is reported.
-SUSPECT_BIAS = 0.7
+SUSPECT_BIAS = 0.8
 #: Two truth bins whose folding probabilities are closer than this squared Hellinger distance are
 #: one to the detector. Neighbouring bins come as close at a resolution of 16 bins.
 ALIKE = 5e-4

@@ -33,6 +33,13 @@ def tests(session):
 
 
 @nox.session
+def slow(session):
+    """Run the tests that repeat whole experiments many times."""
+    session.install("-e", ".[test]")
+    session.run("pytest", "-m", "slow", "-n", "auto", "--dist", "worksteal", *session.posargs)
+
+
+@nox.session
 def root(session):
     """Run the tests in which real ROOT reads our files and writes our inputs."""
     session.install("-e", ".[test]")

@@ -34,6 +34,7 @@ def responses(events, **options):
 
 
 @pytest.mark.parametrize("source", ["data", "response"])
+@pytest.mark.slow
 def test_the_correlation_between_two_spectra_is_that_of_independent_samples(source):
     rng = np.random.default_rng(0)
     data, simulation = sample(rng, 4000), sample(rng, 20_000)

@@ -18,6 +18,7 @@ def assert_spread(results, source, experiments):
 
 
 @pytest.mark.parametrize("fake_method", ["purity", "bin"])
+@pytest.mark.slow
 def test_data_error(fake_method):
     rng, model = np.random.default_rng(0), Toy.expected(bins=12)
     response, options = model.drawn(rng).response, {"fake_method": fake_method}
@@ -48,6 +49,7 @@ def simulate(rng, events, weighted):
 
 
 @pytest.mark.parametrize(("fake_method", "weighted"), [("purity", False), ("bin", True)])
+@pytest.mark.slow
 def test_simulation_error(fake_method, weighted):
     rng = np.random.default_rng(0)
     data, options = toy(bins=10, events=2000).hist("data"), {"fake_method": fake_method}

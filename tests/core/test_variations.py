@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 import idsunfold as ids
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.cli.app import app
+from idsunfold.studies.automatic import tuned
+from idsunfold.studies.experiments import Laboratory
 
 BASE = ids.IDS(iterations=3, lambda_l=1, lambda_u=1, lambda_m=1, lambda_s=1, lambda_n=3)
 CHANGES = [
@@ -86,8 +88,8 @@ def test_studies_keep_the_variations():
     method = replace(BASE, **ALL)
     scan = ids.scan_lambdas(*INPUTS, method, max_iterations=3, toys=2)
     assert scan.lambda_m.tolist() == [1]
-    automatic = method.automatic_candidates(doubtful_subtraction=True)
-    for chosen in (*ids.tune(*INPUTS, method, toys=2).candidates, scan.method, *automatic):
+    automatic, _ = tuned(Laboratory.of(*INPUTS, 0, {}), method)
+    for chosen in (*ids.tune(*INPUTS, method, toys=2).candidates, scan.method, automatic):
         assert {name: getattr(chosen, name) for name in ALL} == ALL
     first_steps = (ids.scan_first_step(*INPUTS, m, lambda_l=[2], toys=2) for m in (BASE, method))
     assert len({scan.change[0] for scan in first_steps}) == 2

@@ -6,6 +6,8 @@ import pytest
 from helpers import DATA, Toy, assert_close, central, histogram, quiet, smearing, toy
 
 import idsunfold as ids
+from idsunfold.core.arrays import Counts
+from idsunfold.core.counting import event_weights
 
 EDGES = np.linspace(80, 102, 23)
 FINE = np.linspace(80, 102, 22 * 8 + 1)
@@ -142,8 +144,20 @@ def test_data_that_came_subtracted_are_gaussian_with_their_own_variances():
         for covariance in (None, np.diag(seen))
     )
     assert_close(own.covariance, given.covariance)
-    own, given = (central(data, model.response, fit, covariance=c) for c in (None, np.diag(seen)))
-    assert own.sum() == pytest.approx(given.sum(), rel=0.05)
+    flat = {"flat": histogram([3000] * 12, model.edges, variances=np.zeros(12))}
+    apart = central(histogram(seen, model.edges), model.response, fit, backgrounds=flat)
+    assert central(data, model.response, fit).sum() == pytest.approx(apart.sum(), rel=0.05)
+
+
+def test_a_subtraction_is_noticed_in_every_draw_and_prescales_are_none():
+    for seed in range(20):
+        data = ids.complex_example(seed).data
+        assert event_weights(Counts(data.values(), data.variances())).excess[35:46].min() > 1e4
+    prescales = np.repeat([500.0, 20, 1, 1], 5)
+    seen = np.random.default_rng(0).poisson(5, 20) + 1
+    found = event_weights(Counts(seen * prescales, seen * prescales**2))
+    assert not found.excess.any()
+    assert_close(found.weights, prescales)
 
 
 def test_the_fit_warns_of_a_shape_error_in_the_covariance_but_not_of_one_in_the_scale():

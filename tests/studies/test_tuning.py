@@ -20,6 +20,7 @@ def distance(example, method):
         (ids.two_peak_example, ids.IDS(), 1.0),
     ],
 )
+@pytest.mark.slow
 def test_tuned_settings_against_the_reference_over_20_draws(make, reference, allowed):
     examples = list(map(make, range(20)))
     tuned = np.mean([distance(e, ids.tune(e.data, e.response).method) for e in examples])

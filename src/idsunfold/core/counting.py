@@ -33,20 +33,20 @@ class EventWeights(NamedTuple):
 
 
 def event_weights(counts: Counts) -> EventWeights:
-    """Events of positive weight give each filled bin an effective count of 1 or more.
-
-    A spectrum that breaks this rule had something subtracted, whose error is in its variances.
-    """
+    """A spectrum that had something subtracted has the error of that in its variances."""
     values, variances = counts
     nothing, everywhere = np.zeros_like(values), np.ones(len(values), dtype=bool)
     (filled,) = np.nonzero((values != 0) & (variances > 0))
     if not len(filled):
         return EventWeights(nothing, ~everywhere, nothing)
     own = variances[filled] / np.abs(values[filled])
-    if (values * np.abs(values) < 0.999 * variances).any():
-        weight = np.median(own)
-        plain = np.isclose(variances, weight * values, rtol=1e-3, atol=0) & (variances > 0)
-        if plain.sum() < max(2, 0.2 * len(filled)):
+    weight = np.median(own)
+    plain = np.isclose(variances, weight * values, rtol=1e-3, atol=0) & (variances > 0)
+    has_plain_part = plain.sum() >= max(2, 0.2 * len(filled))
+    # Events of positive weight give each filled bin an effective count of 1 or more.
+    impossible = (values * np.abs(values) < 0.999 * variances).any()
+    if impossible or (has_plain_part and _has_a_noisy_hole(values[filled] / own, own / weight)):
+        if not has_plain_part:
             # No part was left as it was counted, so the variances are all that is known.
             return EventWeights(nothing + weight, variances == 0, nothing)
         excess = np.maximum(variances - weight * np.maximum(values, 0.0), 0.0)
@@ -60,6 +60,15 @@ def event_weights(counts: Counts) -> EventWeights:
     before = np.maximum(np.searchsorted(filled, bins, side="right") - 1, 0)
     after = np.minimum(np.searchsorted(filled, bins), len(filled) - 1)
     return EventWeights(np.maximum(known[before], known[after]), everywhere, nothing)
+
+
+def _has_a_noisy_hole(events: Array, weights: Array) -> bool:
+    """Whether some bins seem to hold a few heavy events, each bin of another weight.
+
+    A prescale would be the same in several bins. `weights` are relative to the usual one.
+    """
+    _, kinds, bins = np.unique(weights.round(3), return_inverse=True, return_counts=True)
+    return np.count_nonzero((bins[kinds] == 1) & (weights > 2) & (events < FEW_EVENTS[1])) >= 3
 
 
 @dataclass(frozen=True, eq=False)

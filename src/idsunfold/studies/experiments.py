@@ -84,12 +84,17 @@ class Laboratory:
     @cached
     def errors(self) -> Array:
         """The data's errors, carried to the truth bins without unfolding. Distances use them."""
+        return np.asarray(self._corrected(self._rebinning.truth_sigma)[0])
+
+    @cached
+    def _rebinning(self) -> Rebinning:
         problem = self.measurement.problem()
-        rebinning = Rebinning(
-            problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin
-        )
-        errors = (rebinning.truth_sigma * problem.efficiency_correction)[0]
-        return np.asarray(errors[: self.measurement.truth_bins] * self.measurable)
+        return Rebinning(problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin)
+
+    def _corrected(self, matched: Array) -> Array:
+        """A batch of spectra of matched events, corrected for the efficiency."""
+        corrected = matched * self.measurement.problem().efficiency_correction
+        return np.asarray(corrected[:, : self.measurement.truth_bins] * self.measurable)
 
     def toy_truth(self, form: Form = "reweight", factor: float = 1.0) -> Array:
         """The simulation's truth, moved `factor` times as far as the data ask."""
@@ -163,14 +168,15 @@ class Laboratory:
         """With backgrounds that are one error too large or too small, in all their bins at once.
 
         Those errors are the normalization errors and, for data that came already subtracted, the
-        part of their errors that counting cannot explain.
+        part of their errors that counting cannot explain. As in the paper, what is left in the data
+        belongs to the right answer, in its own place: no method can remove it, and none should
+        spread it.
         """
-        rng, sizes = (
-            toys.generator(self.seed, f"{name} subtraction"),
-            self.measurement.data.leftovers,
-        )
+        rng = toys.generator(self.seed, f"{name} subtraction")
+        sizes = self.measurement.data.leftovers
         shifts = rng.choice([-1.0, 1.0], (len(experiments.data), len(sizes))) @ sizes
-        return experiments._replace(data=experiments.data + shifts)
+        in_place = self._corrected(self._rebinning.to_truth(shifts * self.measurement.data_factor))
+        return Experiments(experiments.data + shifts, experiments.truth + in_place)
 
     def noise(self, rng: np.random.Generator, expected: Array) -> Array:
         """Fluctuations of the subtracted data around a batch of expectations."""

@@ -17,6 +17,10 @@ from idsunfold.methods.base import Method
 from idsunfold.results.inputs import Inputs
 from idsunfold.results.uncertainty import Uncertainty
 
+#: In short passes over small batches, threads only wait for Python's lock. Such a method gets
+#: batches of this many times the cells, though they fall out of the processor's caches.
+SMALL_STEPS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class SpectrumToys:
@@ -60,7 +64,10 @@ class SimulationToys:
     @property
     def batch_size(self) -> int:
         matrix = self.measurement.simulation.matrix
-        return toys.batch_size(max(matrix.shape), matrix.cells.size)
+        cells = matrix.cells.size
+        if self.method.takes_small_steps:
+            cells //= SMALL_STEPS
+        return toys.batch_size(max(matrix.shape), cells)
 
     def __call__(self, rng: np.random.Generator, members: range) -> Array:
         nominal = self.measurement.simulation

@@ -49,6 +49,11 @@ class Method(ABC):
         """Whether the result rests on the fit of the simulation to the data."""
         return False
 
+    @property
+    def takes_small_steps(self) -> bool:
+        """Whether it makes many short passes over the spectra, and so needs larger batches."""
+        return False
+
     def prior_weights(self, problem: Problem) -> Array | None:
         """(batch, truth): what turns the simulation's truth into the prior, if that differs."""
         return None

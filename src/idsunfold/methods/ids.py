@@ -132,6 +132,10 @@ class IDS(WithPrior, Method):
         )
         return replace(paper, **changes)
 
+    @property
+    def takes_small_steps(self) -> bool:
+        return self.lambda_n > 0
+
     def solve(self, problem: Problem, *, details: bool = False) -> Solution:
         solution = ids.solve(
             *batched(problem, [self]),

@@ -68,7 +68,8 @@ def _has_a_noisy_hole(events: Array, weights: Array) -> bool:
     A prescale would be the same in several bins. `weights` are relative to the usual one.
     """
     _, kinds, bins = np.unique(weights.round(3), return_inverse=True, return_counts=True)
-    return np.count_nonzero((bins[kinds] == 1) & (weights > 2) & (events < FEW_EVENTS[1])) >= 3
+    suspect = (bins[kinds] == 1) & (weights > 2) & (events < FEW_EVENTS[1])
+    return bool(suspect.sum() >= 3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from idsunfold.results.uncertainty import Uncertainty
 
 #: In short passes over small batches, threads only wait for Python's lock. Such a method gets
 #: batches of this many times the cells, though they fall out of the processor's caches.
-SMALL_STEPS = 5
+SMALL_STEPS = 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from idsunfold.analysis import toys
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.arrays import Array
-from idsunfold.core.counting import Shortfall
+from idsunfold.core.counting import Shortfall, event_weights
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.fluctuation import CorrelatedFluctuation, DataFluctuation
 from idsunfold.histograms.histogram import Histogram
@@ -102,7 +102,8 @@ def statistical_uncertainties(
         if name == "data":
             shortfall = measurement.data.shortfall
         else:
-            shortfall = Shortfall.of(counts, histogram.binning.shape(options.flow), None)
+            shape = histogram.binning.shape(options.flow)
+            shortfall = Shortfall.of(counts, event_weights(counts), shape, None)
         if histogram.replicas and covariance is None:
             shifts = (
                 histogram.replicas.values[:, histogram.binning.bins(options.flow)] - counts.values

@@ -43,8 +43,9 @@ class Subtraction:
         simulated = np.maximum(inputs.migration.reco.total.used(flow).values, 0.0) * included
         signal = simulated * quotient(counts.values.sum(), simulated.sum())
         template = np.where(included, np.maximum(signal + background, 0.0), 0.0)
-        shortfall, covariance = Shortfall.of(data, shape, template), inputs.covariance
-        weights, counted, excess = event_weights(data)
+        found = event_weights(data)
+        weights, counted, excess = found
+        shortfall, covariance = Shortfall.of(data, found, shape, template), inputs.covariance
         if covariance is not None:
             covariance = covariance * np.outer(included, included)
             np.fill_diagonal(covariance, counts.variances)

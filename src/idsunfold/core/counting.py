@@ -81,9 +81,11 @@ class Shortfall:
     weights: Array
 
     @classmethod
-    def of(cls, counts: Counts, shape: tuple[int, ...], template: Array | None) -> "Shortfall":
+    def of(
+        cls, counts: Counts, found: EventWeights, shape: tuple[int, ...], template: Array | None
+    ) -> "Shortfall":
         """`template` has the expected shape. Without one, only the next bins are consulted."""
-        weights, counted, _ = event_weights(counts)
+        weights, counted, _ = found
         values, variances = counts
         events = quotient(variances, weights**2)
         low, high = FEW_EVENTS

@@ -23,8 +23,8 @@ from unfolding import TOYS, hardware
 
 import idsunfold as ids
 from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.studies.bias_checks import empty_prior, suspicions
 from idsunfold.studies.experiments import Laboratory
-from idsunfold.studies.suspicion import empty_prior, suspicions
 
 
 class Row(NamedTuple):

@@ -12,9 +12,9 @@ import typer.main
 from pydantic import BaseModel
 
 from idsunfold.cli.app import app
-from idsunfold.cli.input_options import InputOptions
-from idsunfold.cli.method_options import MethodOptions
-from idsunfold.workflow.schema import analysis, events, histograms, paper, results, systematics
+from idsunfold.cli.input_options import InputFlags
+from idsunfold.cli.method_options import MethodFlags
+from idsunfold.workflow.file.schema import analysis, events, histograms, paper, results, systematics
 
 DOCS = Path(__file__).parent
 SECTIONS = {
@@ -38,7 +38,7 @@ SECTIONS = {
     "`paper`": paper.PaperSection,
     "`keywords`": paper.KeywordsSection,
 }
-GROUPS = {"Input options": InputOptions, "Method options": MethodOptions}
+GROUPS = {"Input options": InputFlags, "Method options": MethodFlags}
 
 
 def table(header, rows):

@@ -8,8 +8,8 @@ import uproot
 from helpers import PROJECT, assert_close
 
 import idsunfold as ids
-from idsunfold.io.folder import FORMAT_VERSION
-from idsunfold.io.result_file import result_directories
+from idsunfold.io.format.folder import FORMAT_VERSION
+from idsunfold.io.format.result_file import result_directories
 from idsunfold.results.result import is_composite, provenance_of
 
 

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from helpers import PROJECT
@@ -32,7 +33,7 @@ def imports(path):
 def test_only_a_methods_own_files_know_it():
     """IDS is the default and the subject of the paper's scans, so others may name it."""
     for path in SOURCE.rglob("*.py"):
-        if path.parent.name not in ("methods", "core"):
+        if path.relative_to(SOURCE).parts[0] not in ("methods", "core"):
             assert not [
                 n
                 for n in imports(path)
@@ -59,3 +60,13 @@ def test_heavy_libraries_load_only_when_needed(code, unwanted):
 
 def test_every_public_name_loads():
     assert all(getattr(ids, name).__name__ == name for name in ids.__all__)
+
+
+def test_no_class_name_has_two_meanings():
+    names = Counter(
+        node.name
+        for path in SOURCE.rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

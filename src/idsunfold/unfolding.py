@@ -9,7 +9,7 @@ from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.response.overlap import RebinningRule
 from idsunfold.response.response import Response
-from idsunfold.results.inputs import FakeMethod
+from idsunfold.results.record.inputs import FakeMethod
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import method_or_auto, unfolded
 

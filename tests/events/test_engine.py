@@ -13,11 +13,12 @@ import uproot
 from helpers import assert_close
 
 import idsunfold as ids
-from idsunfold.events import functions, plan
-from idsunfold.events.engine import Input, fill_all
+from idsunfold.events.engine import ScaledTrees, fill_all
 from idsunfold.events.fingerprints import fingerprints
+from idsunfold.events.language import functions
+from idsunfold.events.loop import event_loop
 from idsunfold.events.requests import Request
-from idsunfold.events.trees import Tree
+from idsunfold.events.trees.tree import Tree
 
 EDGES = [0, 1, 2, 4, 9]
 BOOTSTRAP = {"event_id": "event", "replicas": 4, "seed": 3}
@@ -69,12 +70,15 @@ def contents(filled):
 
 @pytest.mark.parametrize("trees", ["one", "aligned", "joined"])
 def test_one_pass_equals_separate_calls_to_the_last_digit(source, monkeypatch, trees):
-    monkeypatch.setattr(plan, "ENTRIES_PER_TASK", 400)
+    monkeypatch.setattr(event_loop, "ENTRIES_PER_TASK", 400)
     truth_source = None if trees == "one" else source.replace(":events", ":generated")
     pairing = {"join": "event"} if trees == "joined" else {}
     with ThreadPoolExecutor(3) as executor:
         filled = fill_all(
-            requests(**pairing), [Input(source, truth_source)], chunk_size=250, executor=executor
+            requests(**pairing),
+            [ScaledTrees(source, truth_source)],
+            chunk_size=250,
+            executor=executor,
         )
 
     def separate(reco="x", truth="truth", **options):
@@ -96,10 +100,10 @@ def test_one_pass_equals_separate_calls_to_the_last_digit(source, monkeypatch, t
 
 
 def test_each_file_has_its_scale(tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "ENTRIES_PER_TASK", 400)
+    monkeypatch.setattr(event_loop, "ENTRIES_PER_TASK", 400)
     scales = {tmp_path / "a.root": 0.5, tmp_path / "b.root": -3}
     samples = [write(path, seed) for seed, path in enumerate(scales)]
-    inputs = [Input(f"{path}:events", scale=scale) for path, scale in scales.items()]
+    inputs = [ScaledTrees(f"{path}:events", scale=scale) for path, scale in scales.items()]
     wanted = {"x": Request.spectrum("x", bins=EDGES, weight="w"), "sum": requests()["sum"]}
     filled = fill_all(wanted, inputs, chunk_size=70)
     x, y, w = (np.concatenate([sample[name] for sample in samples]) for name in "xyw")
@@ -135,7 +139,7 @@ def test_nothing_is_read_or_computed_twice(source, monkeypatch):
     monkeypatch.setattr(Tree, "read", counted_read)
     monkeypatch.setitem(functions.OPERATIONS, ("hypot", 2), counted_hypot)
     with ThreadPoolExecutor(1) as executor:
-        fill_all(requests(), [Input(source)], chunk_size=70, executor=executor)
+        fill_all(requests(), [ScaledTrees(source)], chunk_size=70, executor=executor)
     assert entries == dict.fromkeys(["x", "x_up", "y", "truth", "w", "event"], 1800)
     # Of x, of x_up and of x + 0.1.
     assert sum(computed) == 3 * 1800
@@ -144,17 +148,18 @@ def test_nothing_is_read_or_computed_twice(source, monkeypatch):
 def test_messages_name_their_request(source):
     nominal = Request.spectrum("x", bins=EDGES)
     with pytest.raises(ids.UnfoldingError, match=r"^JES: .* has no branch 'xx'"):
-        fill_all({"nominal": nominal, "JES": nominal.varied({"xx": "x_up"})}, [Input(source)])
+        fill_all({"nominal": nominal, "JES": nominal.varied({"xx": "x_up"})}, [ScaledTrees(source)])
     with pytest.warns(ids.UnfoldingWarning, match=r"^odd: .* were NaN"):
         fill_all(
-            {"nominal": nominal, "odd": nominal.varied({"x": "(x - 1)**0.5"})}, [Input(source)]
+            {"nominal": nominal, "odd": nominal.varied({"x": "(x - 1)**0.5"})},
+            [ScaledTrees(source)],
         )
 
 
 def test_bad_inputs(source):
     for inputs, message in (
-        ([Input(source), Input(source, scale=2)], "listed twice"),
-        ([Input(source, scale=np.nan)], "scale of .* must be a number"),
+        ([ScaledTrees(source), ScaledTrees(source, scale=2)], "listed twice"),
+        ([ScaledTrees(source, scale=np.nan)], "scale of .* must be a number"),
         ([], "list of files is empty"),
     ):
         with pytest.raises(ids.UnfoldingError, match=message):
@@ -165,7 +170,7 @@ def test_bad_inputs(source):
 
 def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_path):
     def of(request, **options):
-        return fingerprints({"": request}, [Input(source, **options)])[""]
+        return fingerprints({"": request}, [ScaledTrees(source, **options)])[""]
 
     usual = {"reco": "x", "truth": "truth", **NOMINAL}
     nominal = Request.response(**usual)
@@ -190,11 +195,11 @@ def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_pa
 def test_a_fingerprint_is_the_same_in_another_process(source):
     code = (
         "from idsunfold.events.fingerprints import *;"
-        "print(fingerprints({0: Request.total('w')}, [Input('mc?.root:events')])[0])"
+        "print(fingerprints({0: Request.total('w')}, [ScaledTrees('mc?.root:events')])[0])"
     )
     folder = source.rpartition("/")[0]
     other = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True)
-    assert other.strip() == fingerprints({"sum": Request.total("w")}, [Input(source)])["sum"]
+    assert other.strip() == fingerprints({"sum": Request.total("w")}, [ScaledTrees(source)])["sum"]
 
 
 def test_axes_are_addressed_by_the_name_that_is_shown(source, tmp_path):

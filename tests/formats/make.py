@@ -12,7 +12,7 @@ import hist
 import numpy as np
 
 import idsunfold as ids
-from idsunfold.io.folder import FORMAT_VERSION
+from idsunfold.io.format.folder import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))

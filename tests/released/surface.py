@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 import idsunfold as ids
 from idsunfold.cli.app import app
-from idsunfold.workflow import schema
+from idsunfold.workflow.file import schema
 
 
 def _arguments(name, function):

@@ -6,7 +6,7 @@ import pytest
 import uproot
 
 import idsunfold as ids
-from idsunfold.events.trees import Tree
+from idsunfold.events.trees.tree import Tree
 
 
 def events(rng, count):

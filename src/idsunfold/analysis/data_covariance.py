@@ -10,7 +10,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.doubts import were_filled_once
+from idsunfold.histograms.content_checks import were_filled_once
 from idsunfold.histograms.histogram import Histogram, errors_were_given
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from idsunfold.core.arrays import quotient
-from idsunfold.histograms.doubts import (
+from idsunfold.histograms.content_checks import (
     DENSITY_REMEDY,
     MIN_BINS,
     ROUGHLY,

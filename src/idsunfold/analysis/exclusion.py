@@ -9,7 +9,7 @@ import numpy as np
 from idsunfold.arguments import brief
 from idsunfold.core.arrays import Mask
 from idsunfold.errors import UnfoldingError
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 
 
 def excluding(inputs: Inputs, exclude: object) -> Inputs:

@@ -9,10 +9,10 @@ from idsunfold.analysis.densities import covariance_width_warnings, shape_warnin
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram, capitalized
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.doubts import doubts_about, doubts_about_errors
+from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.response.response import migration_of
-from idsunfold.results.inputs import Inputs, Options
+from idsunfold.results.record.inputs import Inputs, Options
 
 
 def gather(

@@ -18,7 +18,7 @@ from idsunfold.core.simulation import Simulation
 from idsunfold.histograms.binning import Binning
 from idsunfold.methods.base import Method
 from idsunfold.response.overlap import overlap
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.problem import Solution
 from idsunfold.methods.base import Method
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 
 #: For the derivative, each truth bin is moved up and down by this share of its contents.
 STEP = 1e-3

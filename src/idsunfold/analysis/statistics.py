@@ -14,7 +14,7 @@ from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.fluctuation import CorrelatedFluctuation, DataFluctuation
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.uncertainty import Uncertainty
 
 #: In short passes over small batches, threads only wait for Python's lock. Such a method gets

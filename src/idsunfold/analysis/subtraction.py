@@ -8,7 +8,7 @@ from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.counting import CountingNoise, Shortfall, event_weights
 from idsunfold.core.covariance import whitening
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)

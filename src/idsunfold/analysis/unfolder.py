@@ -9,9 +9,9 @@ import hist
 import numpy as np
 
 from idsunfold.analysis import variations
+from idsunfold.analysis.bin_checks import findings, lost_events
 from idsunfold.analysis.exclusion import excluding
 from idsunfold.analysis.execution import Executor, one_blas_thread
-from idsunfold.analysis.findings import findings, lost_events
 from idsunfold.analysis.gathering import gather
 from idsunfold.analysis.measurement import Measurement
 from idsunfold.analysis.replay import Replayer
@@ -23,8 +23,8 @@ from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
-from idsunfold.results.inputs import Inputs
-from idsunfold.results.provenance import Provenance
+from idsunfold.results.record.inputs import Inputs
+from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.result import Result
 from idsunfold.results.smearing import Derivation
 from idsunfold.results.spectrum import Spectrum

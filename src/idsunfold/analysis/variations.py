@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idsunfold.analysis.bin_checks import findings
 from idsunfold.analysis.execution import Executor, mapped
-from idsunfold.analysis.findings import findings
 from idsunfold.analysis.gathering import check_data, conformed, named
 from idsunfold.analysis.measurement import Measurement
 from idsunfold.analysis.systematics import (
@@ -20,19 +20,19 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fit.reweighting import Reweighting
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram
-from idsunfold.histograms.doubts import doubts_about
+from idsunfold.histograms.content_checks import doubts_about
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
 from idsunfold.response.migration import Migration
 from idsunfold.response.response import Response, migration_of
 from idsunfold.response.sides import WORDS
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
 from idsunfold.results.variation_set import kind_and_members
 from idsunfold.text.suggestions import did_you_mean
 
 
-class Varied(NamedTuple):
+class VariedInputs(NamedTuple):
     """One variation of one systematic."""
 
     name: str
@@ -43,7 +43,7 @@ class Varied(NamedTuple):
 
 class Planned(NamedTuple):
     kind: Kind
-    variations: list[Varied]
+    variations: list[VariedInputs]
     warnings: Sequence[str] = ()
     #: Whether only backgrounds vary.
     additive: bool = False
@@ -92,11 +92,13 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
             changed = {key: inputs.backgrounds[key].scaled(1 + change) for key in scaled}
             varied = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
             check_data(varied)
-            variations.append(Varied(name, varied, 1 - change * isinstance(systematic, Luminosity)))
+            variations.append(
+                VariedInputs(name, varied, 1 - change * isinstance(systematic, Luminosity))
+            )
         return Planned("up/down", variations, additive=not isinstance(systematic, Luminosity))
     kind, members = kind_and_members(systematic)
     doubts: list[str] = []
-    variations = [Varied(name, _varied(member, inputs, doubts)) for member in members]
+    variations = [VariedInputs(name, _varied(member, inputs, doubts)) for member in members]
     omissions = (
         w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
     )
@@ -200,7 +202,7 @@ class _VariedSpectrum:
     method: Method
     nominal_fit: Reweighting | None
 
-    def __call__(self, varied: Varied) -> tuple[Array, dict[object, str]]:
+    def __call__(self, varied: VariedInputs) -> tuple[Array, dict[object, str]]:
         with blamed(f"Systematic {varied.name!r}"):
             measurement = Measurement.of(varied.inputs, self.nominal_fit)
             return varied.factor * measurement.solve(self.method)[0], findings(

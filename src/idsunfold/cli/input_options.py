@@ -9,11 +9,11 @@ from idsunfold.cli.options import option, source
 from idsunfold.errors import UnfoldingError
 
 if TYPE_CHECKING:
-    from idsunfold.io.inputs import Input
+    from idsunfold.io.inputs.read_options import Input
 
 
 @dataclass
-class InputOptions:
+class InputFlags:
     data: Annotated[str, source("The measured spectrum.")]
     response: Annotated[str, source("The migration matrix, or a stored response.")]
     truth: Annotated[str | None, source("All generated events.")] = None
@@ -92,8 +92,8 @@ class InputOptions:
     def load(self) -> dict[str, Any]:
         """The arguments that `unfold` and the studies share."""
         from idsunfold.analysis.exclusion import exclusion_from
-        from idsunfold.io.reading import hist_from
-        from idsunfold.io.sources import keeping_open
+        from idsunfold.io.inputs.reading import hist_from
+        from idsunfold.io.locate.sources import keeping_open
 
         with keeping_open():
             self._check_names()
@@ -134,7 +134,7 @@ class InputOptions:
         return self._response(matrix, spectra)
 
     def sources(self) -> list[str]:
-        from idsunfold.io.factors import factor_terms
+        from idsunfold.io.inputs.factors import factor_terms
 
         named = [*self._spectra().values(), *self._backgrounds().values()]
         named += [text for _, text in _assigned("--binning", self.binning)]
@@ -145,7 +145,7 @@ class InputOptions:
         return [self.data, self.response, *named, *filter(None, optional)]
 
     def _response(self, matrix: str, spectra: dict[str, str]) -> Any:
-        from idsunfold.io.reading import read_response
+        from idsunfold.io.inputs.reading import read_response
         from idsunfold.response.orientation import truth_axis_from
 
         inputs: dict[str, Any] = {name: self._input(name, text) for name, text in spectra.items()}
@@ -167,8 +167,8 @@ class InputOptions:
         )
 
     def _input(self, name: str, text: str) -> "Input":
-        from idsunfold.io.factors import factor_from
-        from idsunfold.io.inputs import Input
+        from idsunfold.io.inputs.factors import factor_from
+        from idsunfold.io.inputs.read_options import Input
 
         own = {
             flag: [value for target, value in pairs if target == name]
@@ -197,7 +197,7 @@ class InputOptions:
         }
 
     def _check_names(self) -> None:
-        from idsunfold.io.addresses import without_secrets
+        from idsunfold.io.locate.addresses import without_secrets
 
         names = ["data", "response", *self._spectra(), *self._backgrounds()]
         if self.covariance:
@@ -220,7 +220,7 @@ class InputOptions:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def _backgrounds(self) -> dict[str, str]:
-        from idsunfold.io.sources import locate
+        from idsunfold.io.locate.sources import locate
 
         named: dict[str, str] = {}
         for text in self.background or ():

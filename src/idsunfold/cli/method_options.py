@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class MethodOptions:
+class MethodFlags:
     method: Annotated[
         str, option("ids, gaussian-process, bayes, svd, tikhonov, inversion or bin-by-bin.")
     ] = "ids"

@@ -90,10 +90,10 @@ def check_outputs(
     outputs: Iterable[Path], sources: Iterable[str], force: bool, plot: Path | None = None
 ) -> None:
     """Refuse, before any work, outputs that exist, clash, or would replace an input."""
-    from idsunfold.io import writing
+    from idsunfold.io.writing import root_file
 
     if plot:
         from idsunfold.plot.saving import check_format
 
         check_format(plot)
-    writing.check_outputs([*outputs, *filter(None, [plot])], sources, force)
+    root_file.check_outputs([*outputs, *filter(None, [plot])], sources, force)

@@ -7,8 +7,7 @@ import awkward as ak
 
 from idsunfold.core.bootstrap import event_keys
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.binnings import binning_from
-from idsunfold.events.columns import (
+from idsunfold.events.accumulate.columns import (
     Named,
     Quantities,
     as_array,
@@ -17,7 +16,8 @@ from idsunfold.events.columns import (
     flattened,
     identifiers,
 )
-from idsunfold.events.tally import Bootstrap, Filling
+from idsunfold.events.accumulate.tally import Bootstrap, Filling
+from idsunfold.events.binnings import binning_from
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.response.response import Response, response_from
 

@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from idsunfold.analysis.execution import Executor, mapped
 from idsunfold.arguments import brief, whole_number
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.events.files import Sources, anchored, check_listed_once, expanded
-from idsunfold.events.plan import Plan, Task
+from idsunfold.events.accumulate.tally import Filling
+from idsunfold.events.loop.event_loop import EventLoop, Task
 from idsunfold.events.requests import Request, Selection
-from idsunfold.events.tally import Filling
+from idsunfold.events.trees.files import Sources, anchored, check_listed_once, expanded
 from idsunfold.histograms.binning import Hist
-from idsunfold.io.sources import Location
+from idsunfold.io.locate.sources import Location
 from idsunfold.response.response import Response, response_from
 
 Key = TypeVar("Key", bound=Hashable)
@@ -25,7 +25,7 @@ Filled: TypeAlias = Hist | Response | float
 CHUNK_SIZE = 250_000
 
 
-class Input(NamedTuple):
+class ScaledTrees(NamedTuple):
     """Trees whose events all count with one factor."""
 
     source: Sources
@@ -47,7 +47,7 @@ class Input(NamedTuple):
 
 def fill_all(
     requests: Mapping[Key, Request],
-    inputs: Sequence[Input],
+    inputs: Sequence[ScaledTrees],
     *,
     chunk_size: int = CHUNK_SIZE,
     executor: Executor | None = None,
@@ -61,7 +61,7 @@ def fill_all(
         raise UnfoldingError('The list of files is empty. Name trees as "file.root:tree".')
     prefixes = [f"{key}: " if key != "" else "" for key in requests]
     size = whole_number("chunk_size", chunk_size, 1)
-    plan = Plan(list(requests.values()), prefixes, size, str(Path.cwd()))
+    plan = EventLoop(list(requests.values()), prefixes, size, str(Path.cwd()))
     trees = [given.locations() for given in inputs]
     reco = [location for own, _ in trees for location in own]
     truth = [location for own, other in trees for location in other or own]
@@ -88,7 +88,7 @@ def fill_all(
     return filled
 
 
-def _run(plan: Plan, tasks: list[Task], executor: Executor | None) -> Iterator[list[Filling]]:
+def _run(plan: EventLoop, tasks: list[Task], executor: Executor | None) -> Iterator[list[Filling]]:
     while tasks:
         parts = []
         with mapped(plan, tasks, executor, "Filling") as outcomes:
@@ -103,7 +103,7 @@ def _sums(first: list[Filling], second: list[Filling]) -> list[Filling]:
     return [a + b for a, b in zip(first, second, strict=True)]
 
 
-def _check_requests(plan: Plan, has_truth: list[bool], files: int) -> None:
+def _check_requests(plan: EventLoop, has_truth: list[bool], files: int) -> None:
     if plan.joins and not all(has_truth):
         raise UnfoldingError("join pairs two trees. Name the second one as truth_source.")
     for number, request in enumerate(plan.requests):

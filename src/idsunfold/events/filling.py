@@ -3,9 +3,9 @@
 from typing import Any, cast
 
 from idsunfold.analysis.execution import Executor
-from idsunfold.events.engine import CHUNK_SIZE, Input, fill_all
-from idsunfold.events.files import Sources
+from idsunfold.events.engine import CHUNK_SIZE, ScaledTrees, fill_all
 from idsunfold.events.requests import Request, Texts
+from idsunfold.events.trees.files import Sources
 from idsunfold.histograms.binning import Hist
 from idsunfold.response.response import Response
 
@@ -27,7 +27,9 @@ def fill_hist(
     request = Request.spectrum(
         values, bins=bins, cut=cut, weight=weight, event_id=event_id, replicas=replicas, seed=seed
     )
-    filled = fill_all({"": request}, [Input(source)], chunk_size=chunk_size, executor=executor)
+    filled = fill_all(
+        {"": request}, [ScaledTrees(source)], chunk_size=chunk_size, executor=executor
+    )
     return cast(Hist, filled[""])
 
 
@@ -105,6 +107,6 @@ def fill_response(
         replicas=replicas,
         seed=seed,
     )
-    inputs = [Input(source, truth_source)]
+    inputs = [ScaledTrees(source, truth_source)]
     filled = fill_all({"": request}, inputs, chunk_size=chunk_size, executor=executor)
     return cast(Response, filled[""])

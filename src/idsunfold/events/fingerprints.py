@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from idsunfold._version import __version__
-from idsunfold.events.engine import Input, Key
-from idsunfold.events.expressions import Expression
-from idsunfold.events.files import anchored
+from idsunfold.events.engine import Key, ScaledTrees
+from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
-from idsunfold.events.trees import opened_tree
+from idsunfold.events.trees.files import anchored
+from idsunfold.events.trees.tree import opened_tree
 from idsunfold.histograms import axes as axis_tools
-from idsunfold.io.sources import Location
+from idsunfold.io.locate.sources import Location
 
 
-def fingerprints(requests: Mapping[Key, Request], inputs: Sequence[Input]) -> dict[Key, str]:
+def fingerprints(requests: Mapping[Key, Request], inputs: Sequence[ScaledTrees]) -> dict[Key, str]:
     """For each request, 64 hexadecimal digits that are the same in every process.
 
     They change with the request, a scale, the list of files, any file or friend's file, and the

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.binnings import binning_from, named
-from idsunfold.events.expressions import Expression
-from idsunfold.events.tally import Bootstrap
+from idsunfold.events.language.parser import Expression
 from idsunfold.histograms.binning import Binning
 
 Texts: TypeAlias = str | Sequence[str]

@@ -12,7 +12,7 @@ from idsunfold.examples.ordinary import falling_example
 from idsunfold.examples.paper import complex_example, simple_example
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.atomic import check_target, make_folder, replacing
-from idsunfold.io.writing import write_root
+from idsunfold.io.writing.root_file import write_root
 
 NAMES = ("simple.root", "complex.root", "jets.root", "analysis.yaml")
 

@@ -13,7 +13,7 @@ from scipy.special import erf
 from idsunfold.core.arrays import Array
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.atomic import replacing
-from idsunfold.io.writing import write_root
+from idsunfold.io.writing.root_file import write_root
 
 # zjet.yaml has these too.
 PT_EDGES = np.array([30, 40, 52, 67, 85, 110, 140, 180, 230, 300, 400.0])
@@ -33,7 +33,7 @@ JET_EFFICIENCY, PILEUP_JETS = 0.96, 0.15
 RESOLUTIONS = {2017: 0.09, 2018: 0.08}
 
 
-class Process(NamedTuple):
+class Reaction(NamedTuple):
     #: In fb, of both channels together.
     cross_section: float
     #: Of the fall of the jets' spectrum.
@@ -43,11 +43,11 @@ class Process(NamedTuple):
 
 
 #: The simulation of the signal is too low, too soft and too central, as a real one may be.
-NATURE = Process(700, 3.3, 1.6)
+NATURE = Reaction(700, 3.3, 1.6)
 SIMULATED = {
-    "signal": (Process(650, 3.6, 1.5), 50_000),
-    "top": (Process(60, 2.6, 1.1, mass_width=80), 5_000),
-    "diboson": (Process(12, 2.8, 1.4), 2_000),
+    "signal": (Reaction(650, 3.6, 1.5), 50_000),
+    "top": (Reaction(60, 2.6, 1.1, mass_width=80), 5_000),
+    "diboson": (Reaction(12, 2.8, 1.4), 2_000),
 }
 NAMES = (
     *(f"{sample}_{year}.root" for year in LUMINOSITIES for sample in ("data", *SIMULATED)),
@@ -73,7 +73,7 @@ def write_zjet(folder: Path, seed: int, overwrite: bool) -> None:
     write_root(folder / NAMES[-1], theory, overwrite=overwrite)
 
 
-def cross_section(process: Process) -> Hist:
+def cross_section(process: Reaction) -> Hist:
     """Of one channel, in fb/GeV per unit of |y|."""
     above = (1 + (PT_EDGES - PT_START) / PT_KNEE) ** -process.power
     within = erf(Y_EDGES / process.rapidity_width / 2**0.5)
@@ -113,7 +113,7 @@ def _scale_factors(flavour: Any) -> Array:
 
 
 def _simulation(
-    rng: np.random.Generator, process: Process, count: int, year: int
+    rng: np.random.Generator, process: Reaction, count: int, year: int
 ) -> dict[str, Any]:
     events = _events(rng, process, count, year)
     hardness = np.log(ak.to_numpy(ak.max(events["gen"].pt, axis=1)) / 50)
@@ -129,7 +129,7 @@ def _simulation(
     return events | _numbers(count, year) | {k: w.astype(np.float32) for k, w in weights.items()}
 
 
-def _events(rng: np.random.Generator, process: Process, count: int, year: int) -> dict[str, Any]:
+def _events(rng: np.random.Generator, process: Reaction, count: int, year: int) -> dict[str, Any]:
     flavour = rng.choice(np.array([11, 13], np.int32), count)
     found = rng.random(count) < np.where(flavour == 11, EFFICIENCIES[11], EFFICIENCIES[13])
     mass = Z_MASS + process.mass_width / 2 * rng.standard_cauchy(count)

@@ -12,9 +12,9 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms import root_classes
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.flaws import Flaws, are_whole
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.histograms.replicas import AttachedReplicas
+from idsunfold.histograms.root_checks import Flaws, are_whole
 
 
 def as_histogram(source: object, what: str) -> Histogram:

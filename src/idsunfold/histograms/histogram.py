@@ -9,8 +9,8 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, Indices, Mask
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import MAX_BINS, Binning, Hist
-from idsunfold.histograms.flaws import Flaws
 from idsunfold.histograms.replicas import AttachedReplicas, Replicas
+from idsunfold.histograms.root_checks import Flaws
 
 
 def summed(index: Indices, counts: Counts, size: int) -> Counts:

@@ -10,7 +10,7 @@ import numpy as np
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
-from idsunfold.histograms import flaws
+from idsunfold.histograms import root_checks
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram
@@ -41,7 +41,7 @@ def from_uproot(source: Any) -> Histogram:
     sumw2 = np.asarray(source.member("fSumw2"))
     values = source.values(flow=True).ravel(order="F")
     sums = (float(source.member(name)) for name in ("fEntries", "fTsumw", "fTsumw2"))
-    records = flaws.Records(source.classname[-1], *sums)
+    records = root_checks.Records(source.classname[-1], *sums)
     axes = list(map(uproot_axis, source.axes))
     return _from_arrays(axes, values, sumw2, source.member("fTitle"), records)
 
@@ -54,7 +54,7 @@ def from_pyroot(source: Any) -> Histogram:
     # GetStats fills in up to 13 sums, of which these are the first two.
     sums = np.zeros(13)
     source.GetStats(sums)
-    records = flaws.Records(root_class(source)[-1], source.GetEntries(), sums[0], sums[1])
+    records = root_checks.Records(root_class(source)[-1], source.GetEntries(), sums[0], sums[1])
     return _from_arrays(list(map(_pyroot_axis, axes)), values, sumw2, source.GetTitle(), records)
 
 
@@ -66,7 +66,7 @@ def cells_from_pyroot(source: Any) -> Cells:
     values = np.array([source.GetBinContent(n, places[n]) for n in bins], dtype=float)
     variances = np.abs(np.fromiter(map(source.GetBinError2, bins), float))
     filled = (values != 0) | (variances != 0)
-    known = bool(source.GetCalculateErrors()) or flaws.are_whole(values)
+    known = bool(source.GetCalculateErrors()) or root_checks.are_whole(values)
     cells = Cells(Binning(axes), places.T.astype(np.intp), values, variances, variances_known=known)
     return cells.picked(filled)
 
@@ -112,7 +112,7 @@ def _axis(
 
 
 def _from_arrays(
-    axes: list[Axis], values: Array, sumw2: Array, title: object, records: flaws.Records
+    axes: list[Axis], values: Array, sumw2: Array, title: object, records: root_checks.Records
 ) -> Histogram:
     """From ROOT's own arrays, which hold every flow bin and run fastest along x."""
     binning = Binning(tuple(axes))
@@ -124,6 +124,6 @@ def _from_arrays(
     histogram = Histogram(binning, values, variances, str(title))
     return replace(
         histogram,
-        variances_known=has_sumw2 or flaws.are_counts(values, records),
-        saturation=flaws.saturation(histogram.counts, histogram.used(), records),
+        variances_known=has_sumw2 or root_checks.are_counts(values, records),
+        saturation=root_checks.saturation(histogram.counts, histogram.used(), records),
     )

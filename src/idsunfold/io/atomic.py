@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from filelock import FileLock, Timeout
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.addresses import expanded
+from idsunfold.io.locate.addresses import expanded
 
 OVERWRITE = "Choose another name, or replace it with --force (overwrite=True in Python)."
 #: Starts the names of drafts and locks, which exist only during a write.

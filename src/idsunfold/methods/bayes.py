@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from idsunfold.core import bayes
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import bayes
 from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import ITERATIONS

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from idsunfold.core import bin_by_bin
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import bin_by_bin
 from idsunfold.methods.base import Method
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from idsunfold.arguments import brief, whole_number
-from idsunfold.core.regularization import DEFAULT_FUNCTION, FUNCTIONS, Functions
+from idsunfold.core.solvers.regularization import DEFAULT_FUNCTION, FUNCTIONS, Functions
 from idsunfold.errors import UnfoldingError
 
 #: The last letters of the five λ, in the order of `Functions`.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from idsunfold.core import gaussian_process
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import gaussian_process
 from idsunfold.methods.base import Method
 
 

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from idsunfold.arguments import check_choice
-from idsunfold.core import ids
 from idsunfold.core.arrays import Array
 from idsunfold.core.problem import Diagnostic, Problem, Solution
-from idsunfold.core.regularization import DEFAULT_FUNCTION, FUNCTIONS
+from idsunfold.core.solvers import ids
+from idsunfold.core.solvers.regularization import DEFAULT_FUNCTION, FUNCTIONS
 from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.base import Method
 from idsunfold.methods.functions import checked_function, each_function

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from idsunfold.arguments import check_choice
-from idsunfold.core import inversion
-from idsunfold.core.least_squares import LIKELIHOODS
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import inversion
+from idsunfold.core.solvers.least_squares import LIKELIHOODS
 from idsunfold.methods.base import Method
 
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from idsunfold.core import svd
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import svd
 from idsunfold.methods.base import Method
 from idsunfold.methods.priors import WithPrior
 

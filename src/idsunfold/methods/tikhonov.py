@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from idsunfold.arguments import check_choice
-from idsunfold.core import tikhonov
-from idsunfold.core.least_squares import LIKELIHOODS
 from idsunfold.core.problem import Problem, Solution
+from idsunfold.core.solvers import tikhonov
+from idsunfold.core.solvers.least_squares import LIKELIHOODS
 from idsunfold.errors import UnfoldingError
 from idsunfold.methods.base import Method
 from idsunfold.methods.priors import WithPrior

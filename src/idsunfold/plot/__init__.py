@@ -9,9 +9,9 @@ from idsunfold.plot.diagnostics import (
     refolding,
     regularization,
 )
+from idsunfold.plot.fractions import fractions, uncertainties
 from idsunfold.plot.matrices import correlation, response, smearing
 from idsunfold.plot.overlaid import overlay
-from idsunfold.plot.shares import fractions, uncertainties
 from idsunfold.plot.spectra import slices, spectrum
 
 __all__ = [

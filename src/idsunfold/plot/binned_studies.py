@@ -17,8 +17,8 @@ from idsunfold.plot.canvas import (
     panels,
     size_points,
 )
+from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import is_wide
-from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.binned import BinnedStudy
 from idsunfold.studies.checks import Checks

@@ -19,6 +19,7 @@ from idsunfold.plot.canvas import (
     new_axes,
     panels,
 )
+from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import (
     cut_off,
     few_ticks,
@@ -27,7 +28,6 @@ from idsunfold.plot.ranges import (
     spectrum_limits,
     symmetric_limits,
 )
-from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.spectra import WITH_RATIO
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.text.tables import number

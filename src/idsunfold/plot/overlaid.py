@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
+from idsunfold.plot.artists import DATA, Shown
 from idsunfold.plot.canvas import Drawing, fitted_legend, label, legend, new_axes, size_points
 from idsunfold.plot.ranges import cut_off, off_scale, set_limits
-from idsunfold.plot.shown import DATA, Shown
 from idsunfold.plot.slicing import Slices
 from idsunfold.results.result import Result
 

@@ -21,8 +21,8 @@ from idsunfold.plot.canvas import (
     size_points,
 )
 from idsunfold.plot.diagnostics import curve
+from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import plain_logarithmic
-from idsunfold.plot.sheet import Sheet
 from idsunfold.plot.text import display
 from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan

@@ -16,7 +16,7 @@ from idsunfold.plot.canvas import (
     font_points,
 )
 from idsunfold.plot.text import display, name_and_unit
-from idsunfold.results.derived import axis_numbers
+from idsunfold.results.steps.derived import axis_numbers
 
 MAX_SLICES = 36
 

@@ -8,7 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import quotient
+from idsunfold.plot.artists import Shown
 from idsunfold.plot.canvas import Drawing, line_style, new_axes
+from idsunfold.plot.panel_grid import Frame, Sheet
 from idsunfold.plot.ranges import (
     cut_off,
     few_ticks,
@@ -17,8 +19,6 @@ from idsunfold.plot.ranges import (
     set_limits,
     symmetric_limits,
 )
-from idsunfold.plot.sheet import Frame, Sheet
-from idsunfold.plot.shown import Shown
 from idsunfold.results.result import Result
 
 WITH_RATIO = (3, 1.15)

@@ -5,7 +5,7 @@ import re
 from matplotlib.mathtext import MathTextParser
 
 from idsunfold.limits import MAX_FORMULA_LENGTH
-from idsunfold.results.naming import split_label
+from idsunfold.results.labels.naming import split_label
 from idsunfold.text.tables import printable
 from idsunfold.text.titles import as_tex
 

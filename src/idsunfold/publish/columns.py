@@ -7,9 +7,9 @@ import numpy as np
 from idsunfold.core.arrays import Array
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.results.grouping import grouped_sources
 from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.grouping import grouped_sources
 from idsunfold.results.uncertainty import Uncertainty
 
 

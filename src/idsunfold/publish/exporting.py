@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 
 from idsunfold.arguments import check_choice
 from idsunfold.io.atomic import replacing
-from idsunfold.io.result_file import Results, named_results
+from idsunfold.io.format.result_file import Results, named_results
 from idsunfold.publish import hepdata, latex, plain, yoda
 from idsunfold.publish.record import Keywords, Record
 

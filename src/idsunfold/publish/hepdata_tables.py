@@ -13,8 +13,8 @@ from idsunfold.plot.text import name_and_unit
 from idsunfold.publish import rounding
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors, origin
 from idsunfold.publish.record import MAX_DIGITS, Record
-from idsunfold.results.goodness_of_fit import chi2_table
-from idsunfold.results.naming import raised
+from idsunfold.results.comparison.goodness_of_fit import chi2_table
+from idsunfold.results.labels.naming import raised
 from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.text.titles import as_tex

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from idsunfold.core.arrays import Array, Indices, quotient
+from idsunfold.plot.artists import statistical_errors
+from idsunfold.plot.fractions import source_name
 from idsunfold.plot.ranges import is_away_from_zero
-from idsunfold.plot.shares import source_name
-from idsunfold.plot.shown import statistical_errors
 from idsunfold.plot.slicing import best_axis
 from idsunfold.plot.text import name_and_unit
 from idsunfold.publish import rounding
 from idsunfold.publish.columns import AxisColumn, axis_columns
 from idsunfold.publish.latex_text import latex
 from idsunfold.publish.record import MAX_DIGITS, Record
-from idsunfold.results.goodness_of_fit import chi2_table
-from idsunfold.results.grouping import grouped_sources
+from idsunfold.results.comparison.goodness_of_fit import chi2_table
 from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.grouping import grouped_sources
 
 #: What fits on a page. A larger table continues in another.
 MAX_ROWS = 32

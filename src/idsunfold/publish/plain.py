@@ -9,11 +9,11 @@ from typing import Any
 
 from idsunfold._version import __version__
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.folder import described
+from idsunfold.io.format.folder import described
 from idsunfold.publish.columns import axis_columns, errors
-from idsunfold.results.goodness_of_fit import Chi2, chi2_table
-from idsunfold.results.grouping import groups_of
+from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
+from idsunfold.results.steps.grouping import groups_of
 
 
 def csv_text(results: Mapping[str, Result]) -> str:

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 from idsunfold._version import __version__
 from idsunfold.io.atomic import check_target, replacing
-from idsunfold.io.result_file import Results, named_results
+from idsunfold.io.format.result_file import Results, named_results
 from idsunfold.plot.saving import drawn
 from idsunfold.publish.figure_folder import figure_folder
 from idsunfold.publish.figures import experiment_of, plan
 from idsunfold.publish.panels import Panel, panels
-from idsunfold.publish.sections import Section, sections_of
+from idsunfold.publish.sections import ReportSection, sections_of
 from idsunfold.results.result import Result
 from idsunfold.text.progress import progress
 
@@ -73,7 +73,7 @@ def write_report(
             draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(results: Results, sections: list[Section], pictures: Mapping[str, object]) -> str:
+def _page(results: Results, sections: list[ReportSection], pictures: Mapping[str, object]) -> str:
     environment = Environment(
         loader=PackageLoader("idsunfold.publish", ""), autoescape=True, undefined=StrictUndefined
     )

@@ -9,15 +9,15 @@ from markupsafe import Markup
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.results.grouping import grouped_sources, groups_of
-from idsunfold.results.naming import axis_names
+from idsunfold.results.labels.naming import axis_names
 from idsunfold.results.result import Result, is_composite, provenance_of, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.grouping import grouped_sources, groups_of
 from idsunfold.results.summary import refolds_well, summarize
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.studies.checks import Checks, checks
 from idsunfold.studies.experiments import Laboratory
-from idsunfold.studies.verdicts import Verdict, skipped
+from idsunfold.studies.single_checks import Verdict, skipped
 from idsunfold.text.progress import progress
 from idsunfold.text.tables import Summary, number
 
@@ -28,7 +28,7 @@ INCONSISTENT = 0.01
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     name: str
     result: Result
     verdicts: Checks | None
@@ -91,7 +91,7 @@ class Section:
         }
 
 
-def sections_of(results: Mapping[str, Result], run_checks: bool) -> list[Section]:
+def sections_of(results: Mapping[str, Result], run_checks: bool) -> list[ReportSection]:
     """Results that are derived from one unfolding share its checks."""
     sections = []
     found: tuple[Checks | None, str]
@@ -109,7 +109,7 @@ def sections_of(results: Mapping[str, Result], run_checks: bool) -> list[Section
                 (identity,) = _identities(result)
                 key = identity, str(result.method)
                 found = checked[key] = checked.get(key) or _checked(result)
-            sections.append(Section(name, result, *found))
+            sections.append(ReportSection(name, result, *found))
             advance(1)
     return sections
 

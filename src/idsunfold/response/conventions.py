@@ -8,7 +8,7 @@ import numpy as np
 from idsunfold.core.arrays import Counts
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
-from idsunfold.histograms.doubts import doubts_about, doubts_about_errors
+from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.response.cuts import passes_cut
 from idsunfold.response.migration import Migration, Side

@@ -7,10 +7,10 @@ import numpy as np
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram
-from idsunfold.response import evidence
+from idsunfold.response import orientation_scores
 from idsunfold.response.axis_titles import split_from_titles
-from idsunfold.response.evidence import Evidence, binning_fit, largest_side
 from idsunfold.response.migration import NO_EVIDENCE, Orientation
+from idsunfold.response.orientation_scores import Evidence, binning_fit, largest_side
 from idsunfold.response.sides import ROLES, Split
 
 TruthAxis: TypeAlias = str | int | Sequence[int]
@@ -55,7 +55,7 @@ def orient(
     _check_sizes(cells, split)
     support = [item for item in found if item.split == split]
     reason = support[0].reason if support else NO_EVIDENCE
-    if not spectra and _weight(support) < evidence.TITLES:
+    if not spectra and _weight(support) < orientation_scores.TITLES:
         state = "open"
     elif not spectra or [item.reason for item in support] == [_TITLES_SAY_SO]:
         state = "titles"
@@ -76,16 +76,20 @@ def _evidence(
     better = options[int(np.argmax(fits))]
     found: list[Evidence] = []
     if min(fits):
-        found += evidence.from_contents(cells, options, spectra, normalized)
+        found += orientation_scores.from_contents(cells, options, spectra, normalized)
     elif max(fits):
         found.append(
-            Evidence(better, evidence.EXACT, "the binning of the spectra fits only this way")
+            Evidence(
+                better, orientation_scores.EXACT, "the binning of the spectra fits only this way"
+            )
         )
     if titled is not None:
-        found.append(Evidence(titled, evidence.TITLES, _TITLES_SAY_SO))
+        found.append(Evidence(titled, orientation_scores.TITLES, _TITLES_SAY_SO))
     # Spectra that fit both ways may just be finer or wider, so this counts only for want of more.
-    if min(fits) and fits[0] != fits[1] and _weight(found) < evidence.CLEAR:
-        found.append(Evidence(better, 2 * evidence.CLEAR, "the spectra have exactly these bins"))
+    if min(fits) and fits[0] != fits[1] and _weight(found) < orientation_scores.CLEAR:
+        found.append(
+            Evidence(better, 2 * orientation_scores.CLEAR, "the spectra have exactly these bins")
+        )
     return sorted(found, key=lambda item: -item.weight)
 
 
@@ -98,16 +102,18 @@ def _weigh(found: list[Evidence], usual: Split, warnings: list[str]) -> Split:
     weights = {usual: 0.0}
     for item in found:
         weights[item.split] = weights.get(item.split, 0.0) + item.weight
-    chosen = max(weights, key=lambda split: weights[split] + evidence.CUSTOM * (split == usual))
+    chosen = max(
+        weights, key=lambda split: weights[split] + orientation_scores.CUSTOM * (split == usual)
+    )
     support, against = weights[chosen], _weight(found) - weights[chosen]
     listing = "; ".join(f"truth on {item.split}, because {item.reason}" for item in found)
-    if against >= evidence.TITLES:
+    if against >= orientation_scores.TITLES:
         raise UnfoldingError(
             f"The evidence on the response's orientation conflicts: {listing}. Check that truth "
             "and reco are not swapped, and set truth_axis to the axis that was filled with the "
             "true values."
         )
-    if against > support / 3 or (chosen != usual and support < evidence.CLEAR):
+    if against > support / 3 or (chosen != usual and support < orientation_scores.CLEAR):
         warnings.append(
             f"The truth was taken to be on {chosen}, but the evidence is slight: {listing}. Set "
             "truth_axis to the axis that was filled with the true values."
@@ -132,11 +138,11 @@ def _objections(
     options = (split, split.turned)
     found: list[Evidence] = []
     if all(binning_fit(cells, option, spectra) for option in options):
-        found += evidence.from_contents(cells, options, spectra, normalized)
+        found += orientation_scores.from_contents(cells, options, spectra, normalized)
     if titled is not None and titled in options:
-        found.append(Evidence(titled, evidence.TITLES, _TITLES_SAY_SO))
+        found.append(Evidence(titled, orientation_scores.TITLES, _TITLES_SAY_SO))
     against = [item for item in found if item.split != split]
-    if _weight(against) < max(evidence.CLEAR, _weight(found) / 2):
+    if _weight(against) < max(orientation_scores.CLEAR, _weight(found) / 2):
         return []
     return [
         f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "

@@ -15,21 +15,22 @@ from idsunfold.core.arrays import Array, frozen
 from idsunfold.core.covariance import correlation
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.binning import Hist
-from idsunfold.results import derived, goodness_of_fit, grouping, moments, smoothing
-from idsunfold.results.arithmetic import calculated, exact_numbers
-from idsunfold.results.composition import (
+from idsunfold.results.algebra.arithmetic import calculated, exact_numbers
+from idsunfold.results.comparison import goodness_of_fit
+from idsunfold.results.comparison.goodness_of_fit import Chi2
+from idsunfold.results.comparison.prediction import Prediction, prediction_from, with_predictions
+from idsunfold.results.labels.naming import QuantityName
+from idsunfold.results.labels.quantity import MOMENT
+from idsunfold.results.record.composition import (
     Composition,
     composed,
     origins_by_symbol,
     unseen_correlations,
 )
-from idsunfold.results.goodness_of_fit import Chi2
-from idsunfold.results.naming import QuantityName
-from idsunfold.results.prediction import Prediction, prediction_from, with_predictions
-from idsunfold.results.provenance import Provenance
-from idsunfold.results.quantity import MOMENT
+from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps import derived, grouping, moments, smoothing
 from idsunfold.results.summary import all_notes, summarize
 from idsunfold.results.uncertainty import SYSTEMATIC, Covariances
 from idsunfold.results.unfolding_members import UnfoldingMembers

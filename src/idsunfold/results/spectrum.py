@@ -12,9 +12,9 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
-from idsunfold.results.formula import UNFOLDING, Formula
-from idsunfold.results.naming import QuantityName, quantity_name
-from idsunfold.results.quantity import Quantity
+from idsunfold.results.labels.formula import UNFOLDING, Formula
+from idsunfold.results.labels.naming import QuantityName, quantity_name
+from idsunfold.results.labels.quantity import Quantity
 from idsunfold.results.smearing import Derivation
 from idsunfold.results.uncertainty import Uncertainty, is_shared_by_name
 

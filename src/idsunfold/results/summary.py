@@ -4,12 +4,12 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.response.overlap import chosen_rule
-from idsunfold.results import smoothing
-from idsunfold.results.composition import Composition
-from idsunfold.results.goodness_of_fit import chi2_table
-from idsunfold.results.grouping import groups_of
-from idsunfold.results.provenance import Provenance
+from idsunfold.results.comparison.goodness_of_fit import chi2_table
+from idsunfold.results.record.composition import Composition
+from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps import smoothing
+from idsunfold.results.steps.grouping import groups_of
 from idsunfold.results.uncertainty import METHOD_BIAS
 from idsunfold.text.tables import Summary, number
 from idsunfold.text.unicode_titles import as_unicode

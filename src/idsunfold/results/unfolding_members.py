@@ -10,8 +10,8 @@ from idsunfold.histograms.binning import Hist
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
 from idsunfold.response.response import Response, response_from
-from idsunfold.results.composition import Composition
-from idsunfold.results.provenance import History, Provenance
+from idsunfold.results.record.composition import Composition
+from idsunfold.results.record.provenance import History, Provenance
 
 
 class UnfoldingMembers:

@@ -12,11 +12,11 @@ from idsunfold.methods.base import Method
 from idsunfold.methods.ids import IDS, ITERATIONS
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
+from idsunfold.studies.bias_checks import empty_prior, suspicions
 from idsunfold.studies.experiments import Laboratory
 from idsunfold.studies.method_uncertainty import (
     with_closure,
 )
-from idsunfold.studies.suspicion import empty_prior, suspicions
 from idsunfold.studies.tuning import fit_warnings, goodness, tuning
 
 #: "auto" takes the first of its settings whose distance is within this share of the least.

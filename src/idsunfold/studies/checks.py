@@ -17,11 +17,11 @@ from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.response.response import Response
 from idsunfold.results.result import Result
-from idsunfold.studies import verdicts
+from idsunfold.studies import single_checks
 from idsunfold.studies.automatic import method_or_auto, tuned, wants_closure
 from idsunfold.studies.experiments import InputOptions, Laboratory
 from idsunfold.studies.method_uncertainty import with_closure
-from idsunfold.studies.verdicts import Verdict
+from idsunfold.studies.single_checks import Verdict
 from idsunfold.text.tables import Plottable, Summary
 
 
@@ -146,28 +146,28 @@ def checks(
 
     def closes(name: str, data: Array, truth: Array) -> Verdict:
         bias = laboratory.unfolded(settled, data)[0] - truth
-        return verdicts.closure(name, laboratory, bias, errors)
+        return single_checks.closure(name, laboratory, bias, errors)
 
     found = [
-        verdicts.condition(laboratory),
-        *verdicts.diagonal(laboratory),
-        verdicts.refolding(laboratory, result),
-        verdicts.bottom_line(laboratory, result, model),
+        single_checks.condition(laboratory),
+        *single_checks.diagonal(laboratory),
+        single_checks.refolding(laboratory, result),
+        single_checks.bottom_line(laboratory, result, model),
     ]
     name = "closure, reweighted"
     if closure:
-        found.append(verdicts.skipped(name, "this bias is a part of the errors"))
+        found.append(single_checks.skipped(name, "this bias is a part of the errors"))
     else:
         found.append(closes(name, simulation.fold(truth[None]), truth))
     name = "closure, other simulation"
     if other is None:
-        found.append(verdicts.skipped(name, "no alternative simulation was given"))
+        found.append(single_checks.skipped(name, "no alternative simulation was given"))
     else:
         included = other.reco.values * laboratory.measurement.data.included
         scale = laboratory.measurement.subtracted.values.sum() / included.sum()
         found.append(closes(name, scale * other.reco.values, scale * other.truth.values[0]))
-    found += verdicts.pulls_and_coverage(laboratory, pulls, errors > 0)
-    found.append(verdicts.prior_independence(laboratory, settled))
+    found += single_checks.pulls_and_coverage(laboratory, pulls, errors > 0)
+    found.append(single_checks.prior_independence(laboratory, settled))
     return Checks(
         method,
         tuple(found),

@@ -21,7 +21,7 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.response.overlap import RebinningRule
-from idsunfold.results.inputs import FakeMethod
+from idsunfold.results.record.inputs import FakeMethod
 
 Form: TypeAlias = Literal["reweight", "paper"]
 

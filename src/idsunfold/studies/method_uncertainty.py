@@ -10,8 +10,8 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.methods.base import Method
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, Uncertainty
+from idsunfold.studies.bias_checks import is_covered_by_closure
 from idsunfold.studies.experiments import Laboratory
-from idsunfold.studies.suspicion import is_covered_by_closure
 
 
 def misses(laboratory: Laboratory, method: Method, factor: float = 1.0) -> Array:

@@ -102,7 +102,7 @@ _ONE_CHARACTER = re.compile(r".|\\[A-Za-z]+|\\[a-z]+\{.\}")
 
 
 def parsed(title: str) -> list[Piece]:
-    return _Parser(title).rest(_Style())
+    return _TitleParser(title).rest(_Style())
 
 
 def joined(pieces: Iterable[Piece]) -> str:
@@ -151,7 +151,7 @@ def _lettered(text: str, style: _Style) -> Piece:
     return Piece(rf"\mathrm{{{text}}}", text)
 
 
-class _Parser:
+class _TitleParser:
     def __init__(self, text: str) -> None:
         self._text, self._position = text, 0
 
@@ -192,7 +192,7 @@ class _Parser:
             # Colours, sizes, shifts and links change the look and not the meaning.
             return self._group(style.in_font(match[2]) if match[1] == "font" else style)
         if match := self._take(_ROOT):
-            degree = _Parser(match[1]).rest(replace(style, depth=style.depth + 1))
+            degree = _TitleParser(match[1]).rest(replace(style, depth=style.depth + 1))
             return [Piece(rf"\sqrt[{_argument(degree)}]{_argument(self._group(style))}")]
         if match := self._take(_BRACKETS):
             return [_enclosed(match[1][0], self._group(style), match[1][1])]

@@ -8,7 +8,7 @@ import numpy as np
 
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import Array
-from idsunfold.results.inputs import Inputs
+from idsunfold.results.record.inputs import Inputs
 from idsunfold.workflow.systematics import Varied
 from idsunfold.workflow.unfoldings import Unfolding
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.expressions import Expression
+from idsunfold.events.language.parser import Expression
 from idsunfold.results.result import Result
 
 _OPERATIONS: dict[tuple[str, int], Callable[..., Any]] = {

@@ -8,18 +8,18 @@ from typing import Any
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Hist
-from idsunfold.io.factors import factor_from
-from idsunfold.io.inputs import Input
-from idsunfold.io.reading import hist_from, read_response
+from idsunfold.io.inputs.factors import factor_from
+from idsunfold.io.inputs.read_options import Input
+from idsunfold.io.inputs.reading import hist_from, read_response
 from idsunfold.response.orientation import truth_axis_from
 from idsunfold.response.response import Response
 from idsunfold.response.sides import ROLES
-from idsunfold.workflow.document import Document
-from idsunfold.workflow.merging import merged, over
-from idsunfold.workflow.patterns import filled
-from idsunfold.workflow.schema.analysis import SpectrumSection
-from idsunfold.workflow.schema.histograms import ResponseSection, SourceSection, TermSection
-from idsunfold.workflow.schema.systematics import SystematicSection
+from idsunfold.workflow.file.document import Document
+from idsunfold.workflow.file.merging import merged, over
+from idsunfold.workflow.file.patterns import filled
+from idsunfold.workflow.file.schema.analysis import SpectrumSection
+from idsunfold.workflow.file.schema.histograms import ResponseSection, SourceSection, TermSection
+from idsunfold.workflow.file.schema.systematics import SystematicSection
 from idsunfold.workflow.spectrum import COVARIANCE, DATA, RESPONSE, Role
 from idsunfold.workflow.sums import summed_cells, summed_histograms, summed_responses
 

@@ -8,7 +8,7 @@ from typing import Any
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.reading import read_hist
+from idsunfold.io.inputs.reading import read_hist
 from idsunfold.methods.base import Method, known_methods, method_from
 from idsunfold.methods.priors import NAMED
 from idsunfold.results.result import Result

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from idsunfold.events.engine import Input
-from idsunfold.events.expressions import Expression
-from idsunfold.events.files import anchored
-from idsunfold.events.program import Program, Scope
+from idsunfold.events.engine import ScaledTrees
+from idsunfold.events.language.compiler import Program, Scope
+from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
-from idsunfold.events.trees import Tree, opened_tree
-from idsunfold.io.sources import Location
+from idsunfold.events.trees.files import anchored
+from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.io.locate.sources import Location
 from idsunfold.workflow.spectrum import at
 
 
@@ -26,7 +26,7 @@ class Text(NamedTuple):
 class Share(NamedTuple):
     """Trees whose events count with one factor: the scale, over the total if there is one."""
 
-    trees: Input
+    trees: ScaledTrees
     where: str
     scale: float = 1.0
     total: "Order | None" = None
@@ -47,7 +47,7 @@ class Order:
         return self.label
 
     @property
-    def events(self) -> frozenset[tuple[Input, str]]:
+    def events(self) -> frozenset[tuple[ScaledTrees, str]]:
         """What it counts: each share's trees with the last side's cuts, which for a response are
         those of the truth."""
         side = self.request.sides[-1]
@@ -60,7 +60,7 @@ def checked_files(orders: Sequence[Order]) -> set[str]:
 
     It opens each tree, reads no event, and refuses an expression with a name that the tree lacks.
     """
-    wanted: dict[tuple[Input, bool], tuple[str, dict[tuple[str, bool], Text]]] = {}
+    wanted: dict[tuple[ScaledTrees, bool], tuple[str, dict[tuple[str, bool], Text]]] = {}
     for order in orders:
         for share in order.shares:
             _, texts = wanted.setdefault((share.trees, bool(order.request.join)), (share.where, {}))

@@ -9,15 +9,15 @@ from typing import Any
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, home_path
-from idsunfold.io.sources import locate
+from idsunfold.io.locate.sources import locate
 from idsunfold.publish.exporting import export
 from idsunfold.publish.figures import experiment_of, write_figures
 from idsunfold.publish.hepdata import ARCHIVES
 from idsunfold.publish.record import Record
 from idsunfold.publish.report import write_report
 from idsunfold.results.result import Result
-from idsunfold.workflow.document import Document
-from idsunfold.workflow.schema.paper import KeywordsSection, PaperSection
+from idsunfold.workflow.file.document import Document
+from idsunfold.workflow.file.schema.paper import KeywordsSection, PaperSection
 from idsunfold.workflow.spectrum import at, check_known
 from idsunfold.workflow.steps import Steps
 

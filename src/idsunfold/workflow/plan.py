@@ -8,16 +8,16 @@ from functools import partial
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.io.writing import check_key
-from idsunfold.results.combining import combine
+from idsunfold.io.writing.root_file import check_key
+from idsunfold.results.joint.combine import combine
 from idsunfold.results.result import Result, record_of, spectrum_of
-from idsunfold.workflow.document import Document
 from idsunfold.workflow.doubts import uncounted_correlations, with_idle_systematics_noted
+from idsunfold.workflow.file.document import Document
+from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
+from idsunfold.workflow.file.schema.results import ResultSection
 from idsunfold.workflow.formulas import evaluated, names_in
 from idsunfold.workflow.loading import Loader
 from idsunfold.workflow.orders import Order
-from idsunfold.workflow.schema.analysis import Analysis, SpectrumSection
-from idsunfold.workflow.schema.results import ResultSection
 from idsunfold.workflow.spectrum import Spectrum, at, check_known, luminosity_of
 from idsunfold.workflow.stand_ins import with_positive_values
 from idsunfold.workflow.steps import Steps

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.results.prediction import Prediction
+from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.variation_set import VariationSet
+from idsunfold.workflow.file.merging import merged
+from idsunfold.workflow.file.patterns import variations
+from idsunfold.workflow.file.schema.results import BandSection, PredictionSection
 from idsunfold.workflow.loading import Loader
-from idsunfold.workflow.merging import merged
-from idsunfold.workflow.patterns import variations
-from idsunfold.workflow.schema.results import BandSection, PredictionSection
 from idsunfold.workflow.spectrum import at
 
 

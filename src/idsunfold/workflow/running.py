@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from idsunfold.analysis.execution import Executor, check_executor
 from idsunfold.io.atomic import check_distinct, check_target, home_path
-from idsunfold.io.sources import keeping_open, locate
-from idsunfold.io.writing import write_root
+from idsunfold.io.locate.sources import keeping_open, locate
+from idsunfold.io.writing.root_file import write_root
 from idsunfold.results.result import Result
-from idsunfold.workflow.document import Document, read_document
+from idsunfold.workflow.file.document import Document, read_document, validated
 from idsunfold.workflow.orders import checked_files
 from idsunfold.workflow.plan import Plan
 from idsunfold.workflow.spectrum import at
 from idsunfold.workflow.store import Store, with_totals
-from idsunfold.workflow.validation import validated
 
 if TYPE_CHECKING:
     from idsunfold.workflow.paper import Paper

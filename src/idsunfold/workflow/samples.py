@@ -8,17 +8,17 @@ from typing import TypeAlias
 
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.engine import Input
-from idsunfold.events.files import expanded
+from idsunfold.events.engine import ScaledTrees
 from idsunfold.events.requests import Request
+from idsunfold.events.trees.files import expanded
 from idsunfold.histograms.binning import Binning
-from idsunfold.io.reading import read_hist
-from idsunfold.io.sources import Location, locate
-from idsunfold.workflow.document import Place
-from idsunfold.workflow.merging import merged
+from idsunfold.io.inputs.reading import read_hist
+from idsunfold.io.locate.sources import Location, locate
+from idsunfold.workflow.file.document import Place
+from idsunfold.workflow.file.merging import merged
+from idsunfold.workflow.file.schema.events import SampleSection
+from idsunfold.workflow.file.schema.systematics import SystematicSection
 from idsunfold.workflow.orders import Order, Share
-from idsunfold.workflow.schema.events import SampleSection
-from idsunfold.workflow.schema.systematics import SystematicSection
 from idsunfold.workflow.selections import Selector, binnings
 from idsunfold.workflow.spectrum import (
     DATA,
@@ -115,7 +115,7 @@ class Samples:
         else:
             request = selector.histogram(self.binnings[0])
         assert reco is not None
-        trees = Input(reco, truth if role == RESPONSE else None)
+        trees = ScaledTrees(reco, truth if role == RESPONSE else None)
         place = change.place if change else selector.place
         share = Share(trees, self.spectrum.where_is(place))
         share = share._replace(scale=1.0 if sample.scale is None else sample.scale)
@@ -169,7 +169,7 @@ class Samples:
             else:
                 trees = self._trees(nominal, "truth_tree") or self._trees(nominal, "tree") or ()
             request = Request.total(nominal.text(total.weight, place))
-            own = Share(Input(trees), self.spectrum.where_is(place))
+            own = Share(ScaledTrees(trees), self.spectrum.where_is(place))
             order = Order(f"{label}, sum of weights", request, [own], nominal.texts)
             return share._replace(total=order)
         value = total.value

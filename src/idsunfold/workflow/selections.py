@@ -6,18 +6,18 @@ from typing import Any
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.binnings import axis_from_text
-from idsunfold.events.expressions import Expression
+from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
-from idsunfold.events.tally import Bootstrap
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.workflow.document import Place
+from idsunfold.workflow.file.document import Place
+from idsunfold.workflow.file.patterns import filled
+from idsunfold.workflow.file.schema.events import SampleSection, SelectionSection
+from idsunfold.workflow.file.yaml_text import standard
 from idsunfold.workflow.orders import Text
-from idsunfold.workflow.patterns import filled
-from idsunfold.workflow.schema.events import SampleSection, SelectionSection
 from idsunfold.workflow.spectrum import Change, Part, Spectrum, at, check_known
-from idsunfold.workflow.spelling import standard
 
 
 def binnings(spectrum: Spectrum) -> tuple[Binning, Binning]:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.text.suggestions import did_you_mean
-from idsunfold.workflow.document import Document, Place
-from idsunfold.workflow.merging import merged
-from idsunfold.workflow.schema.analysis import Analysis, SpectrumSection
-from idsunfold.workflow.schema.systematics import SystematicSection
+from idsunfold.workflow.file.document import Document, Place
+from idsunfold.workflow.file.merging import merged
+from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
+from idsunfold.workflow.file.schema.systematics import SystematicSection
 
 
 class PlacedError(UnfoldingError):

@@ -6,13 +6,13 @@ from fnmatch import fnmatchcase
 
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
-from idsunfold.results.prediction import Prediction
-from idsunfold.results.quantity import cross_section_unit
+from idsunfold.results.comparison.prediction import Prediction
+from idsunfold.results.labels.quantity import cross_section_unit
 from idsunfold.results.result import Result
+from idsunfold.workflow.file.schema.results import StepsSection
+from idsunfold.workflow.file.schema.units import PICOBARNS
 from idsunfold.workflow.loading import Loader
 from idsunfold.workflow.predictions import predictions_from
-from idsunfold.workflow.schema.results import StepsSection
-from idsunfold.workflow.schema.units import PICOBARNS
 from idsunfold.workflow.spectrum import at
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.errors import UnfoldingWarning
-from idsunfold.events.engine import Input, fill_all
+from idsunfold.events.engine import ScaledTrees, fill_all
 from idsunfold.events.fingerprints import fingerprints
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.response.response import Response, migration_of
@@ -64,8 +64,10 @@ class Store:
         with at(share.total.shares[0].where):
             return share.scale / positive_total(self.kept(share.total).facts["total"])
 
-    def _passes(self, orders: Sequence[Order]) -> Iterator[tuple[tuple[Input, ...], list[Order]]]:
-        passes: dict[tuple[Input, ...], list[Order]] = {}
+    def _passes(
+        self, orders: Sequence[Order]
+    ) -> Iterator[tuple[tuple[ScaledTrees, ...], list[Order]]]:
+        passes: dict[tuple[ScaledTrees, ...], list[Order]] = {}
         for order in orders:
             inputs = [share.trees for share in order.shares]
             if len(inputs) > 1:
@@ -85,7 +87,7 @@ class Store:
                     self._pass(list(missing.values()), inputs, executor)
 
     def _pass(
-        self, orders: list[Order], inputs: Sequence[Input], executor: Executor | None
+        self, orders: list[Order], inputs: Sequence[ScaledTrees], executor: Executor | None
     ) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UnfoldingWarning)

@@ -12,10 +12,10 @@ from idsunfold.analysis.systematics import (
 from idsunfold.errors import UnfoldingError
 from idsunfold.response.response import Response
 from idsunfold.results.variation_set import VariationSet
-from idsunfold.workflow.document import Place
-from idsunfold.workflow.patterns import variations
+from idsunfold.workflow.file.document import Place
+from idsunfold.workflow.file.patterns import variations
+from idsunfold.workflow.file.schema.systematics import EVERY_YEAR, SystematicSection
 from idsunfold.workflow.recipes import Inputs, Recipe, check_counted_once
-from idsunfold.workflow.schema.systematics import EVERY_YEAR, SystematicSection
 from idsunfold.workflow.spectrum import DATA, RESPONSE, Change, Part, Role, at, check_known
 from idsunfold.workflow.store import Store
 

@@ -61,8 +61,8 @@ def fill(
 
     import idsunfold as ids
     from idsunfold.cli.printing import show
-    from idsunfold.events.files import expanded
-    from idsunfold.io.writing import check_key
+    from idsunfold.events.trees.files import expanded
+    from idsunfold.io.writing.root_file import check_key
 
     if output.is_file() and not (force or add):
         raise UnfoldingError(

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from idsunfold.cli.input_options import InputOptions
-from idsunfold.cli.method_options import MethodOptions
+from idsunfold.cli.input_options import InputFlags
+from idsunfold.cli.method_options import MethodFlags
 from idsunfold.cli.options import (
     Closure,
     Force,
@@ -39,8 +39,8 @@ def _study(make: Callable[[], Any], plot: Path | None, sources: Iterable[str], f
 
 def tune(
     *,
-    inputs: InputOptions,
-    settings: MethodOptions,
+    inputs: InputFlags,
+    settings: MethodFlags,
     toys: Annotated[int | None, option("Toy experiments. Default: more for fewer bins.")] = None,
     seed: Seed = 0,
     plot: Plot = None,
@@ -63,8 +63,8 @@ def tune(
 
 def check(
     *,
-    inputs: InputOptions,
-    settings: MethodOptions,
+    inputs: InputFlags,
+    settings: MethodFlags,
     closure: Closure = None,
     alternative: Annotated[
         str | None, source("Another simulation's response, for closure.")
@@ -111,7 +111,7 @@ def check(
 
 def compare(
     *,
-    inputs: InputOptions,
+    inputs: InputFlags,
     method: Annotated[
         list[str] | None,
         option(

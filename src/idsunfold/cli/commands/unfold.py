@@ -1,7 +1,7 @@
 """`idsunfold unfold`."""
 
-from idsunfold.cli.input_options import InputOptions
-from idsunfold.cli.method_options import MethodOptions
+from idsunfold.cli.input_options import InputFlags
+from idsunfold.cli.method_options import MethodFlags
 from idsunfold.cli.options import (
     Closure,
     Force,
@@ -17,8 +17,8 @@ from idsunfold.cli.options import (
 
 def unfold(
     *,
-    inputs: InputOptions,
-    settings: MethodOptions,
+    inputs: InputFlags,
+    settings: MethodFlags,
     closure: Closure = None,
     toys: Toys = 1000,
     seed: Seed = 0,

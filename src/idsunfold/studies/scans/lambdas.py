@@ -9,8 +9,8 @@ import numpy as np
 
 from idsunfold.analysis.execution import mapped, split
 from idsunfold.arguments import whole_number
-from idsunfold.core import ids
 from idsunfold.core.arrays import Array, Indices
+from idsunfold.core.solvers import ids
 from idsunfold.histograms.binning import Binning
 from idsunfold.limits import MAX_ITERATIONS
 from idsunfold.methods.ids import IDS, batched, members_per_batch

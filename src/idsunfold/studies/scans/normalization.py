@@ -9,7 +9,7 @@ import numpy as np
 from idsunfold.analysis import toys as toy_runs
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, quotient
-from idsunfold.core.normalization import MAX_STEPS, Normalizer
+from idsunfold.core.solvers.normalization import MAX_STEPS, Normalizer
 from idsunfold.methods.functions import each_function
 from idsunfold.methods.ids import IDS
 from idsunfold.response.response import Response

@@ -1,0 +1,1 @@
+"""The seven methods on arrays, and the algebra that they share."""

@@ -1,0 +1,1 @@
+"""From events' values to sums in bins."""

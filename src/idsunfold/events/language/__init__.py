@@ -1,0 +1,1 @@
+"""Expressions of branches: parsing them, and computing them."""

@@ -1,0 +1,159 @@
+"""The work of one core or worker: filling every request from a part of some trees."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple, TypeAlias
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.accumulate.tally import Filling
+from idsunfold.events.language.compiler import Program
+from idsunfold.events.loop.alignment import alignment_check, not_aligned
+from idsunfold.events.loop.chunks import Chunk, chunks
+from idsunfold.events.loop.fillers import Filler, JoinFiller
+from idsunfold.events.loop.join import Join
+from idsunfold.events.requests import Request
+from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.io.locate.sources import Location
+
+#: A longer tree is shared among the cores. Each task opens the file anew.
+ENTRIES_PER_TASK = 1_000_000
+Ranges: TypeAlias = Sequence[tuple[int, int]]
+#: What takes each group of a program's values, with the number of the request that it serves.
+Fillers: TypeAlias = list[tuple[int, Callable[[Chunk], Filling | None]]]
+
+
+class Task(NamedTuple):
+    """Trees that are filled together. `truth` is empty when `reco` holds both sides."""
+
+    reco: Sequence[Location]
+    truth: Sequence[Location]
+    scale: float
+    #: The entries to read, if not all.
+    ranges: Ranges = ()
+
+
+class TaskOutput(NamedTuple):
+    """A filling for each request or, if the trees prove long, smaller tasks to run in its place."""
+
+    fillings: list[Filling]
+    parts: list[Task]
+
+
+@dataclass(frozen=True)
+class EventLoop:
+    requests: Sequence[Request]
+    #: What an error about each request starts with.
+    prefixes: Sequence[str]
+    chunk_size: int
+    #: The user's working directory.
+    home: str
+
+    @property
+    def joins(self) -> bool:
+        return any(request.join for request in self.requests)
+
+    def __call__(self, task: Task) -> TaskOutput:
+        fillings: dict[int, Filling] = {}
+        if self.joins:
+            self._fill_joined(task, fillings)
+        else:
+            with self._aligned_trees(task) as trees:
+                parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(self.chunk_size))
+                if len(parts) > 1:
+                    return TaskOutput([], [task._replace(ranges=ranges) for ranges in parts])
+                self._fill_aligned(trees, parts[0], fillings)
+        return TaskOutput([fillings[n].scaled(task.scale) for n in range(len(self.requests))], [])
+
+    @contextmanager
+    def about(self, number: int) -> Iterator[None]:
+        """Makes an error say which request it concerns."""
+        try:
+            yield
+        except UnfoldingError as error:
+            if not self.prefixes[number]:
+                raise
+            raise UnfoldingError(f"{self.prefixes[number]}{error}") from error
+
+    @contextmanager
+    def _aligned_trees(self, task: Task) -> Iterator[list[Tree]]:
+        with ExitStack() as stack:
+            locations = (*task.reco, *task.truth)
+            trees = [stack.enter_context(opened_tree(place, self.home)) for place in locations]
+            if trees[0].entries != trees[-1].entries:
+                raise not_aligned(trees, f"have {trees[0].entries} and {trees[1].entries} entries")
+            yield trees
+
+    def _fill_aligned(
+        self, trees: list[Tree], ranges: Ranges, fillings: dict[int, Filling]
+    ) -> None:
+        program = Program()
+        fillers: Fillers = []
+        if len(trees) > 1:
+            fillers.append((0, alignment_check(program, trees, self.requests)))
+        for number, request in enumerate(self.requests):
+            with self.about(number):
+                fillers.append((number, Filler(request, program, trees)))
+        self._run(program, fillers, ranges, fillings)
+
+    def _fill_joined(self, task: Task, fillings: dict[int, Filling]) -> None:
+        entries = 0
+        for location in (*task.reco, *task.truth):
+            with opened_tree(location, self.home) as tree:
+                entries += tree.entries
+        with ExitStack() as stack:
+            joins = {}
+            for number, request in enumerate(self.requests):
+                if request.join:
+                    folder = Path(stack.enter_context(TemporaryDirectory(prefix="idsunfold-")))
+                    joins[number] = Join(request, folder, max(entries // self.chunk_size, 1))
+            for side, locations in enumerate((task.reco, task.truth)):
+                for location in locations:
+                    with opened_tree(location, self.home) as tree:
+                        self._collect(tree, side, joins, fillings)
+            for number, join in joins.items():
+                with self.about(number):
+                    fillings[number] = join.filling()
+
+    def _collect(
+        self, tree: Tree, side: int, joins: dict[int, Join], fillings: dict[int, Filling]
+    ) -> None:
+        """One tree's rows for the joins. Spectra are filled from the reco trees on the way."""
+        program = Program()
+        fillers: Fillers = []
+        for number, request in enumerate(self.requests):
+            with self.about(number):
+                if request.join:
+                    fillers.append(
+                        (number, JoinFiller(request, program, tree, side, joins[number]))
+                    )
+                elif side == 0:
+                    fillers.append((number, Filler(request, program, [tree])))
+        self._run(program, fillers, tree.ranges(self.chunk_size), fillings)
+
+    def _run(
+        self,
+        program: Program,
+        fillers: Fillers,
+        ranges: Ranges,
+        fillings: dict[int, Filling],
+    ) -> None:
+        for chunk in chunks(ranges, self.chunk_size):
+            groups = program.run(chunk.read)
+            for number, filler in fillers:
+                with self.about(number):
+                    chunk.values = next(groups)
+                    if new := filler(chunk):
+                        fillings[number] = fillings[number] + new if number in fillings else new
+
+
+def _parts(ranges: Ranges) -> list[Ranges]:
+    """They are the same for any number of cores, and so is the rounding of the sums."""
+    parts: list[list[tuple[int, int]]] = []
+    for start, stop in ranges:
+        if not parts or start - parts[-1][0][0] >= ENTRIES_PER_TASK:
+            parts.append([])
+        parts[-1].append((start, stop))
+    return list(parts)

@@ -1,0 +1,1 @@
+"""Finding trees, and reading their branches."""

@@ -1,0 +1,1 @@
+"""How results and responses are laid out in a ROOT file."""

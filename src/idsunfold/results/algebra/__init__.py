@@ -1,0 +1,1 @@
+"""Formulas of several spectra, and their uncertainties."""

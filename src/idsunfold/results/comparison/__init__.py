@@ -1,0 +1,1 @@
+"""Predictions, and the χ² of a spectrum against them."""

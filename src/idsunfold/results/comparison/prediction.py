@@ -1,0 +1,234 @@
+"""A theory curve with its band."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from idsunfold.core.arrays import Array, Counts, frozen
+from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.binning import Binning, Hist
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.results.algebra.arithmetic import check_same_bins
+from idsunfold.results.labels.quantity import common
+from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
+from idsunfold.results.variation_set import kind_and_members
+
+#: The source for a prediction's own statistical errors.
+STATISTICS = "statistics"
+
+
+class Prediction:
+    """A theory curve with its uncertainty, taken wherever a histogram is taken as a prediction.
+
+    Parameters
+    ----------
+    nominal
+        A histogram or an array, in the units of the result that it is compared with. A histogram
+        may have finer bins, if its contents add up.
+    systematics
+        By name: a varied curve, an ``(up, down)`` pair, a `VariationSet` of curves, or a number
+        for a relative error on the normalization. They are independent of the result's.
+    statistical
+        Count the variances of the histogram `nominal` too, as independent from bin to bin.
+
+    Examples
+    --------
+    >>> import idsunfold as ids
+    >>> scale = ids.VariationSet([[11, 22], [9, 21], [10.5, 17]], combine="envelope")
+    >>> ids.Prediction([10, 20], systematics={"scale": scale}).band
+    (array([ 9., 17.]), array([11., 22.]))
+    """
+
+    def __init__(
+        self,
+        nominal: object,
+        *,
+        systematics: Mapping[str, object] | None = None,
+        statistical: bool = False,
+    ) -> None:
+        self._nominal, self._statistical = _curve(nominal, "the prediction"), bool(statistical)
+        if statistical and not isinstance(self._nominal, Histogram):
+            raise UnfoldingError("An array has no statistical errors. Give nominal as a histogram.")
+        systematics = {} if systematics is None else systematics
+        if not isinstance(systematics, Mapping) or not all(
+            isinstance(name, str) and name for name in systematics
+        ):
+            raise UnfoldingError('systematics must map names to curves, as in {"scale": ...}.')
+        self._systematics = {name: self._members(name, s) for name, s in systematics.items()}
+        #: Whether it comes from a result, and so knows its units and what it is derived from.
+        self._is_kept = False
+        self._spectrum = self._like(_blank(self._nominal), "the prediction")
+
+    @property
+    def values(self) -> Array:
+        """The nominal curve."""
+        return self._spectrum.values
+
+    @property
+    def errors(self) -> Array:
+        """The standard deviation of each bin."""
+        return frozen(np.sqrt(self._spectrum.variances))
+
+    @property
+    def band(self) -> tuple[Array, Array]:
+        """The lower and the upper edge. Pairs and envelopes make it asymmetric."""
+        down, up = self._spectrum.band
+        return self.values - down, self.values + up
+
+    @property
+    def covariance(self) -> Array:
+        """Of all its sources together."""
+        return self._spectrum.covariance
+
+    @property
+    def hist(self) -> Hist:
+        """The nominal curve with its total variances."""
+        return replace(self._spectrum.as_histogram(), title="").to_hist()
+
+    def __repr__(self) -> str:
+        sources = ", ".join(s.removeprefix(SYSTEMATIC) for s in self._spectrum.uncertainties)
+        return f"<Prediction in {self.values.size} bins, with {sources or 'no uncertainty'}>"
+
+    def _members(self, name: str, systematic: object) -> tuple[Kind, Sequence[Histogram | Array]]:
+        what = f"the prediction's systematic {name!r}"
+        if isinstance(systematic, Real):
+            if isinstance(systematic, bool) or not 0 <= float(systematic) <= 1:
+                raise UnfoldingError(
+                    f"As a number, {what} must be a fraction from 0 to 1, such as 0.02 for 2%, not "
+                    f"{systematic!r}."
+                )
+            nominal, factors = self._nominal, (1 + float(systematic), 1 - float(systematic))
+            if isinstance(nominal, Histogram):
+                return "up/down", [nominal.scaled(factor) for factor in factors]
+            return "up/down", [nominal * factor for factor in factors]
+        if isinstance(systematic, list) and all(isinstance(entry, Real) for entry in systematic):
+            # A curve of two bins is no pair.
+            systematic = np.array(systematic)
+        kind, members = kind_and_members(systematic)
+        return kind, [self._as_nominal(_curve(member, what), what) for member in members]
+
+    def _as_nominal(self, curve: Histogram | Array, what: str) -> Histogram | Array:
+        """An array beside a histogram is in that histogram's bins, and the other way round."""
+        nominal = self._nominal
+        if not isinstance(nominal, Histogram):
+            return curve.used().values if isinstance(curve, Histogram) else curve
+        if isinstance(curve, Histogram):
+            return curve
+        values = nominal.values.copy()
+        values[nominal.binning.bins()] = predicted(_blank(nominal), curve, what)
+        return replace(nominal, values=values, replicas=None)
+
+    def _like(self, result: Spectrum, what: str) -> Spectrum:
+        if self._is_kept:
+            check_same_bins([result, self._spectrum])
+            common(result.quantity, self._spectrum.quantity, "compare")
+            return self._spectrum
+        values, uncertainties = predicted(result, self._nominal, what), {}
+        if self._statistical and isinstance(self._nominal, Histogram):
+            variances = _merged(result, self._nominal, what).variances
+            uncertainties[STATISTICS] = Uncertainty("exact", np.diag(variances))
+        for name, (kind, members) in self._systematics.items():
+            varied = [predicted(result, m, f"the systematic {name!r} of {what}") for m in members]
+            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(varied) - values)
+        return _bare(result, values, uncertainties)
+
+
+def prediction_from(spectrum: Spectrum) -> Prediction:
+    """The public form of a prediction that a result keeps."""
+    prediction = Prediction(spectrum.values)
+    prediction._spectrum, prediction._is_kept = spectrum, True
+    return prediction
+
+
+def predicted_spectrum(
+    spectrum: Spectrum, prediction: object, what: str = "the prediction"
+) -> Spectrum:
+    """A histogram, an array or a `Prediction` in the result's bins, with its uncertainties."""
+    if isinstance(prediction, Prediction):
+        return prediction._like(spectrum, what)
+    return _bare(spectrum, predicted(spectrum, prediction, what), {})
+
+
+def with_predictions(spectrum: Spectrum, predictions: object) -> Spectrum:
+    if not isinstance(predictions, Mapping) or not all(
+        isinstance(name, str) and name for name in predictions
+    ):
+        raise UnfoldingError('predictions must map names to predictions, as in {"NLO": ...}.')
+    new = {
+        name: predicted_spectrum(spectrum, prediction, f"the prediction {name!r}")
+        for name, prediction in predictions.items()
+    }
+    return replace(spectrum, predictions={**spectrum.predictions, **new})
+
+
+def _curve(curve: object, what: str) -> Histogram | Array:
+    if not isinstance(curve, np.ndarray | list):
+        return as_histogram(curve, what)
+    values = _numbers(curve, what)
+    if not (values.ndim and values.size):
+        raise UnfoldingError(f"There are no bins in {what}. Give one number for each.")
+    return values
+
+
+def _blank(curve: Histogram | Array) -> Spectrum:
+    """A spectrum of zeros in the curve's own bins."""
+    if isinstance(curve, Histogram):
+        binning = curve.binning
+    else:
+        binning = Binning.numbered(**{f"x{n}": size for n, size in enumerate(curve.shape, 1)})
+    zeros = np.zeros(binning.size())
+    return Spectrum(values=zeros, binning=binning, flow=False, uncertainties={}, simulated=zeros)
+
+
+def _bare(result: Spectrum, values: Array, uncertainties: Mapping[str, Uncertainty]) -> Spectrum:
+    return Spectrum(
+        values=values,
+        binning=result.binning,
+        flow=result.flow,
+        uncertainties=uncertainties,
+        simulated=values,
+        quantity=result.quantity,
+        formula=result.formula,
+    )
+
+
+def predicted(spectrum: Spectrum, prediction: object, what: str = "the prediction") -> Array:
+    """A histogram, an array or a `Prediction`, as flat values in the result's bins."""
+    if isinstance(prediction, Prediction):
+        return predicted_spectrum(spectrum, prediction, what).values.ravel()
+    if isinstance(prediction, np.ndarray | list):
+        values = _numbers(prediction, what)
+        if values.shape not in (spectrum.values.shape, (spectrum.values.size,)):
+            raise UnfoldingError(
+                f"The shape of {what} is {values.shape}, and it must be {spectrum.values.shape}."
+            )
+        return values.ravel()
+    return _merged(spectrum, as_histogram(prediction, what), what).values
+
+
+def _numbers(array: object, what: str) -> Array:
+    try:
+        values = np.array(array, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise UnfoldingError(f"There is something other than numbers in {what}.") from error
+    if not np.isfinite(values).all():
+        raise UnfoldingError(f"There is NaN or infinity in {what}. Check how it was computed.")
+    return values
+
+
+def _merged(spectrum: Spectrum, histogram: Histogram, what: str) -> Counts:
+    merged = histogram.merged(spectrum.binning, what, "the result")
+    if spectrum.quantity.per_width or not spectrum.quantity.adds_up:
+        mapping = histogram.binning.merging(spectrum.binning)
+        assert mapping is not None
+        if np.bincount(mapping)[spectrum.binning.bins()].max() > 1:
+            kind = "densities" if spectrum.quantity.per_width else "values"
+            raise UnfoldingError(
+                f"The result is {spectrum.quantity_name}, and {what} has finer bins, whose {kind} "
+                "cannot be added. Give it in the result's bins."
+            )
+    return merged.used(spectrum.flow)

@@ -1,0 +1,1 @@
+"""What several results say together: their best mean, and their covariance."""

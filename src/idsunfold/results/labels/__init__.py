@@ -1,0 +1,1 @@
+"""What a spectrum's values are, and what they are called."""

@@ -1,0 +1,1 @@
+"""What a result remembers of how it was made."""

@@ -1,0 +1,1 @@
+"""What can be done to one spectrum, with its uncertainties carried along."""

@@ -1,0 +1,1 @@
+"""From the text of an analysis file to its checked sections."""

@@ -1,0 +1,117 @@
+"""The keys of a spectrum, and of the top of the file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from idsunfold.response.overlap import RebinningRule
+from idsunfold.results.record.inputs import FakeMethod
+from idsunfold.workflow.file.schema.events import (
+    ObservableSection,
+    SamplesSection,
+    SelectionSection,
+    YearSection,
+)
+from idsunfold.workflow.file.schema.histograms import ResponseSection, ResponseSources, Source
+from idsunfold.workflow.file.schema.paper import PaperSection
+from idsunfold.workflow.file.schema.results import ResultSection, StepsSection
+from idsunfold.workflow.file.schema.systematics import Divisions, SystematicSection
+from idsunfold.workflow.file.schema.units import IntegratedLuminosity
+from idsunfold.workflow.file.schema.values import ANY_CASE, BY_NAME, Names, Section, Whole, keyed
+
+
+class MethodSection(Section):
+    """A method. Any other key is one of its settings, such as `iterations` or `prior`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "ids"
+    """The method's name, as in `--method`. A plain text stands for it."""
+    preset: Annotated[str, ANY_CASE] | None = None
+    """`auto` chooses the settings from the data, and the prior of IDS. Or `simple`, `general`."""
+
+
+class SpectrumSection(StepsSection):
+    """One unfolding, or one for each channel. In any source, `{spectrum}` stands for its name."""
+
+    observables: Names | None = None
+    """Its axes, by name. With them, the inputs are filled from the samples."""
+    selection: SelectionSection = SelectionSection()
+    """Its own cuts and weights, which add to those of the defaults."""
+    years: Names | None = None
+    """The years that it takes. By default, all."""
+    channels: Names | None = None
+    """The channels that it takes. By default, all."""
+    separate: Divisions = Field(default=["channel"])
+    """What is unfolded apart: `channel`, `year`, both, or `[]`. The rest is added up first."""
+    file: str | None = None
+    """The ROOT file of the sources that are bare keys."""
+    data: Source | None = None
+    """The measured spectrum. Required, unless it is filled from a sample."""
+    covariance: Source | None = None
+    """The covariance of the data."""
+    response: ResponseSources = ResponseSection()
+    """The response. Required, unless it is filled from a sample."""
+    backgrounds: dict[str, Source | None] = Field(default={})
+    """The backgrounds to subtract, by name. `null` drops one of the defaults or the samples."""
+    systematics: list[SystematicSection] = Field(default=[])
+    """The systematic uncertainties. They add to those of the defaults."""
+    method: Annotated[MethodSection, keyed("name")] = MethodSection()
+    """The method and its settings."""
+    closure: bool | None = None
+    """Add the method's own uncertainty. By default, IDS with `preset: auto` and the fit do."""
+    fake_method: Annotated[FakeMethod, ANY_CASE] = "purity"
+    """How fakes are removed."""
+    rebinning: Annotated[RebinningRule, ANY_CASE] = "auto"
+    """Where events that are not unfolded go, when the binnings differ."""
+    flow: bool | None = None
+    """Treat underflow and overflow as bins like any other."""
+    exclude: Names | None = None
+    """Reco bins that take no part: `empty`, or numbers from 0 and ranges, as `[0, 7..9]`."""
+    toys: Whole = 1000
+    """Toys per source."""
+    seed: Whole = 0
+    """The seed of the toys and of the replicas."""
+
+
+class Analysis(Section):
+    """The top of the file."""
+
+    version: Literal["1"]
+    """The version of this format."""
+    output: str | None = None
+    """The ROOT file to write. By default, the analysis file's name with `_unfolded.root`."""
+    cache: str | None = None
+    """Where filled histograms are kept. By default, the file's name with `_histograms.npz`."""
+    luminosity: IntegratedLuminosity | None = None
+    """Of an analysis without `years`, with its unit, as `140 fb-1`."""
+    years: Annotated[dict[str, Annotated[YearSection, keyed("luminosity")] | None], BY_NAME] = (
+        Field(default={})
+    )
+    """The periods of data taking, by name."""
+    channels: Annotated[dict[str, SelectionSection | None], BY_NAME] = Field(default={})
+    """The channels, by name, each with any keys of `selection`."""
+    samples: SamplesSection = SamplesSection()
+    """The trees of the data, the signal and the backgrounds."""
+    selection: SelectionSection = SelectionSection()
+    """The cuts and weights of all spectra."""
+    observables: dict[str, ObservableSection] = Field(default={})
+    """What can be filled from the samples, by name."""
+    defaults: SpectrumSection = SpectrumSection()
+    """What all spectra share. A spectrum's own keys win."""
+    spectra: dict[str, SpectrumSection | None] = Field(min_length=1)
+    """The spectra, by the name of their directory in the output."""
+    results: dict[str, Annotated[ResultSection, keyed("formula")]] = Field(default={})
+    """Sums, ratios, asymmetries and combinations of the spectra, by name."""
+    paper: PaperSection | None = None
+    """The figures, the report, the HEPData record and the LaTeX tables."""
+
+    @model_validator(mode="after")
+    def _one_luminosity(self) -> Self:
+        if self.years and self.luminosity:
+            raise ValueError(
+                "with years, each has its own luminosity. Leave out the one at the top"
+            )
+        if "" in self.years or "" in self.channels:
+            raise ValueError("a year or a channel has no name. Give it one")
+        return self

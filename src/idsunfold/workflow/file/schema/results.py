@@ -1,0 +1,119 @@
+"""The keys that say what is made of the unfolded spectra."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from idsunfold.workflow.file.schema.histograms import Source, SourceSection, as_source
+from idsunfold.workflow.file.schema.paper import KeywordsSection
+from idsunfold.workflow.file.schema.systematics import PatternSection
+from idsunfold.workflow.file.schema.values import (
+    Names,
+    Positive,
+    Relative,
+    Section,
+    Whole,
+    keyed,
+    listed,
+)
+
+
+class MomentSection(Section):
+    """The mean of xⁿ along an axis, in the bins of the others. A number stands for `order`."""
+
+    order: Whole = 1
+    """n. The first moment is the mean."""
+    axis: str | None = None
+    """Its name or number, if there are several."""
+    central: bool = False
+    """Take x less its mean."""
+    centers: list[float] | None = None
+    """Where each bin counts, if not at its middle."""
+
+
+class DerivedSection(Section):
+    """What is done to the spectrum, in this order."""
+
+    smooth: Names | None = None
+    """The systematics whose shifts are smoothed, by names or by patterns with `*` and `?`."""
+    smooth_width: Positive = 1.5
+    """The width of that smoothing, in bins."""
+    groups: dict[str, Names] = Field(default={})
+    """Systematics that are shown as one, as `{JES: "JES *"}`."""
+    project: Names | None = None
+    """The names or numbers of the axes to keep."""
+    rebin: list[float] | list[list[float] | None] | None = None
+    """New edges; for several axes, one list each."""
+    luminosity: float | None = Field(default=None, gt=0)
+    """Divide by this integrated luminosity, to get a cross section."""
+    unit: str = "pb"
+    """The unit of the cross section; `luminosity` is in its inverse. Alone, it divides by the
+    luminosity of the spectrum's years."""
+    scale: Annotated[list[Positive], BeforeValidator(listed)] | None = None
+    """Multiply by this, or by one number for each bin."""
+    normalize: bool = False
+    """Scale to unit area."""
+    per_bin_width: bool = False
+    """Divide by the bin widths."""
+    moment: Annotated[MomentSection, keyed("order")] | None = None
+    """Take a mean or a higher moment."""
+
+
+class BandSection(PatternSection):
+    """One uncertainty of a prediction, or several of one pattern."""
+
+    source: Source | None = None
+    """The varied curve. It keeps the options of the nominal one that it does not set."""
+    normalization: Relative | None = None
+    """In place of `source`: a relative error on all bins together."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.source is None) == (self.normalization is None):
+            raise ValueError("give either source or normalization")
+        return self
+
+
+class PredictionSection(SourceSection):
+    """A theory curve, in the units that the result has after `derived`. It takes the keys of any
+    source, and a plain text stands for `source`."""
+
+    file: str | None = None
+    """The file of its bare keys."""
+    systematics: list[BandSection] = Field(default=[])
+    """The uncertainties that make its band."""
+    statistical: bool = False
+    """Count the histogram's own errors too."""
+
+
+class StepsSection(Section):
+    """What spectra and computed results both take."""
+
+    derived: DerivedSection = DerivedSection()
+    """What is done to it afterwards."""
+    predictions: dict[str, Annotated[PredictionSection, BeforeValidator(as_source)] | None] = Field(
+        default={}
+    )
+    """Curves to draw and to give a χ² for, by name. They follow into what is computed from it."""
+    quantity: str | None = None
+    """Your own name for its values, in place of one such as dσ/dx."""
+    description: str | None = None
+    """What it shows, for the HEPData record and the LaTeX table."""
+    keywords: KeywordsSection = KeywordsSection()
+    """Its own keywords for HEPData."""
+
+
+class ResultSection(StepsSection):
+    """A result that is computed from the spectra, after their `derived`, and from the results
+    above it. A plain text stands for `formula`."""
+
+    formula: str | None = None
+    """Names and numbers with `+ - * /`, as `(a - b) / (a + b)`. Odd names go in backticks."""
+    combine: Names | None = None
+    """In place of a formula: the measurements of one spectrum to take the best mean of."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.formula is None) == (self.combine is None):
+            raise ValueError("give either formula or combine")
+        return self

@@ -1,4 +1,4 @@
-"""What TTree::Draw accepts gives the same histogram here, or a warning, or a refusal."""
+"""What TTree::Draw accepts gives the same histogram here, but for the cases in docs/filling.md."""
 
 import random
 import runpy
@@ -82,7 +82,7 @@ def test_generated_expressions(compare):
 
 def test_every_type_and_shape_of_branch(compare):
     names = [*FORMULAS["WHOLE"], *FORMULAS["REAL"], *FORMULAS["OBJECTS"]]
-    names += [name for family in FORMULAS["LISTS"] for name in family if name != "var[vi]"]
+    names += [name for family in FORMULAS["LISTS"] for name in family]
     assert not [name for name in names if compare(name, weight="w") != ("same", "")]
 
 
@@ -116,27 +116,7 @@ def test_the_same_without_a_word(compare, value, cut):
     [
         ("x", "w*(x>1)", "as a weight too"),
         ("x", "u8&4", "as a weight too"),
-        ("x/i32", "", "0 for a division by zero"),
-        ("sqrt(x)", "", "sqrt(abs(x))"),
-        ("x", "log(x)>-1", "0 for the logarithm"),
-        ("sign(i32)", "", "sign(0) is 1"),
-        ("i32%3", "", "keeps the sign"),
-        ("rest", "", "keeps the sign"),
-        ("word&255", "", "above 2**53"),
-        ("i32|2", "", "no negative number"),
-        ("x", "vf[1]>0||x>0", "drops an event"),
-        ("vf[k]", "", "out of range"),
-        ("x", "var[k]>0", "out of range"),
-        ("nested[0][0]", "", "out of range"),
-        ("var+Alt$(vi[0],7)", "", "only for the first"),
-        ("vf+(vb<=0?Sum$(var):x)", "", "from an earlier event"),
-        ("grid[0]*(fixed>=c?2.5:twice)", "", "from an earlier event"),
-        ("(ok?1:w)*w", "", "from an earlier event"),
-        ("(ok?x:list.a)+list.c", "", "from an earlier event"),
         ("!n**-1", "", "(!a) ** b"),
-        ("int(i64*i64)", "", "64 bits"),
-        ("x", "x>0||vf[k]*vi[0]>0", "drops an event"),
-        ("vf[vf>0]", "", "index 0 or 1"),
         ("x", "0<x<2", "a < (b < c)"),
         ("u8%4*2", "", "a % (b * c)"),
         ("u8<<2+1", "", "before signs and arithmetic"),
@@ -148,6 +128,37 @@ def test_a_difference_is_explained(compare, value, cut, words):
     kind, said = compare(value, cut)
     assert kind == "different"
     assert words in said
+
+
+@pytest.mark.parametrize(
+    ("value", "cut"),
+    [
+        ("x/i32", ""),
+        ("sqrt(x)", ""),
+        ("x", "log(x)>-1"),
+        ("sign(i32)", ""),
+        ("i32%3", ""),
+        ("rest", ""),
+        ("word&255", ""),
+        ("i32|2", ""),
+        ("x", "vf[1]>0||x>0"),
+        ("vf[k]", ""),
+        ("x", "var[k]>0"),
+        ("nested[0][0]", ""),
+        ("var+Alt$(vi[0],7)", ""),
+        ("vf+(vb<=0?Sum$(var):x)", ""),
+        ("grid[0]*(fixed>=c?2.5:twice)", ""),
+        ("(ok?1:w)*w", ""),
+        ("(ok?x:list.a)+list.c", ""),
+        ("int(i64*i64)", ""),
+        ("x", "x>0||vf[k]*vi[0]>0"),
+        ("vf[vf>0]", ""),
+    ],
+)
+def test_the_manual_is_right_that_these_differ(compare, value, cut):
+    kind, said = compare(value, cut)
+    assert kind == "different"
+    assert "Draw" not in said
 
 
 @pytest.mark.parametrize(
@@ -191,9 +202,7 @@ def test_trees_with_settings_and_objects(compare, tree, value):
 
 
 def test_an_array_of_characters_is_a_text_to_root(compare):
-    kind, said = compare("characters[0]", tree="objects")
-    assert kind == "different"
-    assert "Add 0" in said
+    assert compare("characters[0]", tree="objects") == ("different", "")
 
 
 def test_a_friend_with_an_index_is_refused(compare):

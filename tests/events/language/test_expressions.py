@@ -142,11 +142,6 @@ def test_expressions_just_within_the_limits(value):
         ({"cut": "score * (n > 1)"}, "as a weight too", {"weight": "score * (n > 1)"}),
         ({"cut": "n & 2"}, "as a weight too", {"cut": "(n & 2) != 0"}),
         ({"cut": "1 < n < 5"}, r"a < \(b < c\)", {"cut": "1 < n && n < 5"}),
-        ({"cut": "sqrt(score) > 0.1"}, r"sqrt\(abs", {"cut": "sqrt(abs(score)) > 0.1"}),
-        ({"cut": "n / ok > 2"}, "division by zero", {"cut": "ok && n / ok > 2"}),
-        ({"cut": "(bits & 1) == 1"}, "rounds whole", {"cut": "(`bits` & 1) == 1"}),
-        ({"weight": "score % 2"}, "drops the fractions", {"weight": "fmod(int(score), int(2))"}),
-        ({"cut": "!(jet.pt[0] > 6)"}, "drops an", {"cut": "Length$(jet.pt) && !(jet.pt[0] > 6)"}),
     ],
 )
 def test_a_difference_from_root_is_told_with_advice_that_works(path, given_as, words, mended):

@@ -7,20 +7,16 @@ import numpy as np
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.language.draw import Drawn, drawn
 from idsunfold.events.language.functions import CONSTANTS, OPERATIONS
 from idsunfold.events.language.lists import passed_over
 from idsunfold.events.language.operators import is_boolean
 from idsunfold.events.language.parser import Expression, Step
-from idsunfold.events.language.quirks import Quirks, quirks, quirks_of_branch
 from idsunfold.events.limits import MAX_EXPRESSION_DEPTH
 from idsunfold.events.trees.tree import Leaf, Tree
 
 
 class Value(NamedTuple):
     array: Any
-    drawn: Drawn
-    quirks: Quirks
     #: How many objects an index has left out on the way here.
     left_out: int = 0
 
@@ -59,11 +55,9 @@ class Program:
             if step.operation == "group":
                 yield {argument: values[argument] for argument in step.arguments}
             elif step.operation == "leaf":
-                array = read(step.literal)
-                found = quirks_of_branch((step.literal.tree, step.literal.name), array)
-                values[number] = Value(array, drawn("leaf", (), array), found)
+                values[number] = Value(read(step.literal))
             elif step.operation == "literal":
-                values[number] = Value(step.literal, drawn("literal", (), step.literal), Quirks())
+                values[number] = Value(step.literal)
             else:
                 values[number] = self._computed(number, [values[n] for n in step.arguments])
             for argument in set(step.arguments):
@@ -76,9 +70,7 @@ class Program:
             # Sentinel values give NaN in the events that a cut then removes.
             with np.errstate(all="ignore"):
                 array = OPERATIONS[operation, len(arrays)](*arrays)
-                in_root = drawn(operation, [value.drawn for value in arguments], array)
-                found = quirks(operation, [value.quirks for value in arguments], arrays, array)
-                return Value(array, in_root, found, _left_out(operation, arguments, array))
+                return Value(array, _left_out(operation, arguments, array))
         except (TypeError, ValueError, IndexError, NotImplementedError) as error:
             detail = (str(error).strip() or type(error).__name__).splitlines()[0]
             raise UnfoldingError(

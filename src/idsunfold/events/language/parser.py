@@ -5,6 +5,7 @@ them one of `functions.OPERATIONS`, so an expression from a file cannot run othe
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,7 +15,6 @@ import numpy as np
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
-from idsunfold.events.language.quirks import CHAIN, regrouping
 from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, check_length
 from idsunfold.text.suggestions import did_you_mean
 
@@ -29,39 +29,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 #: Python's words for the logical operators.
-WORDS = ("and", "or", "not")
-
-
-class Token(NamedTuple):
-    #: "number", "size" for ROOT's ``@list.size()``, "name", "text", "symbol" or "end".
-    kind: str
-    text: str
-
-
-def tokens(text: str) -> list[Token]:
-    found = [
-        Token("symbol" if match[0] in WORDS else str(match.lastgroup), match[0])
-        for match in _TOKEN.finditer(text)
-        if match.lastgroup != "space"
-    ]
-    return [*found, Token("end", "")]
-
-
-def number(text: str) -> np.int64 | np.uint64 | np.float64:
-    """The value of a number token. It raises ValueError for a malformed one."""
-    if text[:2].lower() in ("0x", "0b", "0o"):
-        whole = int(text, 0)
-    elif text.replace("_", "").isdecimal():
-        if re.fullmatch(r"0[0_]*[1-9].*", text):
-            raise ValueError("C reads a leading zero as octal, and ROOT does not")
-        whole = int(text)
-    else:
-        return np.float64(float(text))
-    if whole < 2**64:
-        return np.int64(whole) if whole < 2**63 else np.uint64(whole)
-    return np.float64(whole if whole.bit_length() < 1024 else np.inf)
-
-
+_WORDS = ("and", "or", "not")
 #: Python's order, from the loosest. ROOT's "!" binds as tightly as a sign.
 _LEVELS = ["?", "|| or", "&& and", "not", " ".join(COMPARISONS), "|", "&", "<< >>", "+ -"]
 _LEVELS += ["* / // %", "sign", "**"]
@@ -104,6 +72,36 @@ class Expression:
         parser.operation(0)
         parser.expect("")
         return cls(text, tuple(parser.steps), parser.drawable, frozenset(parser.regroupings))
+
+
+class Token(NamedTuple):
+    #: "number", "size" for ROOT's ``@list.size()``, "name", "text", "symbol" or "end".
+    kind: str
+    text: str
+
+
+def tokens(text: str) -> list[Token]:
+    found = [
+        Token("symbol" if match[0] in _WORDS else str(match.lastgroup), match[0])
+        for match in _TOKEN.finditer(text)
+        if match.lastgroup != "space"
+    ]
+    return [*found, Token("end", "")]
+
+
+def number(text: str) -> np.int64 | np.uint64 | np.float64:
+    """The value of a number token. It raises ValueError for a malformed one."""
+    if text[:2].lower() in ("0x", "0b", "0o"):
+        whole = int(text, 0)
+    elif text.replace("_", "").isdecimal():
+        if re.fullmatch(r"0[0_]*[1-9].*", text):
+            raise ValueError("C reads a leading zero as octal, and ROOT does not")
+        whole = int(text)
+    else:
+        return np.float64(float(text))
+    if whole < 2**64:
+        return np.int64(whole) if whole < 2**63 else np.uint64(whole)
+    return np.float64(whole if whole.bit_length() < 1024 else np.inf)
 
 
 class _Operand(NamedTuple):
@@ -162,9 +160,9 @@ class _Parser:
         return _Operand(len(self.steps) - 1)
 
     def _apply(self, symbol: str, *operands: _Operand) -> _Operand:
-        if symbol in (*WORDS, "//", "~"):
+        if symbol in (*_WORDS, "//", "~"):
             self.drawable = False
-        if finding := regrouping(symbol, [operand.operator for operand in operands]):
+        if finding := _regrouping(symbol, [operand.operator for operand in operands]):
             self.regroupings.add(finding)
         step = Step(_SPELLINGS.get(symbol, symbol), tuple(operand.step for operand in operands))
         # A sign does not shield what follows it.
@@ -185,7 +183,9 @@ class _Parser:
             left = right
         whole = links[0]
         for link in links[1:]:
-            self.regroupings.add(CHAIN)
+            self.regroupings.add(
+                "It reads a < b < c as a < (b < c); here that is a < b && b < c. Write that out."
+            )
             whole = self._apply("&&", whole, link)
         return whole
 
@@ -268,3 +268,17 @@ class _Parser:
             f"The expression {brief(self._text)} cannot be parsed at {place}. Write it as in "
             "Python or for TTree::Draw. Put a branch's name in backticks if it is not a plain one."
         )
+
+
+def _regrouping(symbol: str, inner: Sequence[str]) -> str:
+    """How TTree::Draw groups an operator and those of its operands, if not as here."""
+    arithmetic = ("+", "-", "*", "/", "%", "**", "<<", ">>")
+    if symbol in ("<<", ">>") and any(o in arithmetic or o.startswith("sign") for o in inner):
+        return "It applies << and >> before signs and arithmetic, unlike C. Add parentheses."
+    if symbol in ("*", "/", "%") and inner[0] == "%":
+        return "It reads a % b * c as a % (b * c), unlike C. Add parentheses."
+    if symbol == "**" and inner[1].endswith("**"):
+        return "It reads a ** b ** c as (a ** b) ** c, unlike Python. Add parentheses."
+    if symbol == "!" and inner[0].endswith("**"):
+        return "It reads !a ** b as (!a) ** b; here that is !(a ** b). Add parentheses."
+    return ""

@@ -55,7 +55,7 @@ class Filler:
         rows, remarks = [], self._lost_objects(chunk)
         for side, own in zip(self._sides, quantities, strict=True):
             rows.append(side.rows(chunk, own, columns))
-            remarks |= side.remarks(chunk, own, columns, rows[-1])
+            remarks |= side.remarks(own, columns, rows[-1])
         if self._same_weight:
             rows[-1] = rows[-1]._replace(weights=rows[0].weights)
         (replicas, seed), keys = self._request.bootstrap, None
@@ -93,7 +93,7 @@ class Filler:
             check_one_row_per_value([own])
             columns, counts = flattened(dict([*own.arrays, *more]))
             rows = side.rows(chunk, own, columns)
-            remarks |= side.remarks(chunk, own, columns, rows)
+            remarks |= side.remarks(own, columns, rows)
             counts = np.ones(chunk.entries, dtype=np.intp) if counts is None else counts
             objects.append(Objects(rows, counts, own.binning.padded_size))
             tables.append(columns)
@@ -143,4 +143,4 @@ class JoinFiller:
         columns = flattened(dict([*quantities.arrays, *keys])).columns
         rows = self._side.rows(chunk, quantities, columns)
         self._join.add(self._number, identifiers([name for name, _ in keys], columns), rows)
-        self._join.remarks |= self._side.remarks(chunk, quantities, columns, rows)
+        self._join.remarks |= self._side.remarks(quantities, columns, rows)

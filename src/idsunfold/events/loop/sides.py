@@ -6,28 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.columns import (
     Binned,
     Column,
     Named,
     Quantities,
     as_array,
-    binned,
-    flattened,
-    is_jagged,
     placed,
     weighted,
 )
 from idsunfold.events.language.compiler import Program, Scope
-from idsunfold.events.language.operators import (
-    anywhere,
-    each,
-    filled,
-    is_boolean,
-    is_text,
-    may_be_missing,
-)
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.loop.chunks import Chunk
 from idsunfold.events.requests import Selection
@@ -46,15 +34,9 @@ class CompiledExpression:
         self.step, self.regroupings = scope.add(expression)
 
     def of(self, chunk: Chunk) -> Named:
-        return self.named(chunk, chunk.values[self.step].array)
-
-    def named(self, chunk: Chunk, array: Any) -> Named:
+        array = chunk.values[self.step].array
         array = np.full(chunk.entries, array) if np.isscalar(array) else array
         return self.name, as_array(self.name, array)
-
-    def reasons(self, chunk: Chunk) -> frozenset[str]:
-        """Why TTree::Draw may have other values."""
-        return chunk.values[self.step].drawn.reasons if self.expression.drawable else frozenset()
 
 
 class CompiledSide:
@@ -80,9 +62,7 @@ class CompiledSide:
         return own == others and self.tree_weight == other.tree_weight
 
     def quantities(self, chunk: Chunk) -> Quantities:
-        return self._quantities([term.of(chunk) for term in self.terms])
-
-    def _quantities(self, arrays: list[Named]) -> Quantities:
+        arrays = [term.of(chunk) for term in self.terms]
         weight = arrays.pop() if self.weight else None
         axes = len(self.values)
         return Quantities(self.selection.binning, arrays[:axes], arrays[axes:], weight)
@@ -104,67 +84,20 @@ class CompiledSide:
         weights = np.ones(len(rows.bins)) if rows.weights is None else rows.weights
         return rows._replace(weights=weights * self.tree_weight)
 
-    def remarks(
-        self, chunk: Chunk, side: Quantities, columns: Mapping[str, Column], rows: Binned
-    ) -> set[str]:
-        """How TTree::Draw would fill these entries otherwise."""
+    def remarks(self, side: Quantities, columns: Mapping[str, Column], rows: Binned) -> set[str]:
+        """Where TTree::Draw would take a cut for a weight, or group operators otherwise."""
         found = {
             f"TTree::Draw would take the {name} as a weight too, as it is not just 0 or 1; here it "
             "only selects. Give a weight as weight=, and end a mere condition with != 0."
             for name in _weighing_cuts(side, columns, rows)
         }
-        doubts = [(term, reason) for term in self.terms for reason in term.regroupings]
-        for term in self.terms:
-            reasons = chunk.values[term.step].quirks.reasons(among_lists=is_jagged(side.values))
-            doubts += [(term, reason) for reason in reasons]
-        suspects = [term for term in self.terms if self._may_differ(term, chunk)]
-        if suspects and self._differs(chunk, side, suspects):
-            doubts += [(term, reason) for term in suspects for reason in term.reasons(chunk)]
         return found | {
             f"TTree::Draw would fill another histogram from the {term.name}. {reason} To keep the "
             "meaning that it has here without this warning, put a branch's name in `backticks`."
-            for term, reason in doubts
+            for term in self.terms
             if term.expression.drawable
+            for reason in term.regroupings
         }
-
-    def _may_differ(self, term: CompiledExpression, chunk: Chunk) -> bool:
-        if not term.reasons(chunk):
-            return False
-        ours, theirs = chunk.values[term.step].array, chunk.values[term.step].drawn.array
-        if term not in self.cuts or not is_boolean(ours) or _lacks_lists(theirs):
-            return True
-        # Mostly, an event that Draw drops for a missing object fails the cut here as well.
-        try:
-            return anywhere(each(np.not_equal, filled(ours, False), filled(theirs, False)))
-        except ValueError:
-            return True
-
-    def _differs(self, chunk: Chunk, side: Quantities, suspects: list[CompiledExpression]) -> bool:
-        arrays = side.arrays
-        try:
-            for term in suspects:
-                array = chunk.values[term.step].drawn.array
-                # ROOT counts NaN in the overflow. In a response, that is as good as missing.
-                if term in self.values and not (self.selection.role or is_text(array)):
-                    array = each(lambda x: np.where(x == x, x, np.inf)[()], array)
-                elif term is self.weight and may_be_missing(array):
-                    array = filled(array, 0)
-                name, array = term.named(chunk, array)
-                arrays[self.terms.index(term)] = (f"{name} in ROOT", array)
-            other = self._quantities(arrays)
-            columns = flattened(dict([*side.arrays, *other.arrays])).columns
-            ours, theirs = binned(side, columns), binned(other, columns)
-        except UnfoldingError:
-            # Draw has other lists of objects, or weights that are no numbers.
-            return True
-        missing = side.binning.padded_size
-        here, there = (
-            np.where(rows.bins == missing, 0, 1 if rows.weights is None else rows.weights)
-            for rows in (ours, theirs)
-        )
-        moved = (ours.bins != theirs.bins) & (here != 0)
-        reweighted = ~np.isclose(here, there, rtol=1e-12, atol=0)
-        return bool(_weighing_cuts(other, columns, theirs) or (moved | reweighted).any())
 
 
 def _lacks_lists(array: Any) -> bool:

@@ -16,7 +16,7 @@ from idsunfold.events.accumulate.columns import (
     flattened,
     identifiers,
 )
-from idsunfold.events.accumulate.tally import Bootstrap, Filling
+from idsunfold.events.accumulate.tally import Bootstrap, Filling, check_matched
 from idsunfold.events.binnings import binning_from
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.response.response import Response, response_from
@@ -88,7 +88,9 @@ def response_from_arrays(
     ]
     filling = _filling(sides, _event_id(event_id), bootstrap)
     filling.warn()
-    return response_from(filling.migration(reco_binning, truth_binning, bootstrap.seed))
+    migration = filling.migration(reco_binning, truth_binning, bootstrap.seed)
+    check_matched(migration)
+    return response_from(migration)
 
 
 def hist_from_arrays(

@@ -3,11 +3,12 @@
 from typing import Any, cast
 
 from idsunfold.analysis.execution import Executor
+from idsunfold.events.accumulate.tally import check_matched
 from idsunfold.events.engine import CHUNK_SIZE, ScaledTrees, fill_all
 from idsunfold.events.requests import Request, Texts
 from idsunfold.events.trees.files import Sources
 from idsunfold.histograms.binning import Hist
-from idsunfold.response.response import Response
+from idsunfold.response.response import Response, migration_of
 
 
 def fill_hist(
@@ -109,4 +110,5 @@ def fill_response(
     )
     inputs = [ScaledTrees(source, truth_source)]
     filled = fill_all({"": request}, inputs, chunk_size=chunk_size, executor=executor)
+    check_matched(migration_of(filled[""]))
     return cast(Response, filled[""])

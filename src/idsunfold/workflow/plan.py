@@ -11,17 +11,17 @@ from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.io.writing.root_file import check_key
 from idsunfold.results.joint.combine import combine
 from idsunfold.results.result import Result, record_of, spectrum_of
-from idsunfold.workflow.doubts import uncounted_correlations, with_idle_systematics_noted
+from idsunfold.workflow.analysis_checks import uncounted_correlations, with_idle_systematics_noted
+from idsunfold.workflow.dry_run import with_positive_values
 from idsunfold.workflow.file.document import Document
+from idsunfold.workflow.file.entries import SpectrumEntry, at, check_known, luminosity_of
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
 from idsunfold.workflow.file.schema.results import ResultSection
 from idsunfold.workflow.formulas import evaluated, names_in
-from idsunfold.workflow.loading import Loader
-from idsunfold.workflow.orders import Order
-from idsunfold.workflow.spectrum import Spectrum, at, check_known, luminosity_of
-from idsunfold.workflow.stand_ins import with_positive_values
+from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.inputs.loading import Loader
 from idsunfold.workflow.steps import Steps
-from idsunfold.workflow.store import Store
 from idsunfold.workflow.unfoldings import Unfolding, unfoldings_of
 
 
@@ -33,12 +33,12 @@ class Plan:
     steps: Mapping[str, Steps]
 
     @classmethod
-    def of(cls, document: Document, analysis: Analysis, files: set[str]) -> "Plan":
-        """It reads all histograms that the file names, and adds their sources to `files`."""
+    def of(cls, document: Document, analysis: Analysis) -> "Plan":
+        """It reads all histograms that the file names."""
         unfoldings: dict[str, Unfolding] = {}
         steps: dict[str, Steps] = {}
         for name in analysis.spectra:
-            divided = list(unfoldings_of(Spectrum.of(document, analysis, name), files))
+            divided = list(unfoldings_of(SpectrumEntry.of(document, analysis, name)))
             systematics = frozenset(source for own in divided for source in own.systematics)
             for unfolding in divided:
                 with at(unfolding.where):
@@ -54,25 +54,25 @@ class Plan:
                     raise UnfoldingError("A measurement is listed twice. List it once.")
                 check_known(used, steps, "earlier result")
             years = frozenset(year for other in used for year in steps[other].years)
-            loader = Loader(document, SpectrumSection(), {"spectrum": name}, files)
+            loader = Loader(document, SpectrumSection(), {"spectrum": name})
             steps[name] = Steps(section, where, loader, years, luminosity_of(analysis, years))
         return cls(unfoldings, analysis.results, steps)
 
     @property
-    def orders(self) -> list[Order]:
-        return [order for own in self.unfoldings.values() for _, order in own.orders()]
+    def jobs(self) -> list[FillJob]:
+        return [job for own in self.unfoldings.values() for _, job in own.jobs()]
 
-    def rehearsed(self, store: Store | None = None) -> dict[str, Unfolder]:
+    def rehearsed(self, cache: Cache | None = None) -> dict[str, Unfolder]:
         """The checked inputs, after a dry run of all that follows from them.
 
-        Without a store, what is to be filled from trees has stand-ins.
+        Without a cache, what is to be filled from trees has stand-ins.
         """
-        unfolders = {name: own.unfolder(store) for name, own in self.unfoldings.items()}
-        if store:
+        unfolders = {name: own.unfolder(cache) for name, own in self.unfoldings.items()}
+        if cache:
             unfolders = with_idle_systematics_noted(self.unfoldings, unfolders)
 
         def rehearsal(own: Unfolding) -> Result:
-            has_stand_ins = store is None and any(own.orders())
+            has_stand_ins = cache is None and any(own.jobs())
             return own.rehearsal(unfolders[own.name], has_stand_ins=has_stand_ins)
 
         with warnings.catch_warnings():
@@ -134,13 +134,13 @@ def _check_new(name: str, earlier: Mapping[str, Steps]) -> None:
 
 
 def _steps(unfolding: Unfolding, systematics: frozenset[str]) -> Steps:
-    spectrum, parts = unfolding.spectrum, unfolding.parts
-    years = frozenset(part.year for part in parts)
-    by_year = {frozenset(part.year for part in own) for own in spectrum.unfoldings().values()}
-    if spectrum.section.derived.luminosity and len(by_year) > 1:
+    entry, regions = unfolding.entry, unfolding.regions
+    years = frozenset(region.year for region in regions)
+    by_year = {frozenset(region.year for region in own) for own in entry.unfoldings().values()}
+    if entry.section.derived.luminosity and len(by_year) > 1:
         raise UnfoldingError(
-            f"{spectrum.where('derived', 'luminosity')}: each year would be divided by this one "
+            f"{entry.where('derived', 'luminosity')}: each year would be divided by this one "
             "number. Leave it out: unit alone takes the luminosity of each year."
         )
-    luminosity = luminosity_of(spectrum.analysis, years)
-    return Steps(spectrum.section, spectrum.where, unfolding.loader, years, luminosity, systematics)
+    luminosity = luminosity_of(entry.analysis, years)
+    return Steps(entry.section, entry.where, unfolding.loader, years, luminosity, systematics)

@@ -10,10 +10,10 @@ from idsunfold.io.locate.sources import keeping_open, locate
 from idsunfold.io.writing.root_file import write_root
 from idsunfold.results.result import Result
 from idsunfold.workflow.file.document import Document, read_document, validated
-from idsunfold.workflow.orders import checked_files
+from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.fill_jobs import checked_files
 from idsunfold.workflow.plan import Plan
-from idsunfold.workflow.spectrum import at
-from idsunfold.workflow.store import Store, with_totals
 
 if TYPE_CHECKING:
     from idsunfold.workflow.paper import Paper
@@ -47,29 +47,29 @@ def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | N
     target = output or folder / home_path(analysis.output or f"{path.stem}_unfolded.root")
     check_distinct([target], [str(path)])
     check_target(target, overwrite)
-    files = {str(path)}
     with keeping_open():
-        plan = Plan.of(document, analysis, files)
+        plan = Plan.of(document, analysis)
         unfolders = plan.rehearsed()
-        paths = {locate(source).path for source in files} | checked_files(with_totals(plan.orders))
+        paths = {locate(source).path for source in (str(path), *document.inputs)}
+        paths |= checked_files(plan.jobs)
     paper = None
     if analysis.paper is not None:
         # It loads matplotlib, which takes a second.
         from idsunfold.workflow.paper import Paper
 
         paper = Paper.checked(document, analysis.paper, plan.steps)
-    cache = None
-    if plan.orders:
-        cache = folder / home_path(analysis.cache or f"{path.stem}_histograms.npz")
-    _check_outputs(document, target, cache, paper, paths, overwrite)
+    cache_path = None
+    if plan.jobs:
+        cache_path = folder / home_path(analysis.cache or f"{path.stem}_histograms.npz")
+    _check_outputs(document, target, cache_path, paper, paths, overwrite)
 
     log = []
-    if cache:
+    if cache_path:
         with at(document.where(("cache",))):
-            store = Store(cache)
-        store.fill(plan.orders, executor)
-        log.append(store.summary())
-        unfolders = plan.rehearsed(store)
+            cache = Cache(cache_path)
+        cache.fill(plan.jobs, executor)
+        log.append(cache.summary())
+        unfolders = plan.rehearsed(cache)
     results = plan.results(unfolders, executor)
     write_root(target, results, overwrite=overwrite)
     log.append(f"Wrote {target}")

@@ -208,14 +208,17 @@ class Filling:
             replicas=Replicas(sums[:, 2:].T, seed) if sums.shape[1] > 2 else None,
             warnings=self.findings,
         )
-        if not migration.matched(migration.truth).values[truth.bins()].any():
-            raise UnfoldingError(
-                "No event has both a reco and a truth value within range. Check the cuts, the "
-                "join, and that the bins have the units of the values."
-            )
         if self.truth is None:
             return migration
         # Only weights that differ between the sides can give more matched than generated events.
         matched_truth = migration.matched(migration.truth)
         found = check_fraction("truth", truth, matched_truth, truth_total.counts)
         return replace(migration, warnings=(*self.findings, *found))
+
+
+def check_matched(migration: Migration) -> None:
+    if not migration.matched(migration.truth).values[migration.truth.binning.bins()].any():
+        raise UnfoldingError(
+            "No event has both a reco and a truth value within range. Check the cuts, the join, "
+            "and that the bins have the units of the values."
+        )

@@ -38,6 +38,8 @@ class Document:
     path: Path
     content: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    #: Every source of a histogram, a binning or a factor that has been read for it.
+    inputs: set[str] = field(default_factory=set)
 
     def where(self, place: Place) -> str:
         """The file, the line and the keys that lead to an entry."""

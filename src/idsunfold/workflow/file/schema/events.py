@@ -120,17 +120,17 @@ def _as_parts(given: Any) -> Any:
     return [{"files": parts}] if all(isinstance(part, str) for part in parts) else parts
 
 
-Sample = Annotated[list[Annotated[SampleSection, keyed("files")]], BeforeValidator(_as_parts)]
+SampleParts = Annotated[list[Annotated[SampleSection, keyed("files")]], BeforeValidator(_as_parts)]
 
 
 class SamplesSection(Section):
     """The trees. In their files, trees and expressions, `{year}` and `{channel}` stand for each."""
 
-    data: Sample | None = None
+    data: SampleParts | None = None
     """The measured events."""
-    signal: Sample | None = None
+    signal: SampleParts | None = None
     """The simulation that gives the response."""
-    backgrounds: dict[str, Sample] = Field(default={})
+    backgrounds: dict[str, SampleParts] = Field(default={})
     """The samples to subtract, by name."""
     tree: str | None = None
     """The tree in each file. A file's only tree needs no name."""

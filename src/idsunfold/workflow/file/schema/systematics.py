@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from idsunfold.results.uncertainty import Combination
-from idsunfold.workflow.file.schema.events import Sample
+from idsunfold.workflow.file.schema.events import SampleParts
 from idsunfold.workflow.file.schema.histograms import ResponseSources, Source
 from idsunfold.workflow.file.schema.values import (
     ANY_CASE,
@@ -74,7 +74,7 @@ class SystematicSection(PatternSection):
     """Another tree in the same files."""
     truth_tree: str | None = None
     """Another truth tree in the same files."""
-    samples: Annotated[dict[str, Sample | None], BY_NAME] | None = None
+    samples: Annotated[dict[str, SampleParts | None], BY_NAME] | None = None
     """The samples that vary, by default all simulated ones. As a mapping, with other files."""
     normalization: dict[str, Relative] = Field(default={}, max_length=1)
     """In place of varied inputs: a background with its relative error, as `{top: 10%}`."""

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
+from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
 from idsunfold.text.suggestions import did_you_mean
 from idsunfold.workflow.file.document import Document, Place
 from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
+from idsunfold.workflow.file.schema.events import SampleSection
 from idsunfold.workflow.file.schema.systematics import SystematicSection
 
 
@@ -49,7 +51,7 @@ def luminosity_of(analysis: Analysis, years: Collection[str]) -> float | None:
     return total
 
 
-class Part(NamedTuple):
+class Region(NamedTuple):
     """The events of one channel in one year. Each is empty if the analysis has none."""
 
     channel: str
@@ -82,17 +84,17 @@ class Role(NamedTuple):
 DATA, COVARIANCE, RESPONSE = Role("data"), Role("covariance"), Role("response")
 
 
-class Change(NamedTuple):
+class VariationEntry(NamedTuple):
     """One variation of a systematic."""
 
-    entry: SystematicSection
+    section: SystematicSection
     place: Place
     #: What its patterns stand for.
     values: Mapping[str, str]
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class SpectrumEntry:
     document: Document
     analysis: Analysis
     name: str
@@ -100,7 +102,7 @@ class Spectrum:
     section: SpectrumSection
 
     @classmethod
-    def of(cls, document: Document, analysis: Analysis, name: str) -> "Spectrum":
+    def of(cls, document: Document, analysis: Analysis, name: str) -> "SpectrumEntry":
         own = analysis.spectra[name] or SpectrumSection()
         return cls(document, analysis, name, merged(analysis.defaults, own))
 
@@ -117,29 +119,45 @@ class Spectrum:
         where = self.document.where(self.document.as_written(place))
         return where if place[0] == "spectra" else f"{where}, for {self.name}"
 
-    def values(self, part: Part, change: Change | None = None) -> dict[str, str]:
-        """What the patterns stand for."""
-        return {"spectrum": self.name, **part.names(), **(change.values if change else {})}
+    @cached
+    def samples(self) -> dict[Role, list[SampleSection]]:
+        """The parts of each sample that it is filled from."""
+        if not self.section.observables:
+            return {}
+        samples, own = self.analysis.samples, self.section.backgrounds
+        roles = {DATA: samples.data, RESPONSE: samples.signal}
+        for name, sample in samples.backgrounds.items():
+            is_dropped = name in own and own[name] is None
+            roles[Role("backgrounds", name)] = None if is_dropped else sample
+        return {role: sample for role, sample in roles.items() if sample}
 
-    def unfoldings(self) -> dict[str, list[Part]]:
-        """The name of each result, and the parts that are added up for it."""
+    def is_from_data(self, role: Role) -> bool:
+        parts = self.samples.get(role, [])
+        return role == DATA or (bool(parts) and all(part.from_data for part in parts))
+
+    def values(self, region: Region, variation: VariationEntry | None = None) -> dict[str, str]:
+        """What the patterns stand for."""
+        return {"spectrum": self.name, **region.names(), **(variation.values if variation else {})}
+
+    def unfoldings(self) -> dict[str, list[Region]]:
+        """The name of each result, and the regions that are added up for it."""
         chosen = []
         for key in ("channels", "years"):
             known, own = getattr(self.analysis, key), getattr(self.section, key)
             with at(self.where(key)):
                 check_known(own, known, key.removesuffix("s"))
             chosen.append([name for name in known if own is None or name in own] or [""])
-        unfoldings: dict[str, list[Part]] = {}
-        for part in map(Part._make, product(*chosen)):
-            name = "_".join([self.name, *part.names(self.section.separate).values()])
-            unfoldings.setdefault(name, []).append(part)
+        unfoldings: dict[str, list[Region]] = {}
+        for region in map(Region._make, product(*chosen)):
+            name = "_".join([self.name, *region.names(self.section.separate).values()])
+            unfoldings.setdefault(name, []).append(region)
         return unfoldings
 
-    def luminosity(self, parts: Sequence[Part]) -> float:
-        """Of the years of some parts, in 1/pb."""
-        total = luminosity_of(self.analysis, {part.year for part in parts})
+    def luminosity(self, regions: Sequence[Region]) -> float:
+        """Of the years of some regions, in 1/pb."""
+        total = luminosity_of(self.analysis, {region.year for region in regions})
         if total is None:
-            place = "for each year" if parts[0].year else "at the top of the file"
+            place = "for each year" if regions[0].year else "at the top of the file"
             raise UnfoldingError(f"This needs a luminosity. Give one {place}, as 41.5 fb-1.")
         return total
 

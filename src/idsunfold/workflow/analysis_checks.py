@@ -9,18 +9,18 @@ import numpy as np
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import Array
 from idsunfold.results.record.inputs import Inputs
-from idsunfold.workflow.systematics import Varied
+from idsunfold.workflow.inputs.systematics import VariedTemplates
 from idsunfold.workflow.unfoldings import Unfolding
 
 
 def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[str]:
     """Two spectra of the same channel and year may hold the same events."""
-    filled = [own for own in unfoldings if own.spectrum.section.observables]
+    filled = [own for own in unfoldings if own.entry.section.observables]
     for first, second in combinations(filled, 2):
-        if not set(first.parts) & set(second.parts):
+        if not set(first.regions) & set(second.regions):
             continue
-        has_replicas = first.spectrum.analysis.samples.replicas
-        if not has_replicas or first.spectrum.section.seed != second.spectrum.section.seed:
+        has_replicas = first.entry.analysis.samples.replicas
+        if not has_replicas or first.entry.section.seed != second.entry.section.seed:
             yield (
                 f"{first.name} and {second.name} are filled from the same samples, and their "
                 "statistical errors are taken as independent. Unless they share no event, give the "
@@ -44,7 +44,9 @@ def with_idle_systematics_noted(
             f"Systematic {source!r} changes no histogram of any spectrum. Check that the "
             "observables, cuts or weights use what it replaces."
             for source, own in unfoldings[name].systematics.items()
-            if isinstance(own, Varied) and own.entry.varies_events and source not in active
+            if isinstance(own, VariedTemplates)
+            and own.section.varies_events
+            and source not in active
         ]
         noted[name] = replace(unfolder, warnings=(*unfolder.warnings, *remarks))
     return noted

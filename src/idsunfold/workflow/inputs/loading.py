@@ -15,13 +15,13 @@ from idsunfold.response.orientation import truth_axis_from
 from idsunfold.response.response import Response
 from idsunfold.response.sides import ROLES
 from idsunfold.workflow.file.document import Document
+from idsunfold.workflow.file.entries import COVARIANCE, DATA, RESPONSE, Role
 from idsunfold.workflow.file.merging import merged, over
 from idsunfold.workflow.file.patterns import filled
 from idsunfold.workflow.file.schema.analysis import SpectrumSection
 from idsunfold.workflow.file.schema.histograms import ResponseSection, SourceSection, TermSection
 from idsunfold.workflow.file.schema.systematics import SystematicSection
-from idsunfold.workflow.spectrum import COVARIANCE, DATA, RESPONSE, Role
-from idsunfold.workflow.sums import summed_cells, summed_histograms, summed_responses
+from idsunfold.workflow.inputs.sums import summed_cells, summed_histograms, summed_responses
 
 
 def names(section: SpectrumSection | SystematicSection, role: Role) -> bool:
@@ -48,8 +48,6 @@ class Loader:
     section: SpectrumSection
     #: What the patterns stand for.
     values: Mapping[str, str]
-    #: Every source that was read, of histograms, binnings and factors.
-    files: set[str]
     #: The file of bare keys, if it is not the spectrum's.
     file: str | None = None
     #: The sources of the histograms that this loader has read.
@@ -140,7 +138,7 @@ class Loader:
         if file is not None and not re.search(r"\.root(:|$)|://", text):
             text = f"{file}:{text}"
         text = self.document.source(filled(text, self.values))
-        self.files.add(text)
+        self.document.inputs.add(text)
         return text
 
     def _varied_response(self, entry: SystematicSection) -> ResponseSection:

@@ -1,8 +1,8 @@
 """The expressions of one sample in one year, channel and variation, as a request to fill."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
@@ -13,17 +13,21 @@ from idsunfold.events.requests import Request
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.workflow.file.document import Place
-from idsunfold.workflow.file.patterns import filled
-from idsunfold.workflow.file.schema.events import SampleSection, SelectionSection
+from idsunfold.workflow.file.entries import (
+    RESPONSE,
+    SpectrumEntry,
+    at,
+    check_known,
+)
+from idsunfold.workflow.file.schema.events import SelectionSection
 from idsunfold.workflow.file.yaml_text import standard
-from idsunfold.workflow.orders import Text
-from idsunfold.workflow.spectrum import Change, Part, Spectrum, at, check_known
+from idsunfold.workflow.inputs.samples import Sample
 
 
-def binnings(spectrum: Spectrum) -> tuple[Binning, Binning]:
+def binnings(entry: SpectrumEntry) -> tuple[Binning, Binning]:
     """The reco and the truth bins of a spectrum's observables, with their names and labels."""
-    names, observables = spectrum.section.observables or [], spectrum.analysis.observables
-    with at(spectrum.where("observables")):
+    names, observables = entry.section.observables or [], entry.analysis.observables
+    with at(entry.where("observables")):
         check_known(names, observables, "observable")
         if len(set(names)) < len(names):
             raise UnfoldingError("An observable is listed twice. List it once.")
@@ -40,7 +44,7 @@ def binnings(spectrum: Spectrum) -> tuple[Binning, Binning]:
         }
         reco_key = "edges" if observable.reco_edges is None else "reco_edges"
         for axes, key in ((truth, "edges"), (reco, reco_key)):
-            with at(spectrum.document.where(("observables", name, key))):
+            with at(entry.document.where(("observables", name, key))):
                 axis = axis_from_text(_edges_text(getattr(observable, key)))
             axes.append(axis_tools.build(axis_tools.describe(axis) | words))
     return Binning(tuple(reco)), Binning(tuple(truth))
@@ -73,17 +77,37 @@ def _names_in(texts: Sequence[str]) -> set[str]:
     return {step.literal for step in steps if step.operation == "name"}
 
 
-@dataclass(frozen=True)
-class Selector:
-    spectrum: Spectrum
-    part: Part
-    change: Change | None
-    sample: SampleSection
-    #: Of `sample`.
-    place: Place
-    is_simulated: bool
-    #: Every expression that went into the request.
-    texts: list[Text] = field(default_factory=list)
+class PlacedExpression(NamedTuple):
+    """An expression with its patterns filled in, and its line in the file."""
+
+    text: str
+    where: str
+    is_truth: bool = False
+
+
+def placed(sample: Sample, text: str, place: Place, is_truth: bool = False) -> PlacedExpression:
+    expression = PlacedExpression(
+        sample.filled(text, place), sample.entry.where_is(place), is_truth
+    )
+    with at(expression.where):
+        Expression.parse(expression.text)
+    return expression
+
+
+def request_of(sample: Sample) -> tuple[Request, list[PlacedExpression]]:
+    """What to fill from a sample, and every expression that went into it."""
+    selection, (reco, truth) = _Selection(sample), binnings(sample.entry)
+    if sample.role == RESPONSE:
+        return selection.response(reco, truth), selection.expressions
+    return selection.histogram(reco), selection.expressions
+
+
+class _Selection:
+    """Gathers the cuts and weights of one sample from all over the file."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.entry, self.variation = sample, sample.entry, sample.variation
+        self.expressions: list[PlacedExpression] = []
 
     def histogram(self, reco: Binning) -> Request:
         request = Request.spectrum(
@@ -95,14 +119,14 @@ class Selector:
         )
         return self._with_branches(request, {})
 
-    def response(self, reco: Binning, truth: Binning, *, has_truth_tree: bool) -> Request:
+    def response(self, reco: Binning, truth: Binning) -> Request:
         truth_values, weights = self._values("truth"), self._weights(is_truth=True)
         truth_cuts = [*self._sample_cuts(is_truth=True), *self._all("truth_cut", is_truth=True)]
         matches = [(place, s) for place, s in self._levels() if "match" in s.model_fields_set]
         match = None
         if matches and (text := matches[-1][1].match):
             match = self.text(text, (*matches[-1][0], "match"))
-        join = self.spectrum.analysis.samples.join if has_truth_tree else None
+        join = self.entry.analysis.samples.join if self.sample.trees("truth_tree") else None
         for is_truth in (False, True):
             keys = [self.text(key, ("samples", "join"), is_truth) for key in join or ()]
         request = Request.response(
@@ -122,20 +146,13 @@ class Selector:
             request, self._truth_branches(_names_in(weights), [*truth_values, *truth_cuts])
         )
 
-    def filled(self, text: str, place: Place) -> str:
-        with at(self.spectrum.where_is(place)):
-            return filled(text, self.spectrum.values(self.part, self.change))
-
     def text(self, expression: str, place: Place, is_truth: bool = False) -> str:
-        text = Text(self.filled(expression, place), self.spectrum.where_is(place), is_truth)
-        with at(text.where):
-            Expression.parse(text.text)
-        self.texts.append(text)
-        return text.text
+        self.expressions.append(placed(self.sample, expression, place, is_truth))
+        return self.expressions[-1].text
 
     def _levels(self) -> Iterator[tuple[Place, SelectionSection]]:
         """From the most general selection to the most specific one."""
-        analysis, name, (channel, year) = self.spectrum.analysis, self.spectrum.name, self.part
+        analysis, name, (channel, year) = self.entry.analysis, self.entry.name, self.sample.region
         own = analysis.spectra[name]
         levels: dict[Place, SelectionSection | None] = {
             ("selection",): analysis.selection,
@@ -155,34 +172,38 @@ class Selector:
         return texts
 
     def _values(self, side: str) -> list[str]:
-        observables, is_truth = self.spectrum.analysis.observables, side == "truth"
+        observables, is_truth = self.entry.analysis.observables, side == "truth"
         return [
             self.text(getattr(observables[name], side), ("observables", name, side), is_truth)
-            for name in self.spectrum.section.observables or ()
+            for name in self.entry.section.observables or ()
         ]
 
     def _sample_cuts(self, is_truth: bool = False) -> list[str]:
-        return [self.text(cut, (*self.place, "cut"), is_truth) for cut in self.sample.cut]
+        return [
+            self.text(cut, (*self.sample.place, "cut"), is_truth) for cut in self.sample.section.cut
+        ]
 
     def _factors(self, key: str, is_truth: bool = False) -> list[str]:
         """The selections' weights or scale factors, or the one that a systematic has instead."""
-        if self.change and (text := getattr(self.change.entry, key)):
-            return [self.text(text, (*self.change.place, key), is_truth)]
-        return self._all(key, is_truth) if self.is_simulated else []
+        if self.variation and (text := getattr(self.variation.section, key)):
+            return [self.text(text, (*self.variation.place, key), is_truth)]
+        return self._all(key, is_truth) if self.sample.is_simulated else []
 
     def _weights(self, is_truth: bool = False) -> list[str]:
         weights = self._factors("weight", is_truth)
-        if self.sample.weight:
-            weights.append(self.text(self.sample.weight, (*self.place, "weight"), is_truth))
+        if self.sample.section.weight:
+            weights.append(
+                self.text(self.sample.section.weight, (*self.sample.place, "weight"), is_truth)
+            )
         return weights
 
     def _bootstrap(self) -> dict[str, Any]:
-        samples = self.spectrum.analysis.samples
-        if self.change or not samples.replicas:
+        samples = self.entry.analysis.samples
+        if self.variation or not samples.replicas:
             return {}
         event_id = [self.text(text, ("samples", "event_id")) for text in samples.event_id or ()]
-        seed = self.spectrum.section.seed
-        with at(self.spectrum.document.where(("samples", "replicas"))):
+        seed = self.entry.section.seed
+        with at(self.entry.document.where(("samples", "replicas"))):
             Bootstrap.checked(samples.replicas, seed, bool(event_id or samples.join))
         return {
             "event_id": event_id
@@ -196,22 +217,22 @@ class Selector:
     ) -> dict[str, str]:
         replacements = {}
         for key, text in branches.items():
-            name = self.filled(key, (*place, key))
+            name = self.sample.filled(key, (*place, key))
             self.text(f"`{name}`", (*place, key), is_truth)
             replacements[name] = self.text(text, (*place, key), is_truth)
         return replacements
 
     def _truth_branches(self, in_weights: set[str], others: Sequence[str]) -> dict[str, str]:
         """A weight belongs to both sides. Varied on one alone, it would change the efficiency."""
-        if self.change is None:
+        if self.variation is None:
             return {}
-        entry, place = self.change.entry, self.change.place
-        own = self._replacements(entry.truth_branches, (*place, "truth_branches"), is_truth=True)
-        for key, text in entry.branches.items():
-            name = self.filled(key, (*place, "branches", key))
+        section, place = self.variation.section, self.variation.place
+        own = self._replacements(section.truth_branches, (*place, "truth_branches"), is_truth=True)
+        for key, text in section.branches.items():
+            name = self.sample.filled(key, (*place, "branches", key))
             if name not in in_weights or name in own:
                 continue
-            with at(self.spectrum.where_is((*place, "branches", key))):
+            with at(self.entry.where_is((*place, "branches", key))):
                 if name in _names_in(others):
                     raise UnfoldingError(
                         f"{name} is in the weight, and in the truth side's values or cuts too. Say "
@@ -221,11 +242,11 @@ class Selector:
         return own
 
     def _with_branches(self, request: Request, truth: Mapping[str, str]) -> Request:
-        reco = self._replacements(self.sample.branches, (*self.place, "branches"))
-        if self.change:
-            place = (*self.change.place, "branches")
-            varied = self._replacements(self.change.entry.branches, place)
-            with at(self.spectrum.where_is(place)):
+        reco = self._replacements(self.sample.section.branches, (*self.sample.place, "branches"))
+        if self.variation:
+            place = (*self.variation.place, "branches")
+            varied = self._replacements(self.variation.section.branches, place)
+            with at(self.entry.where_is(place)):
                 for name in varied.keys() & reco.keys():
                     raise UnfoldingError(
                         f"A sample replaces {name} already. Give that sample other branches "

@@ -1,0 +1,197 @@
+"""Doing fill jobs, and keeping each outcome in a file under the fingerprint of its job."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from io import BytesIO
+from pathlib import Path
+from typing import Any, TypeAlias
+from zipfile import BadZipFile, ZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from idsunfold.analysis.execution import Executor
+from idsunfold.core.arrays import Counts
+from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.events.engine import ScaledTrees, fill_all
+from idsunfold.events.fingerprints import fingerprints
+from idsunfold.histograms.adapter import as_histogram
+from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.replicas import Replicas
+from idsunfold.io.atomic import replacing
+from idsunfold.response.migration import Migration, Orientation, Side
+from idsunfold.response.response import Response, migration_of
+from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.inputs.fill_jobs import FillJob, positive_total, with_sums_of_weights
+
+Content: TypeAlias = Histogram | Migration | float
+#: The member that describes the others, and that tells this file from any of the user's.
+_INDEX = "idsunfold-histograms"
+_FORMAT = 1
+
+
+class Cache:
+    def __init__(self, path: Path) -> None:
+        self._path, self._kept = path, _read_file(path)
+        #: The same for jobs that have the same contents before `factor`.
+        self.fingerprints: dict[FillJob, str] = {}
+        #: Those of what was filled in this run.
+        self._new: set[str] = set()
+
+    def fill(self, jobs: Sequence[FillJob], executor: Executor | None) -> None:
+        """In one pass over each sample's trees, unless an earlier run has done the jobs."""
+        passes: dict[ScaledTrees, list[FillJob]] = {}
+        for job in with_sums_of_weights(jobs):
+            passes.setdefault(job.trees, []).append(job)
+        try:
+            for trees, own in passes.items():
+                with at(own[0].where):
+                    self._fill(own, trees, executor)
+            self._kept = {key: self._kept[key] for key in self.fingerprints.values()}
+        finally:
+            # What was filled before an error or a Ctrl-C is kept too.
+            if self._new:
+                _write_file(self._path, self._kept)
+
+    def summary(self) -> str:
+        new, old = len(self._new), len(self._kept) - len(self._new)
+        if not new:
+            return f"Read no tree: all {old} histograms were kept in {self._path}"
+        return f"Filled {new} of {new + old} histograms from trees, and kept them in {self._path}"
+
+    def content(self, job: FillJob, reco: Binning, truth: Binning) -> Histogram | Migration:
+        kept = self._kept[self.fingerprints[job]]
+        return kept.migration(reco, truth) if "cells" in kept.arrays else kept.histogram(reco)
+
+    def factor(self, job: FillJob) -> float:
+        """What `content` is still to be multiplied by."""
+        if job.sum_of_weights is None:
+            return job.scale
+        with at(job.sum_of_weights.where):
+            total = self._kept[self.fingerprints[job.sum_of_weights]].facts["total"]
+            return job.scale / positive_total(total)
+
+    def warnings(self, job: FillJob) -> Sequence[str]:
+        return list(self._kept[self.fingerprints[job]].facts["warnings"])
+
+    def _fill(self, jobs: list[FillJob], trees: ScaledTrees, executor: Executor | None) -> None:
+        self.fingerprints |= fingerprints({job: job.request for job in jobs}, [trees])
+        missing: dict[str, FillJob] = {}
+        for job in jobs:
+            if self.fingerprints[job] not in self._kept:
+                missing.setdefault(self.fingerprints[job], job)
+        if not missing:
+            return
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UnfoldingWarning)
+            requests = {job: job.request for job in missing.values()}
+            filled = fill_all(requests, [trees], executor=executor)
+        # They go with the histograms, so that a run which reads no tree has them too.
+        remarks = [str(w.message) for w in caught if w.category is UnfoldingWarning]
+        for warning in caught:
+            if warning.category is not UnfoldingWarning:
+                warnings.warn(warning.message, stacklevel=2)
+        for job, value in filled.items():
+            content: Content
+            if isinstance(value, Response):
+                content = migration_of(value)
+            else:
+                content = value if isinstance(value, float) else as_histogram(value, job.label)
+            own = [remark for remark in remarks if remark.startswith(f"{job}: ")]
+            self._kept[self.fingerprints[job]] = _Arrays.of(
+                content, job.request.bootstrap.seed, own
+            )
+            self._new.add(self.fingerprints[job])
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    """What was filled, less its axes. Each array has the sums of weights, of their squares, and
+    of each replica as its rows, but for the bins of a response's cells."""
+
+    arrays: Mapping[str, NDArray[Any]]
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, content: Content, seed: int, warnings: list[str]) -> "_Arrays":
+        if isinstance(content, float):
+            return cls({}, {"total": content, "warnings": warnings})
+        if isinstance(content, Histogram):
+            facts = {"seed": seed, "source": content.source, "warnings": warnings}
+            return cls({"reco": _rows(content.counts, content.replicas)}, facts)
+        reco, truth = content.reco, content.truth
+        return cls(
+            {
+                "reco": _rows(reco.total.counts, reco.total.replicas),
+                "truth": _rows(truth.total.counts, truth.total.replicas),
+                "cells": _rows(content.cells, content.replicas),
+                "bins": np.array([reco.index, truth.index]),
+            },
+            {
+                "seed": seed,
+                "sources": dict(content.sources),
+                "orientation": asdict(content.orientation),
+                "warnings": content.warnings,
+            },
+        )
+
+    def histogram(self, binning: Binning, side: str = "reco") -> Histogram:
+        rows, source = self.arrays[side], self.facts.get("source", "")
+        return Histogram(binning, rows[0], rows[1], source=source, replicas=self._replicas(rows))
+
+    def migration(self, reco: Binning, truth: Binning) -> Migration:
+        cells, bins = self.arrays["cells"], self.arrays["bins"]
+        return Migration(
+            Side(self.histogram(reco, "reco"), bins[0]),
+            Side(self.histogram(truth, "truth"), bins[1]),
+            Counts(cells[0], cells[1]),
+            Orientation(**self.facts["orientation"]),
+            replicas=self._replicas(cells),
+            sources=self.facts["sources"],
+            warnings=tuple(self.facts["warnings"]),
+        )
+
+    def _replicas(self, rows: NDArray[Any]) -> Replicas | None:
+        return Replicas(rows[2:], self.facts["seed"]) if len(rows) > 2 else None
+
+
+def _rows(counts: Counts, replicas: Replicas | None) -> NDArray[Any]:
+    # One layout, in memory as in the file, gives later sums the same rounding.
+    return np.ascontiguousarray(np.vstack([*counts, *([replicas.values] if replicas else [])]))
+
+
+def _read_file(path: Path) -> dict[str, _Arrays]:
+    if not path.exists():
+        return {}
+    try:
+        with ZipFile(path) as archive:
+            index = json.loads(archive.read(_INDEX))
+            if index["format"] != _FORMAT:
+                return {}
+            return {
+                key: _Arrays({name: _read(archive, f"{key}/{name}.npy") for name in names}, facts)
+                for key, (names, facts) in index["entries"].items()
+            }
+    except (BadZipFile, KeyError, TypeError, ValueError, OSError, EOFError, RuntimeError) as error:
+        raise UnfoldingError(
+            f"{path} is no file of kept histograms, or is damaged. Delete it, or give the key "
+            "cache another name."
+        ) from error
+
+
+def _read(archive: ZipFile, name: str) -> NDArray[Any]:
+    # Read whole, a member has its checksum checked.
+    return np.lib.format.read_array(BytesIO(archive.read(name)), allow_pickle=False)
+
+
+def _write_file(path: Path, kept: Mapping[str, _Arrays]) -> None:
+    entries = {key: [list(own.arrays), own.facts] for key, own in kept.items()}
+    with replacing(path, overwrite=True) as draft, ZipFile(draft, "w") as archive:
+        archive.writestr(_INDEX, json.dumps({"format": _FORMAT, "entries": entries}))
+        for key, own in kept.items():
+            for name, array in own.arrays.items():
+                with archive.open(f"{key}/{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)

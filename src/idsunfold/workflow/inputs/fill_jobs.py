@@ -1,0 +1,149 @@
+"""What is to be filled from a sample's trees, and what each of its events counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.engine import ScaledTrees
+from idsunfold.events.language.compiler import Program, Scope
+from idsunfold.events.language.parser import Expression
+from idsunfold.events.requests import Request
+from idsunfold.events.trees.files import anchored, expanded
+from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.io.inputs.reading import read_hist
+from idsunfold.io.locate.sources import Location
+from idsunfold.workflow.file.entries import RESPONSE, at
+from idsunfold.workflow.inputs.samples import Sample
+from idsunfold.workflow.inputs.selections import PlacedExpression, placed, request_of
+
+
+@dataclass(frozen=True, eq=False)
+class FillJob:
+    """One histogram, response or sum. It is filled unscaled, and so suits any normalization."""
+
+    #: What messages call it, and its line in the file.
+    label: str
+    where: str
+    trees: ScaledTrees
+    request: Request
+    #: The request's expressions, and the branches that it replaces.
+    expressions: Sequence[PlacedExpression]
+    #: Its events count with this factor, over `sum_of_weights` if that is still to be summed.
+    scale: float = 1.0
+    sum_of_weights: "FillJob | None" = None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "FillJob":
+        section, reco, truth = sample.section, sample.trees("tree"), sample.trees("truth_tree")
+        job = cls(
+            sample.label,
+            sample.entry.where_is(sample.variation.place if sample.variation else sample.place),
+            ScaledTrees(reco or (), truth if sample.role == RESPONSE else None),
+            *request_of(sample),
+            scale=1.0 if section.scale is None else section.scale,
+        )
+        if section.cross_section is None:
+            return job
+        with at(sample.where("sum_of_weights")):
+            scale, total = job.scale * section.cross_section, _sum_of_weights(sample)
+            if isinstance(total, FillJob):
+                return replace(job, scale=scale, sum_of_weights=total)
+            return replace(job, scale=scale / positive_total(total))
+
+    def __str__(self) -> str:
+        return self.label
+
+    @property
+    def events(self) -> tuple[ScaledTrees, str]:
+        """What it counts: its trees with the last side's cuts, which for a response are those of
+        the truth."""
+        side = self.request.sides[-1]
+        choice = repr([sorted(cut.text for cut in side.cuts), *(v.text for v in side.values)])
+        return self.trees, choice
+
+
+def _sum_of_weights(sample: Sample) -> FillJob | float:
+    """A variation takes it from the same place as the nominal."""
+    total, place = sample.section.sum_of_weights, (*sample.place, "sum_of_weights")
+    assert total is not None
+    if total.value is not None:
+        return total.value
+    if total.weight is None:
+        return _sum_of_bins(sample.in_files(sample.filled(total.histogram or "", place)), total.bin)
+    # Another tree of the same files may hold only the events that passed its cuts.
+    nominal = sample.in_nominal_trees()
+    if total.tree:
+        trees = nominal.in_files(nominal.filled(total.tree, place))
+    else:
+        trees = nominal.trees("truth_tree") or nominal.trees("tree") or ()
+    weight = placed(nominal, total.weight, place)
+    label = f"{sample.label}, sum of weights"
+    return FillJob(label, weight.where, ScaledTrees(trees), Request.total(weight.text), [weight])
+
+
+def _sum_of_bins(sources: tuple[str, ...], number: int) -> float:
+    total = 0.0
+    for location in expanded(sources):
+        values = read_hist(str(location)).values()
+        if values.ndim != 1 or not 1 <= number <= len(values):
+            raise UnfoldingError(
+                f"{location} has no bin {number}. Name a histogram of one axis, and count its bins "
+                "from 1."
+            )
+        total += float(values[number - 1])
+    return total
+
+
+def positive_total(value: float) -> float:
+    if not value > 0:
+        raise UnfoldingError(
+            f"The sum of weights is {value:g}, and must be positive. Check what is summed."
+        )
+    return value
+
+
+def with_sums_of_weights(jobs: Sequence[FillJob]) -> list[FillJob]:
+    return list(dict.fromkeys([*jobs, *filter(None, (job.sum_of_weights for job in jobs))]))
+
+
+def checked_files(jobs: Sequence[FillJob]) -> set[str]:
+    """Every file that will be read, friends included.
+
+    It opens each tree, reads no event, and refuses an expression with a name that the tree lacks.
+    """
+    wanted: dict[
+        tuple[ScaledTrees, bool], tuple[str, dict[tuple[str, bool], PlacedExpression]]
+    ] = {}
+    for job in with_sums_of_weights(jobs):
+        _, texts = wanted.setdefault((job.trees, bool(job.request.join)), (job.where, {}))
+        for text in job.expressions:
+            texts.setdefault((text.text, text.is_truth), text)
+    files: set[str] = set()
+    for (trees, joined), (where, texts) in wanted.items():
+        with at(where):
+            reco, truth = trees.locations()
+            if truth and not joined and len(truth) == len(reco):
+                for pair in zip(reco, truth, strict=True):
+                    files |= _check_names(pair, list(texts.values()))
+                continue
+            for is_truth, locations in ((False, reco), (True, truth)):
+                own = [text for text in texts.values() if not truth or text.is_truth == is_truth]
+                for location in locations:
+                    files |= _check_names([location], own)
+    return files
+
+
+def _check_names(locations: Sequence[Location], texts: Sequence[PlacedExpression]) -> set[str]:
+    """In row-aligned trees, a branch that one lacks is taken from the other."""
+    home = str(Path.cwd())
+    with (
+        opened_tree(anchored(locations[0]), home) as reco,
+        opened_tree(anchored(locations[-1]), home) as truth,
+    ):
+        trees: list[Tree] = [reco, truth][: len(locations)]
+        scopes = Scope(Program(), trees, {}), Scope(Program(), trees[::-1], {})
+        for text in texts:
+            with at(text.where):
+                scopes[text.is_truth].add(Expression.parse(text.text))
+        return {friend.location.path for tree in trees for friend in tree.with_friends()}

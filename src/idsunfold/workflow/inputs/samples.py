@@ -1,0 +1,149 @@
+"""The samples that one input of a spectrum is filled from, and their trees."""
+
+import glob
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from idsunfold.errors import UnfoldingError
+from idsunfold.io.locate.sources import Location, locate
+from idsunfold.workflow.file.document import Place
+from idsunfold.workflow.file.entries import (
+    DATA,
+    RESPONSE,
+    Region,
+    Role,
+    SpectrumEntry,
+    VariationEntry,
+    at,
+    check_known,
+)
+from idsunfold.workflow.file.merging import merged
+from idsunfold.workflow.file.patterns import filled
+from idsunfold.workflow.file.schema.events import SampleSection
+from idsunfold.workflow.file.schema.systematics import SystematicSection
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A sample, or one of its parts, as a spectrum uses it in one region and variation."""
+
+    entry: SpectrumEntry
+    role: Role
+    region: Region
+    variation: VariationEntry | None
+    section: SampleSection
+    #: Of `section`.
+    place: Place
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.role != DATA and not self.section.from_data
+
+    @property
+    def label(self) -> str:
+        words = [self.entry.name, self.role.sample, *self.region.names().values()]
+        return ", ".join([*words, *(self.variation.values.values() if self.variation else ())])
+
+    def where(self, *keys: str) -> str:
+        return self.entry.where_is((*self.place, *keys))
+
+    def filled(self, text: str, place: Place) -> str:
+        """With its patterns filled in."""
+        with at(self.entry.where_is(place)):
+            return filled(text, self.entry.values(self.region, self.variation))
+
+    def trees(self, key: str) -> tuple[str, ...] | None:
+        """The sources of its ``tree`` or its ``truth_tree``.
+
+        A systematic's tree comes first, then the one after a file's name, then the sample's.
+        """
+        tree = ""
+        for section, place in (
+            (self.entry.analysis.samples, ("samples",)),
+            (self.section, self.place),
+        ):
+            if text := getattr(section, key):
+                tree = self.filled(text, (*place, key))
+        if self.variation and (text := getattr(self.variation.section, key)):
+            return self.in_files(self.filled(text, (*self.variation.place, key)))
+        if key == "tree":
+            return self.in_files(tree, unless_named=True)
+        return self.in_files(tree) if tree else None
+
+    def in_files(self, key: str, unless_named: bool = False) -> tuple[str, ...]:
+        """The source of one object in each of its files."""
+        document, sources = self.entry.document, []
+        for text in self.section.files or ():
+            text = self.filled(text, (*self.place, "files"))
+            path, own = locate(document.source(text))
+            if glob.has_magic(text) and not Location(path, "").is_file:
+                # The folder's own name may have brackets.
+                escaped = replace(document, path=Path(glob.escape(str(document.path))))
+                path = locate(escaped.source(text)).path
+            sources.append(str(Location(path, own if own and unless_named else key)))
+        return tuple(sources)
+
+    def in_nominal_trees(self) -> "Sample":
+        if self.variation is None:
+            return self
+        section = self.variation.section.model_copy(update={"tree": None, "truth_tree": None})
+        return replace(self, variation=self.variation._replace(section=section))
+
+
+def is_refilled(entry: SpectrumEntry, role: Role, systematic: SystematicSection) -> bool:
+    """Whether a systematic fills this role otherwise."""
+    if role not in entry.samples or not systematic.varies_events:
+        return False
+    return role.sample in systematic.samples if systematic.samples else not entry.is_from_data(role)
+
+
+def samples_of(
+    entry: SpectrumEntry, role: Role, region: Region, variation: VariationEntry | None
+) -> Iterator[Sample]:
+    is_named = variation is not None and variation.section.samples is not None
+    for place, section in _sections(entry, role, variation):
+        sample = Sample(entry, role, region, variation, section, place)
+        with at(sample.where()):
+            check_known(section.years, entry.analysis.years, "year")
+            check_known(section.channels, entry.analysis.channels, "channel")
+            if section.from_data and role == RESPONSE:
+                raise UnfoldingError("from_data is for backgrounds. Leave it out.")
+            if section.files is None:
+                raise UnfoldingError("Name its files, with the key files.")
+            if (section.cross_section is None) != (section.sum_of_weights is None):
+                raise UnfoldingError("cross_section and sum_of_weights go together. Give both.")
+        if region.is_among(section.channels, section.years):
+            yield sample if sample.is_simulated or is_named else replace(sample, variation=None)
+
+
+def _sections(
+    entry: SpectrumEntry, role: Role, variation: VariationEntry | None
+) -> list[tuple[Place, SampleSection]]:
+    nominal = entry.samples[role]
+    other = (variation.section.samples or {}).get(role.sample) if variation else None
+    if variation is None or other is None:
+        place = ("samples", *role.place) if role.name else ("samples", role.sample)
+        return [((*place, number), section) for number, section in enumerate(nominal)]
+    place = (*variation.place, "samples", role.sample)
+    with at(entry.where_is(place)):
+        return [((*place, n), _instead_of(nominal, section)) for n, section in enumerate(other)]
+
+
+def _instead_of(nominal: list[SampleSection], sample: SampleSection) -> SampleSection:
+    """A systematic's sample, with the keys of the nominal one that it does not set."""
+    if len(nominal) > 1:
+        is_scaled = any(part.cross_section or part.scale is not None for part in nominal)
+        if is_scaled and sample.cross_section is None and sample.scale is None:
+            raise UnfoldingError(
+                "The nominal sample has several parts with their own factors. Give this one its "
+                "cross_section or its scale."
+            )
+        return sample
+    total = nominal[0].sum_of_weights
+    if sample.files and total and total.value and "sum_of_weights" not in sample.model_fields_set:
+        raise UnfoldingError(
+            "The nominal sum_of_weights is a number, which belongs to its own files. Give that of "
+            "these files too."
+        )
+    return merged(nominal[0], sample)

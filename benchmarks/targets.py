@@ -69,7 +69,7 @@ def write_root(result, path, **options):
 
 def bias_warnings(problem):
     def prepare():
-        laboratory, method = Laboratory(Unfolder.of(*inputs(problem))), ids.IDS()
+        laboratory, method = Laboratory(Unfolder.of(*inputs(problem), toys=0)), ids.IDS()
         result = laboratory.unfolder.run(method)
         return lambda: [*empty_prior(laboratory, method), *suspicions(laboratory, method, result)]
 

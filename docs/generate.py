@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from idsunfold.cli.app import app
 from idsunfold.cli.input_options import InputFlags
 from idsunfold.cli.method_options import MethodFlags
+from idsunfold.cli.options import flags_of
 from idsunfold.workflow.file.schema import analysis, events, histograms, paper, results, systematics
 
 DOCS = Path(__file__).parent
@@ -38,7 +39,10 @@ SECTIONS = {
     "`paper`": paper.PaperSection,
     "`keywords`": paper.KeywordsSection,
 }
-GROUPS = {"Input options": InputFlags, "Method options": MethodFlags}
+GROUPS = {
+    "Input options": {flag.name for flag in flags_of(InputFlags)},
+    "Method options": {flag.name for flag in flags_of(MethodFlags)},
+}
 
 
 def table(header, rows):
@@ -96,17 +100,13 @@ def commands():
     for name, command in every.items():
         own, shared = list(command.params), []
         for title, group in GROUPS.items():
-            if group.__annotations__.keys() <= {parameter.name for parameter in command.params}:
-                own = [
-                    parameter for parameter in own if parameter.name not in group.__annotations__
-                ]
+            if group <= {parameter.name for parameter in command.params}:
+                own = [parameter for parameter in own if parameter.name not in group]
                 shared.append(f"[{title.lower()}](#{title.lower().replace(' ', '-')})")
         also = f" It also takes the {' and the '.join(shared)}." if shared else ""
         yield f"## {name}\n\n{command.help}{also}\n\n{options(own)}"
     for title, group in GROUPS.items():
-        yield f"## {title}\n\n" + options(
-            p for p in every["unfold"].params if p.name in group.__annotations__
-        )
+        yield f"## {title}\n\n" + options(p for p in every["unfold"].params if p.name in group)
 
 
 def current(page):

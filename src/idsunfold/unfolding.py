@@ -7,9 +7,8 @@ from idsunfold.analysis.execution import Executor, check_executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
-from idsunfold.response.overlap import RebinningRule
+from idsunfold.options import FakeMethod, RebinningRule
 from idsunfold.response.response import Response
-from idsunfold.results.record.inputs import FakeMethod
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import method_or_auto, unfolded
 

@@ -11,8 +11,9 @@ from idsunfold.histograms.adapter import as_histogram, capitalized
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.options import Options
 from idsunfold.response.response import migration_of
-from idsunfold.results.record.inputs import Inputs, Options
+from idsunfold.results.record.inputs import Inputs
 
 
 def gather(

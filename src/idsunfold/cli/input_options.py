@@ -1,11 +1,11 @@
 """The options that name the inputs of an unfolding."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from idsunfold.cli.options import option, source
+from idsunfold.cli.options import OptionFlags, option, source
 from idsunfold.errors import UnfoldingError
 
 if TYPE_CHECKING:
@@ -77,17 +77,7 @@ class InputFlags:
             metavar="INPUT=FACTOR",
         ),
     ] = None
-    fake_method: Annotated[str, option("purity, or bin for RooUnfold's way.")] = "purity"
-    rebinning: Annotated[str, option("auto, overlap or migration.")] = "auto"
-    flow: Annotated[
-        bool | None, option("Treat the flow bins like any other.", "--flow/--no-flow")
-    ] = None
-    exclude: Annotated[
-        list[str] | None,
-        option(
-            "Reco bins that take no part: empty, or numbers from 0, as in 0,7..9.", metavar="BINS"
-        ),
-    ] = None
+    options: OptionFlags = field(kw_only=True)
 
     def load(self) -> dict[str, Any]:
         """The arguments that `unfold` and the studies share."""
@@ -113,10 +103,8 @@ class InputFlags:
             "response": response,
             "backgrounds": backgrounds,
             "covariance": covariance,
-            "fake_method": self.fake_method,
-            "rebinning": self.rebinning,
-            "flow": self.flow,
-            "exclude": exclusion_from(self.exclude),
+            **asdict(self.options),
+            "exclude": exclusion_from(self.options.exclude),
         }
 
     def other_response(self, matrix: str | None, truth: str | None, reco: str | None) -> Any:

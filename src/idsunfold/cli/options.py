@@ -3,14 +3,15 @@
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, make_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_origin
 
 import typer
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.options import INPUT_OPTIONS, OPTIONS
 
 
 def option(text: str, *flags: str, metavar: str | None = None) -> Any:
@@ -21,19 +22,23 @@ def source(text: str) -> Any:
     return option(text, metavar="FILE:KEY")
 
 
+def _flag(name: str) -> Any:
+    """The annotation that makes a flag of an option of `unfold`."""
+    declared = OPTIONS[name]
+    # `Options` checks a choice, so that the message is the same as in Python.
+    kind = str if get_origin(declared.kind) is Literal else declared.kind
+    return Annotated[kind, option(declared.text.replace("`", ""), metavar=declared.metavar)]
+
+
+Toys: Any = _flag("toys")
+Seed: Any = _flag("seed")
+Closure: Any = _flag("closure")
+OptionFlags: Any = make_dataclass(
+    "OptionFlags", [(name, _flag(name), OPTIONS[name].default) for name in INPUT_OPTIONS]
+)
 Output = Annotated[Path, option("The file to write.", "-o", "--output")]
 Force = Annotated[bool, option("Replace existing output.", "--force")]
 Plot = Annotated[Path | None, option("Also draw a figure into this .png, .pdf or .svg file.")]
-Toys = Annotated[int, option("Toys per source of uncertainty.")]
-Closure = Annotated[
-    bool | None,
-    option(
-        "Add the method's own uncertainty. By default, IDS with --preset auto and "
-        "gaussian-process do.",
-        "--closure/--no-closure",
-    ),
-]
-Seed = Annotated[int, option("The seed of the random numbers.")]
 Scheduler = Annotated[
     str | None, option("Run on the Dask cluster with this scheduler.", metavar="ADDRESS")
 ]
@@ -62,24 +67,31 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
+def flags_of(command: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """Its parameters. One that is a dataclass is a group, and stands for its fields."""
+    for parameter in inspect.signature(command).parameters.values():
+        kind: Any = parameter.annotation
+        if is_dataclass(parameter.annotation):
+            yield from flags_of(kind)
+        else:
+            yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+
+
+def _call(command: Any, values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _call(p.annotation, values) if is_dataclass(p.annotation) else values[name]
+        for name, p in inspect.signature(command).parameters.items()
+    }
+    return command(**arguments)
+
+
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of a command's dataclass parameters as options of their own."""
-    parameters = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
-    }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [
-        member.replace(kind=member.KEYWORD_ONLY)
-        for name, parameter in parameters.items()
-        for member in (members[name].values() if name in groups else [parameter])
-    ]
+    flat = list(flags_of(command))
 
     @wraps(command)
     def grouped(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{key: values.pop(key) for key in members[name]})
-        command(**values)
+        _call(command, values)
 
     grouped.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     grouped.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}

@@ -1,7 +1,6 @@
 """How the reco binning lies on the truth binning."""
 
 from functools import reduce
-from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +10,7 @@ from idsunfold.core.rebinning import Overlap
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import Binning
-
-RebinningRule: TypeAlias = Literal["auto", "overlap", "migration"]
+from idsunfold.options import RebinningRule
 
 
 def chosen_rule(reco: Binning, truth: Binning, rule: RebinningRule) -> RebinningRule:

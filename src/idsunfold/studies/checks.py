@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Unpack
+from typing import Literal
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def check(
     toys: int = 1000,
     seed: int = 0,
     executor: Executor | None = None,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Checks:
     """Judge an unfolding: each check passes, warns or fails, and says what to try.
 

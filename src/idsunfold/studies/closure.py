@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 
@@ -105,7 +104,7 @@ def closure_test(
     fluctuate: Collection[str] = (),
     toys: int = 200,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Closure:
     """Fold a truth that is close to the data's, unfold it, and see what bias remains.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Unpack
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.arguments import whole_number
@@ -123,7 +122,7 @@ def compare(
     toys: int = 1000,
     seed: int = 0,
     executor: Executor | None = None,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Comparison:
     """Unfold one input with several methods, and run the closure test of each.
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
@@ -20,22 +20,16 @@ from idsunfold.errors import UnfoldingError, UnfoldingWarning
 from idsunfold.histograms.binning import Binning
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
-from idsunfold.response.overlap import RebinningRule
-from idsunfold.results.record.inputs import FakeMethod
+from idsunfold.options import INPUT_OPTIONS
 
 Form: TypeAlias = Literal["reweight", "paper"]
-
-
-class InputOptions(TypedDict, total=False):
-    """The options of `unfold` that describe the inputs. Every study takes them."""
-
-    backgrounds: Mapping[str, object] | None
-    covariance: object
-    systematics: Mapping[str, object] | None
-    fake_method: FakeMethod
-    rebinning: RebinningRule
-    flow: bool | None
-    exclude: object
+#: The keywords of `unfold` that describe the inputs. Every study takes them.
+_KEYWORDS = dict.fromkeys(("backgrounds", "covariance", "systematics", *INPUT_OPTIONS), Any)
+# A type checker cannot follow computed names, but a study's signature can show them.
+if TYPE_CHECKING:
+    InputOptions: TypeAlias = Any
+else:
+    InputOptions = Unpack[TypedDict("InputOptions", _KEYWORDS, total=False)]
 
 
 class Experiments(NamedTuple):
@@ -52,10 +46,12 @@ class Laboratory:
     unfolder: Unfolder
 
     @classmethod
-    def of(cls, data: object, response: object, seed: int, options: InputOptions) -> "Laboratory":
-        for key in options.keys() - InputOptions.__annotations__.keys():
+    def of(
+        cls, data: object, response: object, seed: int, options: Mapping[str, Any]
+    ) -> "Laboratory":
+        for key in options.keys() - _KEYWORDS.keys():
             raise TypeError(f"unexpected keyword argument {key!r}")
-        unfolder = Unfolder.of(data, response, seed=seed, **options)
+        unfolder = Unfolder.of(data, response, toys=0, seed=seed, **options)
         for remark in unfolder.warnings:
             warnings.warn(remark, UnfoldingWarning, stacklevel=3)
         return cls(unfolder)

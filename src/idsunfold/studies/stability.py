@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Unpack
 
 import numpy as np
 
@@ -128,7 +127,7 @@ def stability_test(
     *,
     toys: int = 500,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Stability:
     """Test settings on the data themselves. `options` are as in `tune`.
 
@@ -154,7 +153,7 @@ def iteration_effect(
     data: object,
     response: Response,
     method: Method = DEFAULT_METHOD,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Spread:
     """What one more iteration changes. `options` are as in `tune`."""
     laboratory = Laboratory.of(data, response, 0, options)
@@ -172,7 +171,7 @@ def settings_spread(
     data: object,
     response: Response,
     method: Method = DEFAULT_METHOD,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Spread:
     """What nearby settings change. `options` are as in `tune`.
 

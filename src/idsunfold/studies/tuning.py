@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Unpack
 
 import numpy as np
 
@@ -74,7 +73,7 @@ def tune(
     *,
     toys: int | None = None,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> Tuning:
     """Choose the settings that best recover a truth like the data's.
 
@@ -89,8 +88,8 @@ def tune(
     toys
         The number of experiments. By default, more for fewer bins.
     options
-        `backgrounds`, `covariance`, `systematics`, `fake_method`, `rebinning`, `flow` and
-        `exclude`, as in `unfold`.
+        Any other keyword of `unfold` but `closure` and `executor`, such as `backgrounds`,
+        `systematics` or `exclude`.
 
     Examples
     --------

@@ -66,7 +66,7 @@ class Unfolding:
             name: own.built(entry, cache) if isinstance(own, VariedTemplates) else own
             for name, own in self.systematics.items()
         }
-        options = section.model_dump(include={"fake_method", "rebinning", "flow", "toys", "seed"})
+        options = section.options()
         with at(entry.where("exclude")):
             options["exclude"] = exclusion_from(section.exclude)
         with at(self.where):

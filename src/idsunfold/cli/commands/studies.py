@@ -21,6 +21,7 @@ from idsunfold.cli.options import (
     source,
 )
 from idsunfold.errors import UnfoldingError
+from idsunfold.options import Options
 
 
 def _study(make: Callable[[], Any], plot: Path | None, sources: Iterable[str], force: bool) -> Any:
@@ -42,7 +43,7 @@ def tune(
     inputs: InputFlags,
     settings: MethodFlags,
     toys: Annotated[int | None, option("Toy experiments. Default: more for fewer bins.")] = None,
-    seed: Seed = 0,
+    seed: Seed = Options.seed,
     plot: Plot = None,
     force: Force = False,
 ) -> None:
@@ -72,8 +73,8 @@ def check(
     alternative_truth: Annotated[str | None, source("Its generated events.")] = None,
     alternative_reco: Annotated[str | None, source("Its reconstructed events.")] = None,
     model: Annotated[str | None, source("The true spectrum for the bottom-line test.")] = None,
-    toys: Toys = 1000,
-    seed: Seed = 0,
+    toys: Toys = Options.toys,
+    seed: Seed = Options.seed,
     strict: Annotated[bool, option("Exit with status 3 if a check fails.", "--strict")] = False,
     scheduler: Scheduler = None,
     plot: Plot = None,
@@ -120,8 +121,8 @@ def compare(
         ),
     ] = None,
     tune: Annotated[bool, option("Tune each method first.", "--tune")] = False,
-    toys: Toys = 1000,
-    seed: Seed = 0,
+    toys: Toys = Options.toys,
+    seed: Seed = Options.seed,
     scheduler: Scheduler = None,
     plot: Plot = None,
     force: Force = False,

@@ -13,6 +13,7 @@ from idsunfold.cli.options import (
     check_outputs,
     cluster,
 )
+from idsunfold.options import Options
 
 
 def unfold(
@@ -20,8 +21,8 @@ def unfold(
     inputs: InputFlags,
     settings: MethodFlags,
     closure: Closure = None,
-    toys: Toys = 1000,
-    seed: Seed = 0,
+    toys: Toys = Options.toys,
+    seed: Seed = Options.seed,
     scheduler: Scheduler = None,
     plot: Plot = None,
     output: Output,

@@ -24,14 +24,17 @@ from idsunfold.io.locate.sources import (
     subtree,
 )
 from idsunfold.methods.base import method_from
+from idsunfold.options import STORED_OPTIONS, Options
 from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.record.composition import Composition
-from idsunfold.results.record.inputs import Inputs, Options
+from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.result import Result, has_smearing, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 
 Results: TypeAlias = "Result | Mapping[str, Result] | str | os.PathLike[str]"
+#: A file that lacks one of these options is damaged. One that lacks another is older than it.
+_IN_EVERY_FORMAT = ("fake_method", "rebinning", "flow", "toys", "seed")
 
 
 def write_result(folder: FolderWriter, result: Result) -> None:
@@ -126,7 +129,8 @@ def _read(folder: FolderReader) -> Result:
 
 def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance:
     metadata = folder.metadata
-    options = Options(**{name: metadata[name] for name in asdict(Options())})
+    stored = [name for name in STORED_OPTIONS if name in metadata or name in _IN_EVERY_FORMAT]
+    options = Options(**{name: metadata[name] for name in stored})
     data, covariance = folder.histogram("inputs/data"), None
     if metadata["data_covariance"]:
         covariance = folder.matrix("inputs/covariance", (data.binning, data.binning), options.flow)

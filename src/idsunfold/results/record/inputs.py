@@ -2,37 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias, get_args
 
-from idsunfold.arguments import check_choice, whole_number
 from idsunfold.core.arrays import Array, Mask
-from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Histogram
-from idsunfold.limits import MAX_TOYS
+from idsunfold.options import Options
 from idsunfold.response.migration import Migration
-from idsunfold.response.overlap import RebinningRule
-
-FakeMethod: TypeAlias = Literal["purity", "bin"]
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `unfold` that are plain values."""
-
-    fake_method: FakeMethod = "purity"
-    rebinning: RebinningRule = "auto"
-    flow: bool = False
-    toys: int = 0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        check_choice("fake_method", self.fake_method, get_args(FakeMethod))
-        check_choice("rebinning", self.rebinning, get_args(RebinningRule))
-        object.__setattr__(self, "flow", bool(self.flow))
-        object.__setattr__(self, "toys", whole_number("toys", self.toys, 0, MAX_TOYS))
-        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
-        if self.toys == 1:
-            raise UnfoldingError("One toy has no spread. Set toys to 0, or to 2 or more.")
 
 
 @dataclass(frozen=True, eq=False)

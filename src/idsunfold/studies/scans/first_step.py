@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack
 
 import numpy as np
 
@@ -69,7 +68,7 @@ def scan_first_step(
     form: Form = "reweight",
     toys: int = 200,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> FirstStepScan:
     """Scan λL. A larger one leaves the bins less correlated, and leaves more bias.
 

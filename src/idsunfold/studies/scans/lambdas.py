@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product
-from typing import Unpack
 
 import numpy as np
 
@@ -78,7 +77,7 @@ def scan_lambdas(
     truth: object = None,
     toys: int = 10,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> LambdaScan:
     """Scan λS, λU, λM and the number of iterations on toys.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Unpack
 
 import numpy as np
 
@@ -71,7 +70,7 @@ def scan_normalization(
     steps: int = MAX_STEPS,
     toys: int = 100,
     seed: int = 0,
-    **options: Unpack[InputOptions],
+    **options: InputOptions,
 ) -> NormalizationScan:
     """Scan λN. Choose one whose improvement is clear of 0, and alike with and without background.
 

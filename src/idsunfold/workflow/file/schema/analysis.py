@@ -1,11 +1,10 @@
 """The keys of a spectrum, and of the top of the file."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_origin
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, create_model, model_validator
 
-from idsunfold.response.overlap import RebinningRule
-from idsunfold.results.record.inputs import FakeMethod
+from idsunfold.options import OPTIONS, STORED_OPTIONS, Option
 from idsunfold.workflow.file.schema.events import (
     ObservableSection,
     SamplesSection,
@@ -31,7 +30,29 @@ class MethodSection(Section):
     """`auto` chooses the settings from the data, and the prior of IDS. Or `simple`, `general`."""
 
 
-class SpectrumSection(StepsSection):
+def _key(option: Option) -> Any:
+    """The type and the field that make a key of an option of `unfold`."""
+    kind: Any = {int: Whole, list[str]: Names}.get(option.kind, option.kind)
+    if get_origin(kind) is Literal:
+        kind = Annotated[kind, ANY_CASE]
+    if option.default is None:
+        kind = kind | None
+    return kind, Field(option.default, description=option.text)
+
+
+if TYPE_CHECKING:
+    # Those that the workflow reads by name.
+    class OptionKeys(Section):
+        seed: int = 0
+        exclude: Names | None = None
+        closure: bool | None = None
+else:
+    OptionKeys = create_model(
+        "OptionKeys", __base__=Section, **{name: _key(option) for name, option in OPTIONS.items()}
+    )
+
+
+class SpectrumSection(StepsSection, OptionKeys):
     """One unfolding, or one for each channel. In any source, `{spectrum}` stands for its name."""
 
     observables: Names | None = None
@@ -58,20 +79,10 @@ class SpectrumSection(StepsSection):
     """The systematic uncertainties. They add to those of the defaults."""
     method: Annotated[MethodSection, keyed("name")] = MethodSection()
     """The method and its settings."""
-    closure: bool | None = None
-    """Add the method's own uncertainty. By default, IDS with `preset: auto` and the fit do."""
-    fake_method: Annotated[FakeMethod, ANY_CASE] = "purity"
-    """How fakes are removed."""
-    rebinning: Annotated[RebinningRule, ANY_CASE] = "auto"
-    """Where events that are not unfolded go, when the binnings differ."""
-    flow: bool | None = None
-    """Treat underflow and overflow as bins like any other."""
-    exclude: Names | None = None
-    """Reco bins that take no part: `empty`, or numbers from 0 and ranges, as `[0, 7..9]`."""
-    toys: Whole = 1000
-    """Toys per source."""
-    seed: Whole = 0
-    """The seed of the toys and of the replicas."""
+
+    def options(self) -> dict[str, Any]:
+        """For `Unfolder.of`: every option but `exclude`, which is still text, and `closure`."""
+        return {name: getattr(self, name) for name in STORED_OPTIONS}
 
 
 class Analysis(Section):

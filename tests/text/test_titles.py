@@ -1,4 +1,4 @@
-"""TLatex as TeX and in figures. The commands are those of ROOT's reference for the class."""
+"""TLatex as TeX, as text and in figures. The commands are from ROOT's reference for the class."""
 
 import re
 
@@ -10,8 +10,9 @@ from matplotlib.mathtext import MathTextParser
 
 from idsunfold.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from idsunfold.plot.text import display
+from idsunfold.results.labels.naming import split_label
 from idsunfold.text.symbols import TEX_SYMBOLS, TLATEX_SYMBOLS
-from idsunfold.text.titles import as_tex
+from idsunfold.text.titles import as_tex, as_unicode
 
 GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma "
@@ -63,6 +64,40 @@ def test_tlatex_becomes_tex_that_is_drawn(title, tex):
     assert as_tex(title) == tex
     assert display(title).count("$") == tex.count("$")
     assert r"\$" not in display(title)
+
+
+@pytest.mark.parametrize(
+    ("title", "text"),
+    [
+        ("d^{2}#sigma/dp_{T}^{jet} [fb^{-1}]", "d²σ/dpT^jet [fb⁻¹]"),
+        ("#frac{d#sigma}{dp_{T}} [fb]", "dσ/dpT [fb]"),
+        ("#frac{1}{#sigma}#frac{d#sigma}{dy}", "(1/σ)(dσ/dy)"),
+        ("2#frac{1}{2} #frac{a-b}{a+b}", "2(1/2) (a-b)/(a+b)"),
+        ("#left| #eta #right| #[]{a} #left<b#right. #{}{c}", "|η| [a] ⟨b {c}"),
+        ("#sqrt{s_{NN}} #sqrt{a+b} #sqrt[3]{x}", "√sNN √(a+b) ³√x"),
+        ("#LTN_{ch}#GT #DeltaR #Lambda#varphi#varrho 90#circ", "⟨Nch⟩ ΔR Λφρ 90°"),
+        ("t#bar{t} #hat{s} #slash{E} {}^{40}Ca", "tt\N{COMBINING MACRON} hat(s) slash(E) ⁴⁰Ca"),
+        ("#splitline{#color[2]{a}}{#font[122]{m} #bf{b}}", "a μ b"),
+        (r"m_{\ell\ell} \mathcal{B}", "mℓℓ B"),
+        ("#total #jets", "#total #jets"),
+        ("#left| p_{T} #mu}", "#left| pT μ}"),
+    ],
+)
+def test_tlatex_becomes_plain_text(title, text):
+    assert as_unicode(title) == text
+
+
+@pytest.mark.parametrize(
+    ("label", "text", "tex"),
+    [
+        (r"$Z \to ee$", "Z → ee", r"Z $\to$ ee"),
+        (r"$\Delta R$", "ΔR", r"$\Delta R$"),
+        ("p #[]{GeV}", "p [GeV]", "p [GeV]"),
+        ("p #left[GeV#right]", "p [GeV]", "p [GeV]"),
+    ],
+)
+def test_a_label_reads_alike_as_text_and_as_tex(label, text, tex):
+    assert (str(split_label(label)), split_label(label).tex) == (text, tex)
 
 
 def test_every_documented_symbol_is_drawn_as_a_sign():
@@ -126,6 +161,7 @@ def test_a_valid_formula_is_drawn_as_one(title):
 @given(st.lists(ATOMS | st.sampled_from(SCRAPS + FORMS), max_size=8).map("".join))
 def test_any_title_can_be_drawn(title):
     assert as_tex(title).isprintable()
+    assert as_unicode(title).isprintable()
     figure = Figure(figsize=(1, 1))
     figure.text(0, 0, display(title))
     figure.draw_without_rendering()

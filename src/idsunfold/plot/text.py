@@ -5,13 +5,12 @@ import re
 from matplotlib.mathtext import MathTextParser
 
 from idsunfold.limits import MAX_FORMULA_LENGTH
-from idsunfold.results.labels.naming import split_label
+from idsunfold.results.labels.naming import split_label, with_plain_brackets
 from idsunfold.text.tables import printable
 from idsunfold.text.titles import as_tex
 
 #: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
 FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
-_TALL_BRACKETS = re.compile(r"\s*(?:#left\[([^\[\]]+)#right\]|#\[\]\{([^\[\]]+)\})\s*$")
 _TEX_WITH_UNIT = re.compile(r"(.*\S)\s*\[([^\[\],]+)\]\s*")
 #: The TeX that matplotlib lacks, with what it draws alike.
 _MATHTEXT = {
@@ -38,7 +37,7 @@ def display(text: str) -> str:
 
 def name_and_unit(title: str) -> tuple[str, str]:
     """The parts of "p_{T} [GeV]" or of "p_{T} #left[GeV#right]". Without a unit, it is ""."""
-    title = _TALL_BRACKETS.sub(lambda match: f" [{match[1] or match[2]}]", title).strip()
+    title = with_plain_brackets(title)
     if "$" not in title:
         parts = split_label(title)
         return parts.tlatex_name, parts.tlatex_unit

@@ -1,15 +1,12 @@
 """The collision energy and the integrated luminosity, from texts such as "13 TeV"."""
 
-import re
 from typing import NamedTuple
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.text.units import amount, amount_of_barns
 
-_NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _GEV = {"MeV": 1e-3, "GeV": 1.0, "TeV": 1e3}
-_BARN = r"([munpfaμµ]b)"
-_INVERSE_BARN = rf"(?:1?\s*/\s*{_BARN}|{_BARN}\s*(?:\^?[{{(]?[-−]1[}})]?|⁻¹))"
 
 
 class Energy(NamedTuple):
@@ -19,13 +16,13 @@ class Energy(NamedTuple):
     @classmethod
     def of(cls, text: object) -> "Energy":
         """A bare number is refused: figures speak of TeV and HEPData of GeV."""
-        match = re.fullmatch(rf"{_NUMBER}\s*([mgt])ev", str(text).strip().lower())
-        if not (match and float(match[1]) > 0):
+        value, unit = amount(str(text)) or (0, "")
+        if unit not in map(str.lower, _GEV):
             raise UnfoldingError(
                 f'energy must be √s with its unit, such as "13.6 TeV" or "91.2 GeV", not '
                 f"{brief(text)}."
             )
-        return cls(float(match[1]), f"{match[2].upper()}eV")
+        return cls(value, f"{unit[0].upper()}eV")
 
     @property
     def in_gev(self) -> float:
@@ -36,11 +33,10 @@ class Energy(NamedTuple):
 
 
 def luminosity_label(text: object) -> str:
-    match = re.fullmatch(rf"{_NUMBER}\s*{_INVERSE_BARN}", str(text).strip().lower())
-    if not (match and float(match[1]) > 0):
+    if not (found := amount_of_barns(str(text), inverse=True)):
         raise UnfoldingError(
             f'luminosity must be a number with its unit, such as "138 fb-1" or "302 /pb", not '
             f"{brief(text)}."
         )
-    unit = re.sub("[uμµ]", r"$\\mu$", match[2] or match[3])
-    return rf"{float(match[1]):g} {unit}$^{{\mathdefault{{-1}}}}$"
+    value, unit = found[0], found[1].replace("μ", r"$\mu$")
+    return rf"{value:g} {unit}$^{{\mathdefault{{-1}}}}$"

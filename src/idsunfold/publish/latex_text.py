@@ -4,13 +4,13 @@ import re
 import unicodedata
 
 from idsunfold.plot.text import FORMULA, display
-from idsunfold.text.symbols import TEX_SYMBOLS, TLATEX_SYMBOLS
+from idsunfold.text.symbols import SYMBOLS, TEX_SYMBOLS, UNICODE
 from idsunfold.text.tables import printable
 from idsunfold.text.titles import as_tex
 
 _COMMAND = re.compile(r"\\([A-Za-z]+)")
 _KNOWN = {
-    *_COMMAND.findall(" ".join((TEX_SYMBOLS | TLATEX_SYMBOLS).values())),
+    *_COMMAND.findall(" ".join(SYMBOLS.values())),
     *TEX_SYMBOLS,
     *"mathrm mathit mathbf mathcal mathsf mathtt mathbb boldsymbol text rm it bf frac sqrt left "  # noqa: SIM905
     "right bar hat tilde vec check acute grave dot ddot overline widehat widetilde overrightarrow "
@@ -29,16 +29,8 @@ _ESCAPED = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_SIGNS = {"≤": r"\leq", "≥": r"\geq", "±": r"\pm", "×": r"\times", "−": "-", "→": r"\to"}
-_SIGNS |= {
-    "ℓ": r"\ell",
-    "∞": r"\infty",
-    "√": r"\surd",
-    "°": r"{}^\circ",
-    "µ": r"\mu",
-    "·": r"\cdot",
-}
-_SIGNS |= {"⟨": r"\langle", "⟩": r"\rangle", "≈": r"\approx", "′": "{}'", "⊥": r"\perp"}
+_SIGNS = {sign: SYMBOLS[name] for name, sign in UNICODE.items() if not name.startswith("var")}
+_SIGNS |= {"−": "-", "°": r"{}^\circ", "µ": r"\mu", "′": "{}'"}
 _SIGNS |= {
     raised: f"{{}}^{{{s}}}" for raised, s in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)
 }
@@ -83,11 +75,6 @@ def _character(character: str) -> str:
         return _ESCAPED.get(character, character)
     if character in _SIGNS:
         return rf"\ensuremath{{{_SIGNS[character]}}}"
-    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
-    if greek:
-        name = greek[2].replace("LAMDA", "LAMBDA")
-        if tex := TLATEX_SYMBOLS.get(name.lower() if greek[1] == "SMALL" else name.capitalize()):
-            return rf"\ensuremath{{{tex}}}"
     is_accented = _ACCENTED.fullmatch(unicodedata.normalize("NFD", character))
     if character in _PRINTED or (is_accented and ord(character) < 0x180):
         return character

@@ -12,7 +12,7 @@ from idsunfold.results.steps import smoothing
 from idsunfold.results.steps.grouping import groups_of
 from idsunfold.results.uncertainty import METHOD_BIAS
 from idsunfold.text.tables import Summary, number
-from idsunfold.text.unicode_titles import as_unicode
+from idsunfold.text.titles import as_unicode
 
 #: A refolding χ² this many standard deviations above its number of bins is called poor.
 POOR_REFOLDING = 3.0

@@ -1,5 +1,8 @@
 """The symbols of ROOT's TLatex by name, each with TeX that LaTeX, MathJax and matplotlib share."""
 
+import unicodedata
+from string import ascii_letters
+
 
 def _as_in_tex(names: str) -> dict[str, str]:
     return {name: f"\\{name}" for name in names.split()}
@@ -75,18 +78,25 @@ TEX_SYMBOLS = _as_in_tex(
     "ell div cdot cdots ldots sim simeq ll gg to prime dagger ast star langle rangle varpi varrho "
     "lesssim gtrsim ne sin cos tan cot sinh cosh tanh log ln"
 ) | {"le": r"\leq", "ge": r"\geq"}
+SYMBOLS = TEX_SYMBOLS | TLATEX_SYMBOLS
 
-#: What ROOT's Symbol font draws for the Latin letters, which is Greek.
-SYMBOL_FONT = {
-    letter: TLATEX_SYMBOLS[name]
-    for letter, name in zip(
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ",
-        (  # noqa: SIM905
-            "alpha beta chi delta varepsilon phi gamma eta iota varphi kappa lambda mu nu omicron "
-            "pi theta rho sigma tau upsilon varomega omega xi psi zeta Alpha Beta Chi Delta "
-            "Epsilon Phi Gamma Eta Iota vartheta Kappa Lambda Mu Nu Omicron Pi Theta Rho Sigma Tau "
-            "Upsilon varsigma Omega Xi Psi Zeta"
-        ).split(),
-        strict=True,
+_FONT_NAMES = (
+    "alpha beta chi delta varepsilon phi gamma eta iota varphi kappa lambda mu nu omicron pi theta "
+    "rho sigma tau upsilon varomega omega xi psi zeta Alpha Beta Chi Delta Epsilon Phi Gamma Eta "
+    "Iota vartheta Kappa Lambda Mu Nu Omicron Pi Theta Rho Sigma Tau Upsilon varsigma Omega Xi Psi "
+    "Zeta"
+)
+#: The Greek letters that ROOT's Symbol font draws for the Latin ones.
+SYMBOL_FONT = dict(zip(ascii_letters, _FONT_NAMES.split(), strict=True))
+
+#: As plain text, which spells out the other symbols. Unicode writes "lamda".
+UNICODE = {"LT": "⟨", "GT": "⟩", "langle": "⟨", "rangle": "⟩", "ell": "ℓ", "pm": "±", "mp": "∓"}
+UNICODE |= {"times": "×", "minus": "-", "plus": "+", "rightarrow": "→", "to": "→", "perp": "⊥"}
+UNICODE |= {"leq": "≤", "geq": "≥", "infty": "∞", "circ": "°", "sum": "Σ", "prime": "′"}
+UNICODE |= {"le": "≤", "ge": "≥", "approx": "≈", "cdot": "·", "upoint": "·", "surd": "√"} | {
+    name: unicodedata.lookup(
+        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER "
+        + name.removeprefix("var").upper().replace("LAMBDA", "LAMDA")
     )
+    for name in [*_GREEK, *_CAPITALS, "varpi", "varrho"]
 }

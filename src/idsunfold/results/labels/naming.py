@@ -9,10 +9,10 @@ from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.results.labels.formula import COMBINATION, NUMBER, Formula
 from idsunfold.results.labels.quantity import CROSS_SECTION, EVENTS, FRACTION, MOMENT, Quantity
+from idsunfold.text.symbols import TEX_SYMBOLS
 from idsunfold.text.tables import printable
-from idsunfold.text.titles import as_tex
-from idsunfold.text.tlatex import NotAFormulaError, joined, parsed
-from idsunfold.text.unicode_titles import as_unicode
+from idsunfold.text.titles import as_tex, as_unicode
+from idsunfold.text.tlatex import NotAFormulaError, bracketed, joined, parsed
 
 #: Round brackets and slashes are common in names too, so only these count as units there.
 _KNOWN_UNIT = r"(?:[kMGT]?eV(?:/c(?:\^\{?2\}?|²)?|\^\{?-?\d\}?|²)?|[cmnf]?m|m?rad|deg|[npf]?s)"
@@ -22,6 +22,7 @@ _WITH_UNIT = (
     re.compile(rf"(.*\S)\s+\(({_KNOWN_UNIT})\)"),
     re.compile(r"([^/]*[^/\s])\s*/\s*((?:[kMGT]eV|[cm]m|m?rad))"),
 )
+_TALL_BRACKETS = re.compile(r"\s*(?:#left\[([^\[\]]+)#right\]|#\[\]\{([^\[\]]+)\})\s*$")
 SYMBOLS = {EVENTS: "N", CROSS_SECTION: "#sigma"}
 #: Keeps TeX from reading "dp" as one word.
 _DIFFERENTIAL = "#mathrm{d}"
@@ -85,10 +86,14 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
+def with_plain_brackets(label: str) -> str:
+    """With ``[GeV]`` for TLatex's tall brackets around the unit."""
+    return _TALL_BRACKETS.sub(lambda match: f" [{match[1] or match[2]}]", label).strip()
+
+
 def split_label(label: str) -> QuantityName:
     """The name and the unit in a label such as ``p_{T} [GeV]``, in TLatex or in TeX."""
-    label = re.sub(r"\s*#left\[([^\[\]]+)#right\]$", r" [\1]", label)
-    label = " ".join(re.sub(r"\$([^$]+)\$", _as_tlatex, label).split())
+    label = " ".join(re.sub(r"\$([^$]+)\$", _as_tlatex, with_plain_brackets(label)).split())
     label = re.sub(r"\b(?:f?abs|TMath::Abs)\(([^()]*)\)", r"|\1|", label)
     for pattern in _WITH_UNIT:
         if match := pattern.fullmatch(label):
@@ -103,7 +108,9 @@ def _as_tlatex(match: re.Match[str]) -> str:
     formula = re.sub(r"([_^])(\\[A-Za-z]+|[^{])", r"\1{\2}", formula)
     # TLatex would draw the braces that only group.
     formula = re.sub(r"(?<![\w^}])\{([^{}]*)\}", r"\1", formula)
-    return re.sub(r"(\\[A-Za-z]+) ", r"\1", formula).replace("\\", "#")
+    # TLatex would draw the space that ends a name, too. It stays where "#toee" would be one word.
+    needs_space = rf"(?:{'|'.join(TEX_SYMBOLS)}) [a-z]"
+    return re.sub(rf"(\\(?!{needs_space})[A-Za-z]+) ", r"\1", formula).replace("\\", "#")
 
 
 def axis_names(binning: Binning) -> list[QuantityName]:
@@ -148,12 +155,6 @@ def _spectrum_name(quantity: Quantity, variables: list[str]) -> str:
     below = " ".join(f"{_DIFFERENTIAL}{bracketed(variable)}" for variable in variables)
     derivative = f"{raised(_DIFFERENTIAL, len(variables))}{symbol}/{below}"
     return f"(1/{symbol}) {derivative}" if quantity.name == FRACTION else derivative
-
-
-def bracketed(name: str) -> str:
-    """In brackets, unless it reads as one symbol."""
-    outside = re.sub(r"\{[^{}]*\}|\([^()]*\)|\|[^|]*\|", "", name)
-    return f"({name})" if re.search(r"[\s/*+-]", outside) else name
 
 
 def raised(base: str, power: int) -> str:

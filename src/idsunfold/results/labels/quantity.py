@@ -1,19 +1,14 @@
 """What a spectrum's values are, and which of them may meet in a formula."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
+from idsunfold.text.units import bare, barns
 
 EVENTS, CROSS_SECTION, FRACTION, MOMENT, NUMBER = "Events", "σ", "Fraction", "Moment", "Number"
 
-_PREFIXES = {"milli": "m", "micro": "μ", "nano": "n", "pico": "p", "femto": "f", "atto": "a"}
-_PREFIXES |= {"u": "μ", "mu": "μ", "": ""} | {short: short for short in _PREFIXES.values()}
-_BARNS = re.compile(
-    rf"(?:1?/|inverse|inv|i)?({'|'.join(_PREFIXES)})b(?:arns?)?(?:-1|inverse|inv)?",
-)
 #: Such as cm-2 or 1/fm2, but not cm2 nucleon-1.
 _INVERSE = re.compile(r"^(1?/|inv)|^(?!.*m2).*[a-z]-\d$")
 
@@ -91,12 +86,10 @@ def cross_section_unit(unit: object) -> str:
     """
     if not isinstance(unit, str):
         raise UnfoldingError(f'unit must be a text such as "fb", not {brief(unit)}.')
-    bare = re.sub(r"mathrm|text|[\s$#\\^*{}()\[\]_]", "", unicodedata.normalize("NFKC", unit))
-    bare = re.sub("[−–]", "-", bare)
     # Mb would be a megabarn.
-    if "Mb" not in bare and (barns := _BARNS.fullmatch(bare.lower())):
-        return f"{_PREFIXES[barns[1]]}b"
-    if _INVERSE.search(bare.lower()):
+    if "Mb" not in bare(unit) and (found := barns(unit)):
+        return found[0]
+    if _INVERSE.search(bare(unit).lower()):
         raise UnfoldingError(
             f"The unit {unit!r} is not understood. Give that of the cross section, such as "
             '"fb" or "cm^{2}", or an inverse barn such as "fb-1" for that of the luminosity.'

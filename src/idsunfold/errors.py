@@ -51,7 +51,14 @@ class UnfoldingError(ValueError):
 
 
 class UnfoldingWarning(UserWarning):
-    """A result was produced, but something about it deserves a look."""
+    """A result was produced, but a number in it may be wrong.
 
-    def __init__(self, *arguments: object) -> None:
+    Attributes
+    ----------
+    code
+        The short, stable name of this kind of warning, as the manual lists it.
+    """
+
+    def __init__(self, *arguments: object, code: str = "other") -> None:
         super().__init__(*map(_safe, arguments))
+        self.code = code

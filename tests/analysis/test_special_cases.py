@@ -112,7 +112,8 @@ def test_a_harmless_negative_cell_is_kept():
 
 
 def test_a_small_simulation_is_reported():
-    warned("simulation's statistical error is 3.", *toy(simulated=4000).inputs)
+    result = ids.unfold(*toy(simulated=4000).inputs, toys=20)
+    assert any("simulation's statistical error is 3." in note for note in result.notes)
 
 
 def test_a_normalization_that_still_moves_is_reported():

@@ -14,6 +14,7 @@ from helpers import DATA
 
 import idsunfold as ids
 from idsunfold.cli.app import main
+from idsunfold.remarks import Remark
 from idsunfold.text import progress
 from idsunfold.text.tables import Summary
 from idsunfold.text.terminal import filtered_output
@@ -96,7 +97,8 @@ def test_in_the_traceback_of_a_fault(monkeypatch):
 
 def test_in_every_part_of_a_table():
     pair = [(NAME, NAME)]
-    assert_harmless(Summary(NAME, pair, pair[0], pair, [NAME], footnotes=pair).text())
+    remarks = [Remark(NAME, NAME)]
+    assert_harmless(Summary(NAME, pair, pair[0], pair, remarks, footnotes=pair).text())
 
 
 def test_a_progress_bar_still_steers_the_terminal(monkeypatch):

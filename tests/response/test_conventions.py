@@ -1,5 +1,7 @@
 """One problem, given in each convention, gives one result."""
 
+import re
+
 import hist
 import numpy as np
 import pytest
@@ -169,13 +171,12 @@ def test_finer_and_wider_data_are_merged_and_cropped():
     edges = np.concatenate([[0], np.linspace(10, 50, 17), [70]])
     halves = np.stack([CASE.data // 3, CASE.data - CASE.data // 3], axis=1).ravel()
     data = histogram(np.concatenate([[11], halves, [22]]), edges)
-    with pytest.warns(
-        ids.UnfoldingWarning, match=r"(data|'top') reaches beyond .*: (66|33) of its"
-    ):
-        result = ids.unfold(
-            data * 2, CASE.response, ids.IDS(iterations=0), backgrounds={"top": data}, toys=0
-        )
-    assert len(result.warnings) == 3
+    result = ids.unfold(
+        data * 2, CASE.response, ids.IDS(iterations=0), backgrounds={"top": data}, toys=0
+    )
+    assert re.search(r"data reaches beyond .*: 66 of its", result.notes[0])
+    assert re.search(r"'top' reaches beyond .*: 33 of its", result.notes[1])
+    assert len(result.warnings) == 1
     assert_close(result.values, central(*CASE.inputs, ids.IDS(iterations=0)))
 
 

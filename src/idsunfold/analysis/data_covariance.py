@@ -12,6 +12,7 @@ from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import were_filled_once
 from idsunfold.histograms.histogram import Histogram, errors_were_given
+from idsunfold.remarks import Remark
 
 
 def conformed_covariance(
@@ -107,7 +108,7 @@ def _check_diagonal(diagonal: Array, data: Histogram, flow: bool) -> None:
         )
 
 
-def scale_warnings(diagonal: Array, data: Counts) -> list[str]:
+def scale_warnings(diagonal: Array, data: Counts) -> list[Remark]:
     """A relative or an inverse covariance is valid too, but far from the data's own variances."""
     filled = data.variances > 0
     counts = np.array_equal(data.values, np.round(data.values))
@@ -117,6 +118,9 @@ def scale_warnings(diagonal: Array, data: Counts) -> list[str]:
     if 1e-2 < ratio < 1e6:
         return []
     return [
-        f"The covariance's diagonal is {ratio:.3g} times the data's own variances (median). Check "
-        "that it is in the data's units, and is neither relative nor inverted."
+        Remark(
+            "covariance-scale",
+            f"The covariance's diagonal is {ratio:.3g} times the data's own variances (median). "
+            "Check that it is in the data's units, and is neither relative nor inverted.",
+        )
     ]

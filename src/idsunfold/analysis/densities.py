@@ -12,13 +12,14 @@ from idsunfold.histograms.content_checks import (
     were_filled_once,
 )
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.remarks import Remark
 from idsunfold.response.migration import Migration
 
 #: Widths that differ by less than this factor mimic any ordinary disagreement with the simulation.
 MIN_WIDTH_RATIO = 2.0
 
 
-def shape_warnings(data: Histogram, migration: Migration) -> list[str]:
+def shape_warnings(data: Histogram, migration: Migration) -> list[Remark]:
     """Published densities have errors with systematic parts, which hide the bin widths.
 
     Their ratio to the simulation still falls as 1 / width.
@@ -42,13 +43,17 @@ def shape_warnings(data: Histogram, migration: Migration) -> list[str]:
     if not (errors_and_shape or shape_alone):
         return []
     return [
-        "The data look divided by their bin widths: their ratio to the simulation falls with "
-        "the width. Unfolding needs events per bin. If the histogram is a density, "
-        f"{DENSITY_REMEDY}."
+        Remark(
+            "density",
+            "The data look divided by their bin widths: their ratio to the simulation falls with "
+            "the width. Unfolding needs events per bin. If the histogram is a density, "
+            f"{DENSITY_REMEDY}.",
+            subject="the data",
+        )
     ]
 
 
-def covariance_width_warnings(diagonal: Histogram, data: Histogram) -> list[str]:
+def covariance_width_warnings(diagonal: Histogram, data: Histogram) -> list[Remark]:
     """Whether one of the data and their covariance is per bin width, and the other is not."""
     own = data.merged(diagonal.binning, "the data", "the covariance").used()
     if not data.variances_known or were_filled_once(own):
@@ -66,15 +71,24 @@ def covariance_width_warnings(diagonal: Histogram, data: Histogram) -> list[str]
         falls_with_width(ratios, squares) and np.min(ratios * squares) > 0.5
     ):
         return [
-            "The covariance looks divided by the bin widths, and the data do not. If so, read it "
-            "with density=True (--density-of covariance); on bin numbers, also with binning=data."
+            Remark(
+                "density",
+                "The covariance looks divided by the bin widths, and the data do not. If so, read "
+                "it with density=True (--density-of covariance); on bin numbers, also with "
+                "binning=data.",
+                subject="the covariance",
+            )
         ]
     if np.allclose(ratios, squares, rtol=1e-3, atol=0) or (
         falls_with_width(1 / ratios, squares) and np.min(ratios / squares) > 0.5
     ):
         return [
-            "The covariance looks multiplied by the bin widths, and the data do not. Unfolding "
-            "needs both per bin: read both with density=True if they are densities, and else "
-            "neither."
+            Remark(
+                "density",
+                "The covariance looks multiplied by the bin widths, and the data do not. Unfolding "
+                "needs both per bin: read both with density=True if they are densities, and else "
+                "neither.",
+                subject="the covariance",
+            )
         ]
     return []

@@ -12,6 +12,7 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.options import Options
+from idsunfold.remarks import announce, say
 from idsunfold.response.response import migration_of
 from idsunfold.results.record.inputs import Inputs
 
@@ -24,34 +25,35 @@ def gather(
     covariance: object = None,
     flow: bool | None = None,
     **choices: Any,
-) -> tuple[Inputs, list[str]]:
-    """The inputs as they will be used, and warnings about them. `choices` are `Options`."""
+) -> Inputs:
+    """The inputs as they will be used. Announces what is doubtful. `choices` are `Options`."""
     given = as_histogram(data, "the data")
     migration = migration_of(response).oriented(given.binning, "reco", "the data")
     options = Options(flow=migration.flow if flow is None else flow, **choices)
     reco, flow = migration.reco.binning, options.flow
     for role, binning in (("reco", reco), ("truth", migration.truth.binning)):
         binning.check_size(f"The {role} side of the response", flow)
-    warnings = list(migration.warnings)
-    measured = conformed(given, "the data", reco, flow, warnings, own_errors=covariance is None)
+    announce(migration.remarks)
+    measured = conformed(given, "the data", reco, flow, own_errors=covariance is None)
     measured, matrix = replace(measured, binning=reco.titled(given.binning, reco)), None
     if covariance is not None:
         matrix, diagonal = conformed_covariance(covariance, given, reco, flow)
-        warnings += covariance_width_warnings(diagonal, given) or scale_warnings(
-            matrix.diagonal(), measured.used(flow)
+        announce(
+            covariance_width_warnings(diagonal, given)
+            or scale_warnings(matrix.diagonal(), measured.used(flow))
         )
         variances = measured.variances.copy()
         variances[reco.bins(flow)] = matrix.diagonal()
         measured = replace(measured, variances=variances)
     if not doubts_about(given, "the data"):
-        warnings += shape_warnings(measured, migration)
+        announce(shape_warnings(measured, migration))
     subtracted = {
-        name: conformed(histogram, f"the background {name!r}", reco, flow, warnings)
+        name: conformed(histogram, f"the background {name!r}", reco, flow)
         for name, histogram in named(backgrounds, "backgrounds").items()
     }
     inputs = Inputs(measured, subtracted, migration, options, matrix)
     check_data(inputs)
-    return inputs, warnings
+    return inputs
 
 
 def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
@@ -64,23 +66,17 @@ def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
 
 
 def conformed(
-    source: object,
-    what: str,
-    reco: Binning,
-    flow: bool,
-    warnings: list[str],
-    *,
-    own_errors: bool = True,
+    source: object, what: str, reco: Binning, flow: bool, *, own_errors: bool = True
 ) -> Histogram:
-    """A histogram in the reco bins. Says in `warnings` what is doubtful, and what was left out.
+    """A histogram in the reco bins. Announces what is doubtful, and what was left out.
 
     Without `own_errors`, a covariance will take the place of its variances.
     """
     given = as_histogram(source, what)
     merged = given.merged(reco, what, "the response's reco side")
-    warnings += doubts_about(given, what)
+    announce(doubts_about(given, what))
     if own_errors:
-        warnings += doubts_about_errors(given, what)
+        announce(doubts_about_errors(given, what))
     if flow:
         for have, need in zip(given.binning.axes, reco.axes, strict=True):
             if have.extent - len(have) < need.extent - len(need):
@@ -92,9 +88,11 @@ def conformed(
     assert mapping is not None
     cropped = given.used().values[reco.positions(flow)[mapping[given.binning.bins()]] < 0]
     if cropped.any():
-        warnings.append(
+        say(
+            "beyond-range",
             f"{capitalized(what)} reaches beyond the response's reco range: {cropped.sum():.6g} of "
-            f"its {given.used().values.sum():.6g} events were left out."
+            f"its {given.used().values.sum():.6g} events were left out.",
+            subject=what,
         )
     return merged
 

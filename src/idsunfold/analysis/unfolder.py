@@ -1,6 +1,5 @@
 """Running a method on checked inputs, with all its uncertainties."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,10 +18,11 @@ from idsunfold.analysis.statistics import statistical_uncertainties
 from idsunfold.caching import cached
 from idsunfold.core.arrays import quotient
 from idsunfold.core.problem import Diagnostic, Solution
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark, announce, collecting
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.result import Result
@@ -38,7 +38,7 @@ class Unfolder:
     inputs: Inputs
     systematics: Mapping[str, variations.Planned] = field(default_factory=dict)
     #: About the inputs.
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     @classmethod
     def of(
@@ -50,7 +50,8 @@ class Unfolder:
         exclude: object = None,
         **options: Any,
     ) -> "Unfolder":
-        inputs, remarks = gather(data, response, **options)
+        with collecting() as remarks:
+            inputs = gather(data, response, **options)
         inputs = excluding(inputs, exclude)
         inputs = variations.with_normalization_errors(inputs, systematics)
         return cls(inputs, variations.plan(inputs, systematics), tuple(remarks))
@@ -83,22 +84,19 @@ class Unfolder:
         return replace(method, **self._solution(method).decided)
 
     def central(self, method: Method) -> Result:
-        """The result without any uncertainty, and without raising its warnings."""
+        """The result without any uncertainty, and without warnings and notes."""
         return self._result(method, self._solution(method), {}, ())
 
-    def run(
-        self, method: Method, executor: Executor | None = None, *, quietly: bool = False
-    ) -> Result:
+    def run(self, method: Method, executor: Executor | None = None) -> Result:
         inputs, measurement = self.inputs, self.measurement
         solution = self._solution(method)
-        values, found = solution.values[0, : measurement.truth_bins], findings(inputs, measurement)
-        systematic, systematic_warnings = variations.systematic_uncertainties(
-            self.systematics, method, measurement, values, found, executor
+        values = solution.values[0, : measurement.truth_bins]
+        remarks = [*self.remarks, *findings(inputs, measurement)]
+        systematic, of_systematics = variations.systematic_uncertainties(
+            self.systematics, method, measurement, values, remarks, executor
         )
-        remarks = [*self.warnings, *found.values(), *solution.warnings]
-        remarks += [*lost_events(measurement, solution.values), *systematic_warnings]
-        for remark in () if quietly else remarks:
-            warnings.warn(remark, UnfoldingWarning, stacklevel=4)
+        remarks += [*solution.remarks, *lost_events(measurement, solution.values), *of_systematics]
+        announce(remarks)
         settled = self.settled(method)
         statistical, left_out = statistical_uncertainties(
             inputs,
@@ -109,8 +107,8 @@ class Unfolder:
             executor,
         )
         if left_out:
-            # The caller asked for this, so it is recorded without being raised.
-            remarks.append(f"With toys=0, the errors leave out: {', '.join(left_out)}.")
+            text = f"With toys=0, the errors leave out: {', '.join(left_out)}."
+            remarks.append(Remark("no-toys", text))
         uncertainties = statistical | systematic
         for name, array in (
             {"result": values} | {n: u.array for n, u in uncertainties.items()}
@@ -140,7 +138,7 @@ class Unfolder:
         method: Method,
         solution: Solution,
         uncertainties: Mapping[str, Uncertainty],
-        remarks: tuple[str, ...],
+        remarks: tuple[Remark, ...],
     ) -> Result:
         inputs, measurement = self.inputs, self.measurement
         values = solution.values[0, : measurement.truth_bins]
@@ -167,8 +165,7 @@ class Unfolder:
             by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
             # A fit is worth its memory; all else is quickly made again.
             replay=Replayer(inputs, method, measurement if method.fits else None),
-            warnings=remarks,
-            notes=inputs.migration.notes + solution.notes,
+            remarks=remarks,
         )
         return Result(spectrum, provenance)
 

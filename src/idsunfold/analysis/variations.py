@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.content_checks import doubts_about
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark, announce, collecting, said_once
 from idsunfold.response.migration import Migration
 from idsunfold.response.response import Response, migration_of
 from idsunfold.response.sides import WORDS
@@ -44,7 +46,7 @@ class VariedInputs(NamedTuple):
 class Planned(NamedTuple):
     kind: Kind
     variations: list[VariedInputs]
-    warnings: Sequence[str] = ()
+    remarks: Sequence[Remark] = ()
     #: Whether only backgrounds vary.
     additive: bool = False
 
@@ -97,8 +99,8 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
             )
         return Planned("up/down", variations, additive=not isinstance(systematic, Luminosity))
     kind, members = kind_and_members(systematic)
-    doubts: list[str] = []
-    variations = [VariedInputs(name, _varied(member, inputs, doubts)) for member in members]
+    with collecting() as doubts:
+        variations = [VariedInputs(name, _varied(member, inputs)) for member in members]
     omissions = (
         w for varied in variations for w in _omissions(inputs.migration, varied.inputs.migration)
     )
@@ -106,11 +108,11 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
         varied.inputs.migration is inputs.migration and varied.inputs.data is inputs.data
         for varied in variations
     )
-    return Planned(kind, variations, list(dict.fromkeys([*omissions, *doubts])), additive)
+    return Planned(kind, variations, [*omissions, *doubts], additive)
 
 
-def _varied(variation: object, inputs: Inputs, doubts: list[str]) -> Inputs:
-    """Adds to `doubts` what speaks against the varied inputs themselves."""
+def _varied(variation: object, inputs: Inputs) -> Inputs:
+    """Announces what speaks against the varied inputs themselves."""
     if isinstance(variation, Response):
         variation = Variation(response=variation)
     if not isinstance(variation, Variation):
@@ -120,28 +122,27 @@ def _varied(variation: object, inputs: Inputs, doubts: list[str]) -> Inputs:
         )
     if variation.response is not None:
         other = alternative(variation.response, inputs)
-        doubts += [text for text in other.warnings if text not in inputs.migration.warnings]
+        announce(remark for remark in other.remarks if remark.is_warning)
         inputs = replace(inputs, migration=other)
     if variation.data is not None:
-        data = _conformed(variation.data, "the varied data", inputs, doubts)
+        data = _conformed(variation.data, "the varied data", inputs)
         if inputs.covariance is not None:
             data = replace(data, variances=inputs.data.variances)
         inputs = replace(inputs, data=data)
     given = named(variation.backgrounds, "backgrounds")
     _check_backgrounds(inputs, list(given))
-    changed = {
-        n: _conformed(h, f"the varied background {n!r}", inputs, doubts) for n, h in given.items()
-    }
+    changed = {n: _conformed(h, f"the varied background {n!r}", inputs) for n, h in given.items()}
     inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
     check_data(inputs)
     return inputs
 
 
-def _conformed(source: object, what: str, inputs: Inputs, doubts: list[str]) -> Histogram:
+def _conformed(source: object, what: str, inputs: Inputs) -> Histogram:
     """Its errors and what lies beyond the reco range do not matter to a shift."""
     histogram = as_histogram(source, what)
-    doubts += doubts_about(histogram, what)
-    return conformed(histogram, what, inputs.data.binning, inputs.options.flow, [])
+    announce(doubts_about(histogram, what))
+    with collecting():
+        return conformed(histogram, what, inputs.data.binning, inputs.options.flow)
 
 
 def alternative(response: object, inputs: Inputs) -> Migration:
@@ -168,14 +169,18 @@ def alternative(response: object, inputs: Inputs) -> Migration:
     return other
 
 
-def _omissions(nominal: Migration, other: Migration) -> Iterator[str]:
+def _omissions(nominal: Migration, other: Migration) -> Iterator[Remark]:
     """A variation that was given without its spectra shifts the result by the whole correction."""
     for role, (unmatched, _) in WORDS.items():
         share = _unmatched_share(nominal, role)
         if share > 0.01 and abs(_unmatched_share(other, role)) < 1e-9:
             yield (
-                f"The nominal response has {share:.0%} {unmatched}, and the varied one has none. "
-                f"Unless that is meant, pass its {role} spectrum too."
+                Remark(
+                    "incomplete-variation",
+                    f"The nominal response has {share:.0%} {unmatched}, and the varied one has "
+                    f"none. Unless that is meant, pass its {role} spectrum too.",
+                    subject=role,
+                )
             )
 
 
@@ -202,12 +207,11 @@ class _VariedSpectrum:
     method: Method
     nominal_fit: Reweighting | None
 
-    def __call__(self, varied: VariedInputs) -> tuple[Array, dict[object, str]]:
+    def __call__(self, varied: VariedInputs) -> tuple[Array, list[Remark]]:
         with blamed(f"Systematic {varied.name!r}"):
             measurement = Measurement.of(varied.inputs, self.nominal_fit)
-            return varied.factor * measurement.solve(self.method)[0], findings(
-                varied.inputs, measurement
-            )
+            values = varied.factor * measurement.solve(self.method)[0]
+            return values, list(findings(varied.inputs, measurement))
 
 
 def systematic_uncertainties(
@@ -215,12 +219,13 @@ def systematic_uncertainties(
     method: Method,
     measurement: Measurement,
     nominal: Array,
-    known: Mapping[object, str],
+    nominal_remarks: Sequence[Remark],
     executor: Executor | None,
-) -> tuple[dict[str, Uncertainty], list[str]]:
-    """The shifts, and each systematic's first warning that is not among the `known` ones."""
+) -> tuple[dict[str, Uncertainty], list[Remark]]:
+    """The shifts, and what is to be said of the variations and not of the nominal inputs."""
     variations = [varied for systematic in planned.values() for varied in systematic.variations]
-    uncertainties, warnings = {}, []
+    known = {remark.finding for remark in nominal_remarks}
+    uncertainties, said = {}, []
     unfold = _VariedSpectrum(method, measurement.fit if method.fits else None)
     with mapped(unfold, variations, executor, "Systematics") as outputs:
         for name, (kind, members, remarks, additive) in planned.items():
@@ -228,6 +233,9 @@ def systematic_uncertainties(
             uncertainties[SYSTEMATIC + name] = Uncertainty(
                 kind, np.array(spectra) - nominal, additive=additive
             )
-            new = [message for each in found for key, message in each.items() if key not in known]
-            warnings += [f"Systematic {name!r}: {message}" for message in (*remarks, *new[:1])]
-    return uncertainties, warnings
+            # Each variation may lose other bins, and that is still one finding.
+            new = [
+                replace(r, subject="variations") for r in chain(*found) if r.finding not in known
+            ]
+            said += [(repr(name), r) for r in (*remarks, *new[:1]) if r.finding not in known]
+    return uncertainties, said_once(said, "Systematic ")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from idsunfold.cli.warning_log import print_warning
+from idsunfold.remarks import announce
 from idsunfold.text.tables import Printable
 
 
@@ -12,7 +12,6 @@ def show(thing: Printable, title: str | None = None) -> None:
     if summary.warnings:
         facts.append(("Warnings", f"{len(summary.warnings)}, on standard error"))
     print(
-        replace(summary, title=title or summary.title, facts=facts, warnings=()).text(), flush=True
+        replace(summary, title=title or summary.title, facts=facts, remarks=()).text(), flush=True
     )
-    for warning in summary.warnings:
-        print_warning(warning, title)
+    announce(summary.remarks)

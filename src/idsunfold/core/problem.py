@@ -12,6 +12,7 @@ from idsunfold.core.counting import CountingNoise
 from idsunfold.core.matrix import Matrix, part_of
 from idsunfold.core.rebinning import Overlap
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +106,7 @@ class Solution:
     #: (truth, reco), the derivative by `Problem.data`. It stands in for data toys.
     jacobian: Array | None = None
     diagnostics: Mapping[str, Diagnostic] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     #: Settings that the data decided, and that toys must not decide again.
     decided: Mapping[str, Any] = field(default_factory=dict)
 

@@ -19,6 +19,7 @@ from idsunfold.events.accumulate.columns import (
 from idsunfold.events.accumulate.tally import Bootstrap, Filling, check_matched
 from idsunfold.events.binnings import binning_from
 from idsunfold.histograms.binning import Binning, Hist
+from idsunfold.remarks import announce
 from idsunfold.response.response import Response, response_from
 
 
@@ -87,7 +88,7 @@ def response_from_arrays(
         )
     ]
     filling = _filling(sides, _event_id(event_id), bootstrap)
-    filling.warn()
+    announce(filling.findings)
     migration = filling.migration(reco_binning, truth_binning, bootstrap.seed)
     check_matched(migration)
     return response_from(migration)
@@ -107,7 +108,7 @@ def hist_from_arrays(
     binning = binning_from(bins, "bins")
     side = Quantities(binning, _per_axis("values", values, binning), (), _named("weight", weight))
     filling = _filling([side], _event_id(event_id), bootstrap)
-    filling.warn()
+    announce(filling.findings)
     return filling.histogram(binning, bootstrap.seed).to_hist()
 
 

@@ -1,22 +1,22 @@
 """Filling many requests in one pass over each file."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from numbers import Real
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from idsunfold.analysis.execution import Executor, mapped
 from idsunfold.arguments import brief, whole_number
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Filling
 from idsunfold.events.loop.event_loop import EventLoop, Task
 from idsunfold.events.requests import Request, Selection
 from idsunfold.events.trees.files import Sources, anchored, check_listed_once, expanded
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.locate.sources import Location
+from idsunfold.remarks import Remark, announce, said_once
 from idsunfold.response.response import Response, response_from
 
 Key = TypeVar("Key", bound=Hashable)
@@ -46,13 +46,22 @@ class ScaledTrees(NamedTuple):
 
 
 def fill_all(
+    requests: Mapping[Key, Request], inputs: Sequence[ScaledTrees], **options: Any
+) -> dict[Key, Filled]:
+    """As `filled_with_remarks`, but it announces the remarks."""
+    outcomes = filled_with_remarks(requests, inputs, **options)
+    announce(said_once((str(key), r) for key, (_, remarks) in outcomes.items() for r in remarks))
+    return {key: filled for key, (filled, _) in outcomes.items()}
+
+
+def filled_with_remarks(
     requests: Mapping[Key, Request],
     inputs: Sequence[ScaledTrees],
     *,
     chunk_size: int = CHUNK_SIZE,
     executor: Executor | None = None,
-) -> dict[Key, Filled]:
-    """Each request summed over the inputs, under its key, which also starts its messages.
+) -> dict[Key, tuple[Filled, tuple[Remark, ...]]]:
+    """Each request summed over the inputs, under its key, which also starts its errors.
 
     Each branch is read once, and what expressions share is computed once. Spectra and totals come
     from the reco trees. The numbers are the same for any executor, and whatever else is filled.
@@ -73,18 +82,11 @@ def fill_all(
         for task in _tasks(own, other, given.factor, joined=plan.joins)
     ]
     fillings = reduce(_sums, _run(plan, tasks, executor))
-
-    # Variations mostly repeat the findings of the nominal request.
-    findings: dict[str, str] = {}
-    for prefix, filling in zip(prefixes, fillings, strict=True):
-        for finding in filling.findings:
-            findings.setdefault(finding, prefix)
-    for finding, prefix in findings.items():
-        warnings.warn(prefix + finding, UnfoldingWarning, stacklevel=3)
     filled = {}
     for number, (key, request) in enumerate(requests.items()):
         with plan.about(number):
-            filled[key] = _finished(request, fillings[number], reco, truth)
+            filling = fillings[number]
+            filled[key] = _finished(request, filling, reco, truth), filling.findings
     return filled
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts
 from idsunfold.histograms.histogram import Cells, Histogram
 from idsunfold.histograms.root_checks import FLOAT_CEILING
+from idsunfold.remarks import Remark
 
 #: How much of a ratio's spread may remain once the widths are divided out, for them to be its
 #: cause: with events of one weight, with weights that scatter, and where more evidence is asked.
@@ -23,13 +24,15 @@ DENSITY_REMEDY = (
 )
 
 
-def doubts_about(histogram: Histogram | Cells, what: str) -> list[str]:
+def doubts_about(histogram: Histogram | Cells, what: str) -> list[Remark]:
     """Warnings for contents that are not the sum of their events' weights."""
     cells = _in_range(histogram)
     return [*_saturated(cells, what), *_per_width(cells, what)]
 
 
-def doubts_about_errors(histogram: Histogram | Cells, what: str, otherwise: str = "") -> list[str]:
+def doubts_about_errors(
+    histogram: Histogram | Cells, what: str, otherwise: str = ""
+) -> list[Remark]:
     """Warnings for errors that are not those of the events. `otherwise` is a further remedy."""
     if not histogram.variances_known:
         doubt = (
@@ -44,7 +47,7 @@ def doubts_about_errors(histogram: Histogram | Cells, what: str, otherwise: str 
         )
     else:
         return []
-    return [f"{doubt} {otherwise}".rstrip()]
+    return [Remark("input-errors", f"{doubt} {otherwise}".rstrip(), subject=what)]
 
 
 def were_filled_once(counts: Counts) -> bool:
@@ -75,19 +78,23 @@ def _in_range(histogram: Histogram | Cells) -> Cells:
     return cells.picked(cells.in_range(range(cells.binning.ndim)))
 
 
-def _saturated(cells: Cells, what: str) -> Iterator[str]:
+def _saturated(cells: Cells, what: str) -> Iterator[Remark]:
     sign = cells.saturation
     # This much shows even in a copy that has lost ROOT's records.
     if not sign and (cells.variances[cells.values == FLOAT_CEILING] > FLOAT_CEILING).any():
         sign = f"a bin is stuck at {FLOAT_CEILING:,}, the most that single precision can count"
     if sign:
         yield (
-            f"The contents of {what} are wrong: {sign}. Fill it again in double precision: "
-            "as a TH1D or TH2D, or with fill_hist or fill_response."
+            Remark(
+                "saturated",
+                f"The contents of {what} are wrong: {sign}. Fill it again in double precision: "
+                "as a TH1D or TH2D, or with fill_hist or fill_response.",
+                subject=what,
+            )
         )
 
 
-def _per_width(cells: Cells, what: str) -> Iterator[str]:
+def _per_width(cells: Cells, what: str) -> Iterator[Remark]:
     """Variance over content is the events' mean weight, and dividing by a width divides that."""
     cells = cells.picked((cells.values > 0) & (cells.variances > 0))
     if were_filled_once(cells.counts):
@@ -105,15 +112,24 @@ def _per_width(cells: Cells, what: str) -> Iterator[str]:
     volumes = np.prod(list(widths.values()), axis=0)
     if follows(volumes):
         yield (
-            f"The contents of {what} look divided by the bin widths: variance over content falls "
-            f"as 1 / width. Unfolding needs events per bin. If it is a density, {DENSITY_REMEDY}."
+            Remark(
+                "density",
+                f"The contents of {what} look divided by the bin widths: variance over content "
+                "falls as 1 / width. Unfolding needs events per bin. If it is a density, "
+                f"{DENSITY_REMEDY}.",
+                subject=what,
+            )
         )
         return
     if len(weights) > 2 and unexplained(weights, 1 / volumes) < EXACTLY:
         yield (
-            f"The contents of {what} look multiplied by the bin widths: variance over content "
-            "grows as the width. If it held events per bin, leave density=True out. If it was a "
-            "density without Sumw2, its errors are wrong: set its variances."
+            Remark(
+                "density",
+                f"The contents of {what} look multiplied by the bin widths: variance over content "
+                "grows as the width. If it held events per bin, leave density=True out. If it was "
+                "a density without Sumw2, its errors are wrong: set its variances.",
+                subject=what,
+            )
         )
         return
     # One side of a matrix, or one axis of a spectrum, may have been divided alone.
@@ -121,9 +137,13 @@ def _per_width(cells: Cells, what: str) -> Iterator[str]:
         for axes in combinations(widths, count):
             if follows(np.prod([widths[number] for number in axes], axis=0)):
                 yield (
-                    f"The contents of {what} look divided by the bin widths of its axes "
-                    f"{list(axes)} alone: variance over content falls as 1 / width. If so, "
-                    "multiply it by those widths; density=True would use those of all axes."
+                    Remark(
+                        "density",
+                        f"The contents of {what} look divided by the bin widths of its axes "
+                        f"{list(axes)} alone: variance over content falls as 1 / width. If so, "
+                        "multiply it by those widths; density=True would use those of all axes.",
+                        subject=what,
+                    )
                 )
                 return
 

@@ -1,18 +1,17 @@
 """The tables that one result has in a HEPData record."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Indices, quotient
-from idsunfold.errors import UnfoldingWarning
 from idsunfold.plot.text import name_and_unit
 from idsunfold.publish import rounding
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors, origin
 from idsunfold.publish.record import MAX_DIGITS, Record
+from idsunfold.remarks import say
 from idsunfold.results.comparison.goodness_of_fit import chi2_table
 from idsunfold.results.labels.naming import raised
 from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
@@ -29,9 +28,7 @@ SMALL_DIGITS = 3
 
 
 def warn_of_size(message: str) -> None:
-    warnings.warn(
-        f"{message} Rebin the result, or attach the ROOT file.", UnfoldingWarning, stacklevel=2
-    )
+    say("hepdata-size", f"{message} Rebin the result, or attach the ROOT file.", subject=message)
 
 
 class Tables:

@@ -72,7 +72,7 @@ class ReportSection:
         header = ["bin", axes, str(self.result.quantity), *summary.header[3:]]
         tables = {
             "Predictions": summary.sequel or Summary(""),
-            "Values": replace(summary, header=header, facts=(), warnings=(), sequel=None),
+            "Values": replace(summary, header=header, facts=(), remarks=(), sequel=None),
             "Uncertainties": _uncertainties(spectrum_of(self.result)),
             "Settings": Summary("", summary.facts),
             "Inputs": Summary(

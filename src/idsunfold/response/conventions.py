@@ -10,13 +10,14 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.remarks import announce, collecting, say
 from idsunfold.response.cuts import passes_cut
 from idsunfold.response.migration import Migration, Side
 from idsunfold.response.orientation import TruthAxis, orient
 from idsunfold.response.probabilities import from_probabilities
 from idsunfold.response.probability_marks import check_for_probabilities
 from idsunfold.response.sides import ROLES, Split
-from idsunfold.response.totals import Remarks, Total, side_total
+from idsunfold.response.totals import Total, side_total
 
 _FRACTIONS = ("efficiency", "purity")
 
@@ -28,20 +29,25 @@ def migration_from(
     normalized: bool,
     exact: bool = False,
 ) -> Migration:
-    """Read a matrix and the spectra that came with it, keyed by `Response`'s argument names."""
-    remarks = Remarks(exact=exact)
-    split, orientation = orient(cells, truth_axis, spectra, normalized, remarks.warnings)
-    binnings = {role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()}
-    given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
-    _check_filled(cells)
-    if normalized:
-        cells, totals = from_probabilities(cells, split, given, remarks)
-        if "truth" in spectra:
-            remarks.warnings += doubts_about(spectra["truth"], "the response's prior")
-    else:
-        check_for_probabilities(cells, split, orientation, given, remarks)
-        remarks.warnings += _doubts(cells, spectra, exact)
-        cells, totals = _from_events(cells, split, given, remarks)
+    """Read a matrix and the spectra that came with it, keyed by `Response`'s argument names.
+
+    With `exact`, the user says that the response has no statistical error, so none is missed.
+    """
+    with collecting() as remarks:
+        split, orientation = orient(cells, truth_axis, spectra, normalized)
+        binnings = {
+            role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()
+        }
+        given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
+        _check_filled(cells)
+        if normalized:
+            cells, totals = from_probabilities(cells, split, given, exact)
+            if "truth" in spectra:
+                announce(doubts_about(spectra["truth"], "the response's prior"))
+        else:
+            check_for_probabilities(cells, split, orientation, given)
+            _check_contents(cells, spectra, exact)
+            cells, totals = _from_events(cells, split, given, exact)
     if exact:
         cells = replace(cells, variances=np.zeros_like(cells.variances))
 
@@ -61,8 +67,7 @@ def migration_from(
         orientation,
         probabilities=normalized,
         sources={name: source for name, source in sources.items() if source},
-        warnings=tuple(remarks.warnings),
-        notes=tuple(remarks.notes),
+        remarks=tuple(remarks),
     ).compacted()
 
 
@@ -75,13 +80,13 @@ def _check_filled(cells: Cells) -> None:
 
 
 def _from_events(
-    cells: Cells, split: Split, given: Mapping[str, Histogram], remarks: Remarks
+    cells: Cells, split: Split, given: Mapping[str, Histogram], exact: bool
 ) -> tuple[Cells, dict[str, Total]]:
     """The cells that pass the cuts of both sides, and the totals of each."""
     totals, matched = {}, np.ones(len(cells.values), dtype=bool)
     for role in ("truth", "reco"):
-        passed = passes_cut(cells, split, role, given, remarks.warnings)
-        totals[role] = side_total(role, split.view(cells.picked(passed), role), given, remarks)
+        passed = passes_cut(cells, split, role, given)
+        totals[role] = side_total(role, split.view(cells.picked(passed), role), given, exact)
         matched &= passed
     return cells.picked(matched), totals
 
@@ -98,22 +103,22 @@ def _conformed(name: str, spectrum: Histogram, side: Binning) -> Histogram:
     return merged
 
 
-def _doubts(cells: Cells, spectra: Mapping[str, Histogram], exact: bool) -> list[str]:
-    """Warnings about the histograms that should hold simulated events."""
+def _check_contents(cells: Cells, spectra: Mapping[str, Histogram], exact: bool) -> None:
+    """Warn about the histograms that should hold simulated events."""
     counted = {name: h for name, h in spectra.items() if name not in _FRACTIONS}
-    warnings = []
     for name, histogram in ({"matrix": cells} | counted).items():
         what = f"the response's {name}"
-        warnings += doubts_about(histogram, what)
+        announce(doubts_about(histogram, what))
         if not exact:
             otherwise = "If the simulation has no statistical error, pass exact=True."
             if name == "matrix":
                 otherwise += " Probabilities and response functions need normalized=True."
-            warnings += doubts_about_errors(histogram, what, otherwise)
+            announce(doubts_about_errors(histogram, what, otherwise))
     if not exact and not cells.variances.any():
-        warnings.append(
+        say(
+            "response-errors",
             "The response's matrix has no errors, so its statistical uncertainty is left out. If "
             "it holds plain counts, pass it as (values, x_edges, y_edges), and otherwise set its "
-            "variances. If it has no statistical error, say so with exact=True."
+            "variances. If it has no statistical error, say so with exact=True.",
+            subject="matrix",
         )
-    return warnings

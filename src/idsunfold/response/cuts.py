@@ -6,15 +6,14 @@ import numpy as np
 
 from idsunfold.core.arrays import Mask
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.remarks import say
 from idsunfold.response.sides import Split, is_empty
 
 #: What an event is that lacks this side.
 _WITHOUT = {"truth": "fakes", "reco": "misses"}
 
 
-def passes_cut(
-    cells: Cells, split: Split, role: str, given: Mapping[str, Histogram], warnings: list[str]
-) -> Mask:
+def passes_cut(cells: Cells, split: Split, role: str, given: Mapping[str, Histogram]) -> Mask:
     """Which cells belong to the events of one side.
 
     A spectrum holds all events of its side. So a cell in a bin where it is empty failed a cut on
@@ -32,10 +31,12 @@ def passes_cut(
         return everything
     size = np.abs(cells.values) * in_range
     if size[failed].any():
-        warnings.append(
+        say(
+            "implied-cut",
             f"The {role} spectrum is empty in {binning.listing(np.unique(positions[failed]))}, "
             f"where the matrix has {100 * size[failed].sum() / size.sum():.2g}% of its events. "
             f"They were taken as {_WITHOUT[role]}, as after a cut on the {role} side. If there is "
-            "no such cut, check truth_axis and the spectrum."
+            "no such cut, check truth_axis and the spectrum.",
+            subject=role,
         )
     return ~failed

@@ -12,6 +12,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram, summed
 from idsunfold.histograms.replicas import Replicas
+from idsunfold.remarks import Remark
 
 NO_EVIDENCE = "the default: nothing in the inputs tells the axes apart"
 
@@ -66,8 +67,7 @@ class Migration:
     guessed_truth: Binning | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     #: What a result made with this response has to say about it.
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     def simulation(self, flow: bool) -> Simulation:
         """The bins in use, as arrays. Cells outside them count as misses and fakes."""
@@ -118,12 +118,15 @@ class Migration:
             if fits > fits_other:
                 return replace(self, orientation=Orientation(orientation.truth_axis, reason))
             turned = Orientation("x" if self.reco.binning.ndim == 1 else "the first axes", reason)
-            doubt = (
+            doubt = Remark(
+                "orientation",
                 f"The truth was taken to be on {turned.truth_axis}, because the other side has the "
-                f"binning of {what}. If that is merely wider than the {role} range, set truth_axis."
+                f"binning of {what}. If that is merely wider than the {role} range, set "
+                "truth_axis.",
+                subject="binning",
             )
-            warnings = (*self.warnings, doubt) if wider else self.warnings
-            return replace(self._turned(), orientation=turned, warnings=warnings)
+            remarks = (*self.remarks, doubt) if wider else self.remarks
+            return replace(self._turned(), orientation=turned, remarks=remarks)
         if self.guessed_truth and role == "reco" and fits < fit(binning, self.guessed_truth) == 2:
             raise UnfoldingError(
                 f"The response was rebinned or reweighted with {orientation}, but that axis had "
@@ -257,8 +260,7 @@ class Migration:
             orientation=other.orientation if self.orientation.state == "open" else self.orientation,
             replicas=_combined(lambda a, b: np.hstack([a, b]), self.replicas, other.replicas),
             sources=sources,
-            warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
-            notes=tuple(dict.fromkeys(self.notes + other.notes)),
+            remarks=tuple(dict.fromkeys(self.remarks + other.remarks)),
         ).compacted()
 
     def merged(self, reco: Binning, truth: Binning) -> "Migration":

@@ -7,6 +7,7 @@ import numpy as np
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.remarks import Remark, announce, say
 from idsunfold.response import orientation_scores
 from idsunfold.response.axis_titles import split_from_titles
 from idsunfold.response.migration import NO_EVIDENCE, Orientation
@@ -29,9 +30,8 @@ def orient(
     truth_axis: TruthAxis,
     spectra: Mapping[str, Histogram],
     normalized: bool,
-    warnings: list[str],
 ) -> tuple[Split, Orientation]:
-    """Choose the truth axes, or take those asked for. Any doubt goes into `warnings`."""
+    """Choose the truth axes, or take those asked for. Any doubt is announced."""
     ndim = cells.binning.ndim
     if ndim < 2:
         raise UnfoldingError(
@@ -42,7 +42,7 @@ def orient(
     if not (isinstance(truth_axis, str) and truth_axis == "auto"):
         split = _asked_for(truth_axis, cells, spectra, titled)
         _check_sizes(cells, split)
-        warnings += _objections(cells, split, spectra, normalized, titled)
+        announce(_objections(cells, split, spectra, normalized, titled))
         return split, Orientation(str(split), "as asked")
 
     if titled is not None and _interleaved(titled):
@@ -51,7 +51,7 @@ def orient(
         options = (_asked_for("y", cells, spectra, titled), _asked_for("x", cells, spectra, titled))
     _check_sizes(cells, min(options, key=lambda split: largest_side(cells, split)))
     found = _evidence(cells, options, spectra, normalized, titled)
-    split = _weigh(found, options[0], warnings)
+    split = _weigh(found, options[0])
     _check_sizes(cells, split)
     support = [item for item in found if item.split == split]
     reason = support[0].reason if support else NO_EVIDENCE
@@ -97,7 +97,7 @@ def _weight(found: Sequence[Evidence]) -> float:
     return sum(item.weight for item in found)
 
 
-def _weigh(found: list[Evidence], usual: Split, warnings: list[str]) -> Split:
+def _weigh(found: list[Evidence], usual: Split) -> Split:
     """The split with the most evidence. A close call warns, and strong evidence for two refuses."""
     weights = {usual: 0.0}
     for item in found:
@@ -114,9 +114,10 @@ def _weigh(found: list[Evidence], usual: Split, warnings: list[str]) -> Split:
             "true values."
         )
     if against > support / 3 or (chosen != usual and support < orientation_scores.CLEAR):
-        warnings.append(
+        say(
+            "orientation",
             f"The truth was taken to be on {chosen}, but the evidence is slight: {listing}. Set "
-            "truth_axis to the axis that was filled with the true values."
+            "truth_axis to the axis that was filled with the true values.",
         )
     return chosen
 
@@ -127,7 +128,7 @@ def _objections(
     spectra: Mapping[str, Histogram],
     normalized: bool,
     titled: Split | None,
-) -> list[str]:
+) -> list[Remark]:
     """A warning if the inputs clearly speak against the split that was asked for."""
     if not binning_fit(cells, split, spectra) and binning_fit(cells, split.turned, spectra):
         raise UnfoldingError(
@@ -145,9 +146,13 @@ def _objections(
     if _weight(against) < max(orientation_scores.CLEAR, _weight(found) / 2):
         return []
     return [
-        f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "
-        f"{'; '.join(item.reason for item in against)}. Check truth_axis, and that truth and reco "
-        "are not swapped."
+        Remark(
+            "orientation",
+            f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "
+            f"{'; '.join(item.reason for item in against)}. Check truth_axis, and that truth and "
+            "reco are not swapped.",
+            subject="as asked",
+        )
     ]
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram, errors_were_given
+from idsunfold.remarks import say
 from idsunfold.response.sides import Projection, Split, agree
-from idsunfold.response.totals import CONSISTENCY, Remarks, Total, from_fraction, side_total
+from idsunfold.response.totals import CONSISTENCY, Total, from_fraction, side_total
 
 #: Interpolation, weights and double counting lift sums of probabilities above 1, but not this far.
 MAX_PLAUSIBLE_SUM = 2.0
@@ -18,7 +19,7 @@ MIN_PLAUSIBLE_PURITY = 0.2
 
 
 def from_probabilities(
-    cells: Cells, split: Split, given: Mapping[str, Histogram], remarks: Remarks
+    cells: Cells, split: Split, given: Mapping[str, Histogram], exact: bool
 ) -> tuple[Cells, dict[str, Total]]:
     """Turn P(reco | truth) into events, by the prior. Also gives the totals of both sides."""
     if "misses" in given:
@@ -26,41 +27,45 @@ def from_probabilities(
             "With normalized=True, misses cannot be given as events: leave them out. If the "
             "probabilities do not include the efficiency, pass 1 - misses / truth as efficiency."
         )
-    cells = _without_false_errors(cells, remarks)
+    cells = _without_false_errors(cells, exact)
     view = split.view(cells, "truth")
     prior = given["truth"] if "truth" in given else _flat_prior(view, given)
-    _check_prior(view, prior, remarks)
+    _check_prior(view, prior)
     largest = view.matched.values[view.binning.bins()].max()
     if largest > MAX_PLAUSIBLE_SUM:
-        remarks.warnings.append(
+        say(
+            "probabilities",
             f"With normalized=True, one true event gives up to {largest:.4g} reconstructed "
             "ones. That is right for a response function with units. If the matrix holds events, "
-            "leave normalized out; if it is in per cent, divide it by 100."
+            "leave normalized out; if it is in per cent, divide it by 100.",
+            subject="sums",
         )
-    weights, truth_total = _weights(view, prior, given.get("efficiency"), remarks)
+    weights, truth_total = _weights(view, prior, given.get("efficiency"), exact)
     per_cell = weights[cells.side(split.truth)[1]]
     events = replace(cells, values=cells.values * per_cell, variances=cells.variances * per_cell**2)
     return events, {
         "truth": truth_total,
-        "reco": _reco_total(split.view(events, "reco"), given, remarks),
+        "reco": _reco_total(split.view(events, "reco"), given, exact),
     }
 
 
-def _without_false_errors(cells: Cells, remarks: Remarks) -> Cells:
+def _without_false_errors(cells: Cells, exact: bool) -> Cells:
     if cells.variances_known and errors_were_given(*cells.counts):
         return cells
-    if not remarks.exact:
+    if not exact:
         how = "without errors"
         if cells.variances_known and cells.variances.any():
             how += " of their own (the stored ones repeat or exceed the contents)"
-        remarks.warnings.append(
+        say(
+            "response-errors",
             f"The probabilities were given {how}, so they do not fluctuate in the response's "
-            "statistical uncertainty. If they have none, say so with exact=True."
+            "statistical uncertainty. If they have none, say so with exact=True.",
+            subject="probabilities",
         )
     return replace(cells, variances=np.zeros_like(cells.variances))
 
 
-def _check_prior(view: Projection, prior: Histogram, remarks: Remarks) -> None:
+def _check_prior(view: Projection, prior: Histogram) -> None:
     """The response keeps probabilities as events, so a bin without a prior loses them."""
     seen = view.matched.values[view.binning.bins()] != 0
     (lost,) = np.nonzero(seen & (prior.used().values <= 0))
@@ -70,14 +75,16 @@ def _check_prior(view: Projection, prior: Histogram, remarks: Remarks) -> None:
             "histogram passed as truth, or leave it out for a flat prior."
         )
     if len(lost):
-        remarks.warnings.append(
+        say(
+            "empty-prior",
             f"The prior is not positive in truth {view.binning.listing(lost)}, so no event is "
-            "unfolded to there. Unless that is meant, give it a positive content."
+            "unfolded to there. Unless that is meant, give it a positive content.",
+            subject="response",
         )
 
 
 def _weights(
-    view: Projection, prior: Histogram, efficiency: Histogram | None, remarks: Remarks
+    view: Projection, prior: Histogram, efficiency: Histogram | None, exact: bool
 ) -> tuple[Array, Total]:
     """What turns each truth bin's probabilities into events, and the truth's total."""
     bins = view.binning.bins()
@@ -92,21 +99,22 @@ def _weights(
             "to neither 1 nor the efficiency. Check truth_axis. If they lack the efficiency, "
             "multiply each truth bin by it. Once they include it, leave efficiency out."
         )
-    implied = from_fraction("efficiency", view, efficiency, remarks)
+    implied = from_fraction("efficiency", view, efficiency, exact)
     weights = quotient(prior.values, implied.values)
     return weights, (Counts(prior.values, implied.variances * weights**2), "fraction")
 
 
-def _reco_total(view: Projection, given: Mapping[str, Histogram], remarks: Remarks) -> Total:
-    total, kind = side_total("reco", view, given, remarks)
+def _reco_total(view: Projection, given: Mapping[str, Histogram], exact: bool) -> Total:
+    total, kind = side_total("reco", view, given, exact)
     if given.keys() & {"reco", "fakes"}:
         bins = view.binning.bins()
         purity = float(quotient(view.matched.values[bins].sum(), total.values[bins].sum()))
         if purity < MIN_PLAUSIBLE_PURITY:
-            remarks.warnings.append(
+            say(
+                "prior-normalization",
                 f"The folded prior makes up only {purity:.2g} of the reco events, and the rest "
                 "were taken as fakes. That is right only if truth holds all generated events of "
-                "the same simulation. Otherwise give the purity in place of reco or fakes."
+                "the same simulation. Otherwise give the purity in place of reco or fakes.",
             )
     if "reco" in given:
         return Counts(total.values, np.zeros_like(total.values)), "fraction"

@@ -7,10 +7,11 @@ import numpy as np
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram, errors_were_given
+from idsunfold.remarks import say
 from idsunfold.response.migration import Orientation
 from idsunfold.response.probabilities import MAX_PLAUSIBLE_SUM
 from idsunfold.response.sides import Projection, Split, agree
-from idsunfold.response.totals import CONSISTENCY, Remarks
+from idsunfold.response.totals import CONSISTENCY
 
 #: Events of the matrix that are this much lighter than those of the truth spectrum are others.
 LIGHTER = 30.0
@@ -26,7 +27,6 @@ def check_for_probabilities(
     split: Split,
     orientation: Orientation,
     given: Mapping[str, Histogram],
-    remarks: Remarks,
 ) -> None:
     """Refuse a matrix with clear marks of probabilities, and warn of one with faint marks."""
     if np.array_equal(cells.values, np.round(cells.values)):
@@ -64,9 +64,10 @@ def check_for_probabilities(
         mark = "Along one axis, most sums of the response matrix are alike and of order 1"
     else:
         return
-    remarks.warnings.append(
+    say(
+        "probabilities",
         f"{mark}. If it holds probabilities or a response function, this result is wrong: "
-        f"{_AS_PROBABILITIES}."
+        f"{_AS_PROBABILITIES}.",
     )
 
 

@@ -1,7 +1,6 @@
 """All events of one side, from a spectrum, the unmatched events, a fraction or the flow bins."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +10,7 @@ from idsunfold.core.simulation import TotalKind
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram, errors_were_given
+from idsunfold.remarks import Remark, announce, say
 from idsunfold.response.sides import ROLES, WORDS, Projection, agree, excess
 
 #: An efficiency or purity above these is refused: overall, and in a well-filled bin.
@@ -25,17 +25,7 @@ FLOW_SHARE = 0.01
 Total: TypeAlias = tuple[Counts, TotalKind]
 
 
-@dataclass
-class Remarks:
-    #: The user said that the response has no statistical error, so none is missed.
-    exact: bool = False
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def side_total(
-    role: str, view: Projection, given: Mapping[str, Histogram], remarks: Remarks
-) -> Total:
+def side_total(role: str, view: Projection, given: Mapping[str, Histogram], exact: bool) -> Total:
     """All events of one side. The most direct input gives them, and the others must agree."""
     unmatched, fraction = WORDS[role]
     bins = view.binning.bins()
@@ -47,7 +37,7 @@ def side_total(
     if unmatched in given:
         extra = given[unmatched].counts
         if total is None:
-            total = _with_unmatched(unmatched, view, extra, remarks)
+            total = _with_unmatched(unmatched, view, extra)
         elif not any(
             agree((part.values + extra.values)[bins], total.values[bins], CONSISTENCY)
             for part in (view.matched, view.everything)
@@ -55,7 +45,7 @@ def side_total(
             raise contradiction(role, unmatched, f"{role} is not the matrix plus the {unmatched}")
     if fraction in given:
         if total is None:
-            return from_fraction(fraction, view, given[fraction], remarks), "fraction"
+            return from_fraction(fraction, view, given[fraction], exact), "fraction"
         filled = bins[total.values[bins] > 0]
         if not any(
             agree(
@@ -69,7 +59,7 @@ def side_total(
             raise contradiction(first, fraction, f"{first} implies another {fraction}")
     if total is None:
         return view.everything, "counts"
-    remarks.warnings += check_fraction(role, view.binning, view.matched, total)
+    announce(check_fraction(role, view.binning, view.matched, total))
     return total, "counts"
 
 
@@ -80,27 +70,29 @@ def contradiction(first: str, second: str, detail: str) -> UnfoldingError:
     )
 
 
-def _with_unmatched(name: str, view: Projection, extra: Counts, remarks: Remarks) -> Counts:
+def _with_unmatched(name: str, view: Projection, extra: Counts) -> Counts:
     """The matrix plus a histogram of misses or fakes, which may repeat the matrix's flow bins."""
     bins = view.binning.bins()
     in_flow, listed = (view.everything.values - view.matched.values)[bins], extra.values[bins]
     base = view.everything
     if in_flow.any() and agree(listed, in_flow, CONSISTENCY):
-        remarks.notes.append(f"The {name} repeat the matrix's flow bins and are counted once.")
+        say("decision", f"The {name} repeat the matrix's flow bins and are counted once.")
         base = view.matched
     elif (
         in_flow.sum() > CONSISTENCY * view.matched.values[bins].sum() and (listed >= in_flow).all()
     ):
         role = ROLES[name]
-        remarks.warnings.append(
+        say(
+            "flow-convention",
             f"The matrix's flow bins hold {in_flow.sum():.6g} {name}, and the {listed.sum():.6g} "
             f"in the {name} histogram were added to them. If that histogram already includes them, "
-            f"they count twice: pass the whole {role} spectrum as {role} to settle it."
+            f"they count twice: pass the whole {role} spectrum as {role} to settle it.",
+            subject=name,
         )
     return Counts(base.values + extra.values, base.variances + extra.variances)
 
 
-def from_fraction(name: str, view: Projection, given: Histogram, remarks: Remarks) -> Counts:
+def from_fraction(name: str, view: Projection, given: Histogram, exact: bool) -> Counts:
     """The totals that an efficiency or a purity implies."""
     bins, matched = view.binning.bins(), view.matched.values
     fraction = given.values[bins]
@@ -123,30 +115,34 @@ def from_fraction(name: str, view: Projection, given: Histogram, remarks: Remark
     in_range = quotient(matched, everything, 1.0)[bins]
     if (in_range < 1 - FLOW_SHARE).any():
         if ((fraction > in_range + FLOW_SHARE) & (in_range < 1 - FLOW_SHARE)).any():
-            remarks.notes.append(f"The {name} counts the matrix's flow bins as matched.")
+            say("decision", f"The {name} counts the matrix's flow bins as matched.")
             matched = everything
         elif not agree(fraction, in_range * (matched[bins] != 0), CONSISTENCY):
-            remarks.warnings.append(
+            say(
+                "flow-convention",
                 f"The {name} was taken as the share that is within the matrix's range, but up to "
                 f"{1 - in_range.min():.0%} of a bin lie in its flow bins. If it counts those too, "
-                f"this result is wrong: pass the {ROLES[name]} spectrum instead."
+                f"this result is wrong: pass the {ROLES[name]} spectrum instead.",
+                subject=name,
             )
     values = np.where(given.values > 0, quotient(matched, given.values), everything)
-    return Counts(values, values**2 * _relative_variance(name, given, remarks))
+    return Counts(values, values**2 * _relative_variance(name, given, exact))
 
 
-def _relative_variance(name: str, fraction: Histogram, remarks: Remarks) -> Array:
+def _relative_variance(name: str, fraction: Histogram, exact: bool) -> Array:
     if fraction.variances_known and errors_were_given(*fraction.used()):
         return quotient(fraction.variances, fraction.values**2)
-    if not remarks.exact:
-        remarks.warnings.append(
+    if not exact:
+        say(
+            "response-errors",
             f"The {name} was given without errors, so it does not fluctuate in the response's "
-            "statistical uncertainty."
+            "statistical uncertainty.",
+            subject=name,
         )
     return np.zeros_like(fraction.values)
 
 
-def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) -> list[str]:
+def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) -> list[Remark]:
     """Refuse totals that are far smaller than the matched events, and report milder cases."""
     bins, name = binning.bins(), WORDS[role][1]
     matched = Counts(matched.values[bins], matched.variances[bins])
@@ -173,7 +169,11 @@ def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) 
     if not len(mild):
         return []
     return [
-        f"The {name} is above 1 (up to {fractions[mild].max():.4g}) in {role} "
-        f"{binning.listing(mild)}. Weights can do that; otherwise check truth_axis, and that the "
-        f"{role} spectrum comes from the matrix's own events."
+        Remark(
+            "fraction-above-one",
+            f"The {name} is above 1 (up to {fractions[mild].max():.4g}) in {role} "
+            f"{binning.listing(mild)}. Weights can do that; otherwise check truth_axis, and that "
+            f"the {role} spectrum comes from the matrix's own events.",
+            subject=name,
+        )
     ]

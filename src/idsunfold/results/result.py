@@ -1,7 +1,6 @@
 """The result of an unfolding, or of a computation with such results."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import MappingProxyType
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 from idsunfold.arguments import brief, positive
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.core.covariance import correlation
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Hist
+from idsunfold.remarks import Remark, announce, ignoring, warnings_in
 from idsunfold.results.algebra.arithmetic import calculated, exact_numbers
 from idsunfold.results.comparison import goodness_of_fit
 from idsunfold.results.comparison.goodness_of_fit import Chi2
@@ -70,11 +70,11 @@ class Result(UnfoldingMembers, Plottable):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What should be looked at before the numbers are used."""
-        return self._provenance.warnings + self._spectrum.warnings
+        return warnings_in(remarks_of(self))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was decided on the way, such as settings that the data chose."""
+        """What was decided on the way, such as settings, and what cannot make a number wrong."""
         return all_notes(self._spectrum, self._provenance)
 
     @property
@@ -324,29 +324,40 @@ def _calculated(operator: str, left: object, right: object) -> Result:
     )
     if operator == "/" and not isinstance(second, Spectrum) and not np.all(second):
         raise UnfoldingError("A result cannot be divided by 0.")
-    return computed_from(results, calculated(operator, first, second), stacklevel=4)
+    return computed_from(results, calculated(operator, first, second))
 
 
 def computed_from(
-    operands: Sequence[Result],
-    spectrum: Spectrum,
-    consistency: Chi2 | None = None,
-    stacklevel: int = 3,
+    operands: Sequence[Result], spectrum: Spectrum, consistency: Chi2 | None = None
 ) -> Result:
     """The result for a spectrum that was computed from others. Raises the warnings that are new."""
     record = composed(spectrum, [(each._spectrum, each._provenance) for each in operands])
     unseen = tuple(unseen_correlations(spectrum, record))
-    known = {text for each in operands for text in each.warnings}
-    for text in (*unseen, *spectrum.warnings):
-        if text not in known:
-            warnings.warn(text, UnfoldingWarning, stacklevel=stacklevel)
-    record = replace(record, warnings=record.warnings + unseen, consistency=consistency)
+    known = {remark for each in operands for remark in remarks_of(each)}
+    announce(remark for remark in (*unseen, *spectrum.remarks) if remark not in known)
+    record = replace(record, remarks=record.remarks + unseen, consistency=consistency)
     return Result(spectrum, record)
 
 
 def spectrum_of(result: Result) -> Spectrum:
     """The internal form of a result's numbers."""
     return result._spectrum
+
+
+def remarks_of(result: Result) -> tuple[Remark, ...]:
+    """Its warnings and notes, with their codes."""
+    return result._provenance.remarks + result._spectrum.remarks
+
+
+def with_remarks(
+    result: Result, more: Iterable[Remark] = (), *, ignore: Collection[str] = ()
+) -> Result:
+    """With `more` of them, and with the warnings that have a code of `ignore` made notes."""
+    spectrum, record = result._spectrum, result._provenance
+    return Result(
+        replace(spectrum, remarks=ignoring(ignore, spectrum.remarks)),
+        replace(record, remarks=ignoring(ignore, (*record.remarks, *more))),
+    )
 
 
 def is_composite(result: Result) -> bool:

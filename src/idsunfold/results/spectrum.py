@@ -12,6 +12,7 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.remarks import Remark
 from idsunfold.results.labels.formula import UNFOLDING, Formula
 from idsunfold.results.labels.naming import QuantityName, quantity_name
 from idsunfold.results.labels.quantity import Quantity
@@ -63,7 +64,7 @@ class Spectrum:
     #: By name, in the same bins and units.
     predictions: Mapping[str, "Spectrum"] = field(default_factory=dict)
     #: About the arithmetic that made it.
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     def __post_init__(self) -> None:
         shape = self.binning.shape(self.flow)

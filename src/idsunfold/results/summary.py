@@ -3,6 +3,7 @@
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
+from idsunfold.remarks import notes_in
 from idsunfold.response.overlap import chosen_rule
 from idsunfold.results.comparison.goodness_of_fit import chi2_table
 from idsunfold.results.record.composition import Composition
@@ -50,8 +51,8 @@ def facts(spectrum: Spectrum, record: Provenance | Composition) -> list[tuple[st
 
 
 def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str, ...]:
-    smoothed = smoothing.notes(spectrum)
-    return record.notes + tuple(note for note in smoothed if note not in record.notes)
+    notes = notes_in(record.remarks + spectrum.remarks)
+    return notes + tuple(note for note in smoothing.notes(spectrum) if note not in notes)
 
 
 def _errors(spectrum: Spectrum) -> str:
@@ -128,7 +129,7 @@ def summarize(spectrum: Spectrum, record: Provenance | Composition) -> Summary:
         facts(spectrum, record),
         header,
         rows,
-        record.warnings + spectrum.warnings,
+        record.remarks + spectrum.remarks,
         (1,),
         sequel=predictions_summary(spectrum),
     )

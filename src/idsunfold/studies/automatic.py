@@ -1,15 +1,15 @@
 """Unfolding with no expert at hand: settings from the data, and the method's uncertainty."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import IDS, ITERATIONS
+from idsunfold.remarks import Remark, announce
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.studies.bias_checks import empty_prior, suspicions
@@ -49,10 +49,10 @@ def unfolded(
     unfolder.check(method)
     laboratory = Laboratory(unfolder)
     closure = wants_closure(unfolder, method, tune, closure)
-    notes: list[str] = []
+    choices = []
     if tune:
         method, note = tuned(laboratory, method)
-        notes.append(note)
+        choices.append(Remark("decision", note))
     result, settled = unfolder.run(method, executor), unfolder.settled(method)
     remarks = list(empty_prior(laboratory, method))
     if tune or closure or method.fits:
@@ -61,14 +61,10 @@ def unfolded(
         result = with_closure(laboratory, settled, result)
     elif METHOD_BIAS not in result.covariances:
         remarks += suspicions(laboratory, settled, result)
-    for remark in remarks:
-        warnings.warn(remark, UnfoldingWarning, stacklevel=3)
-    provenance = replace(
-        provenance_of(result),
-        notes=(*notes, *result.notes),
-        warnings=(*result.warnings, *remarks),
-    )
-    return Result(spectrum_of(result), provenance)
+    announce(remarks)
+    provenance = provenance_of(result)
+    every = (*choices, *provenance.remarks, *remarks)
+    return Result(spectrum_of(result), replace(provenance, remarks=every))
 
 
 def tuned(laboratory: Laboratory, method: Method) -> tuple[Method, str]:

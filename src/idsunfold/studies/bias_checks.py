@@ -1,6 +1,5 @@
 """Quick signs that a result without the method's uncertainty is further off than its errors say."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import ndimage, sparse
 
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark
 from idsunfold.results.result import Result
 from idsunfold.studies.experiments import Laboratory
 
@@ -16,13 +16,15 @@ SUSPECT_BIAS = 0.8
 #: Two truth bins whose folding probabilities are closer than this squared Hellinger distance are
 #: one to the detector. Neighbouring bins come as close at a resolution of 16 bins.
 ALIKE = 5e-4
+#: These warnings no longer hold with the method's uncertainty.
+COVERED_BY_CLOSURE = ("bias", "unresolved-bins")
 
 _REMEDY = (
     'Add the method\'s uncertainty with closure=True (--closure), or use "auto" (--preset auto).'
 )
 
 
-def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterator[str]:
+def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterator[Remark]:
     """`method` must be settled."""
 
     def listing(bins: Mask) -> str:
@@ -37,27 +39,34 @@ def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterat
                 worst = np.arange(len(pulls)) == np.abs(pulls * suspect).argmax()
                 where += f", most of all in {listing(worst)}"
             yield (
-                f"The bias is probably above the error in {where}: the result leans on the "
-                f"simulated spectrum, and the data differ. {_REMEDY}"
+                Remark(
+                    "bias",
+                    f"The bias is probably above the error in {where}: the result leans on the "
+                    f"simulated spectrum, and the data differ. {_REMEDY}",
+                )
             )
     alike = _alike(laboratory)
     if alike.any():
         yield (
-            f"The detector cannot tell truth {listing(alike)} apart, so the prior shares out their "
-            "events, with a bias that the errors leave out. Merge them, with Response.rebin."
+            Remark(
+                "unresolved-bins",
+                f"The detector cannot tell truth {listing(alike)} apart, so the prior shares out "
+                "their events, with a bias that the errors leave out. Merge them, with "
+                "Response.rebin.",
+                subject="detector",
+            )
         )
     reco = np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0)
     truth = np.count_nonzero(laboratory.measurable)
     if reco < truth:
         yield (
-            f"The data cannot tell {truth} truth bins apart with {reco} reco bins, so the prior "
-            f"decides between them, with a bias that the errors leave out. {_REMEDY}"
+            Remark(
+                "unresolved-bins",
+                f"The data cannot tell {truth} truth bins apart with {reco} reco bins, so the "
+                f"prior decides between them, with a bias that the errors leave out. {_REMEDY}",
+                subject="data",
+            )
         )
-
-
-def is_covered_by_closure(warning: str) -> bool:
-    """Whether it is one of those above, which no longer hold with the method's uncertainty."""
-    return bool(re.match(r"The bias is probably|The (detector|data) cannot tell", warning))
 
 
 def _quick_bias(laboratory: Laboratory, method: Method, result: Result) -> Array:
@@ -100,7 +109,7 @@ def _alike(laboratory: Laboratory) -> Mask:
     return alike
 
 
-def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[str]:
+def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[Remark]:
     """Most methods multiply the prior, and so never put an event where it is zero."""
     if not method.multiplies_prior:
         return
@@ -108,13 +117,18 @@ def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[str]:
     data = measurement.subtracted.values * measurement.purity
     variances = (measurement.data.sigma * measurement.purity) ** 2
 
-    def warning(empty: Mask, events: Array, variances: Array, remedy: str) -> Iterator[str]:
+    def warning(empty: Mask, events: Array, variances: Array, remedy: str) -> Iterator[Remark]:
         (bins,) = np.nonzero(empty & (events > 3 * np.sqrt(variances)))
         if len(bins):
             yield (
-                f"The prior is zero in truth {laboratory.binning.listing(bins, laboratory.flow)}, "
-                "where there are data. If the true spectrum reaches there, the result has a bias "
-                f"there and nearby. {remedy}"
+                Remark(
+                    "empty-prior",
+                    "The prior is zero in truth "
+                    f"{laboratory.binning.listing(bins, laboratory.flow)}, where there are data. "
+                    "If the true spectrum reaches there, the result has a bias there and nearby. "
+                    f"{remedy}",
+                    subject=remedy,
+                )
             )
 
     # No prior can fill a bin that was not simulated, and only the data in its place speak for it.

@@ -9,6 +9,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.histograms.binning import Binning
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark
 from idsunfold.studies.experiments import Laboratory
 from idsunfold.text.tables import Plottable, Summary, number
 
@@ -43,7 +44,7 @@ class BinnedStudy(Plottable):
         title: str,
         facts: Sequence[tuple[str, str]],
         columns: Mapping[str, Array],
-        warnings: Sequence[str] = (),
+        remarks: Sequence[Remark] = (),
     ) -> Summary:
         names = self.binning.bin_names(range(len(self.nominal)), self.flow)
         rows = [
@@ -51,7 +52,7 @@ class BinnedStudy(Plottable):
             for n, name in enumerate(names)
         ]
         facts = [("Method", str(self.method)), *facts]
-        return Summary(title, facts, ["bin", "range", *columns], rows, warnings, (1,))
+        return Summary(title, facts, ["bin", "range", *columns], rows, remarks, (1,))
 
 
 def root_mean_square(deviations: Array, errors: Array) -> float:

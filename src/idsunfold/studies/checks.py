@@ -15,8 +15,9 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.remarks import Remark, collecting, warnings_in
 from idsunfold.response.response import Response
-from idsunfold.results.result import Result
+from idsunfold.results.result import Result, remarks_of
 from idsunfold.studies import single_checks
 from idsunfold.studies.automatic import method_or_auto, tuned, wants_closure
 from idsunfold.studies.experiments import InputOptions, Laboratory
@@ -42,7 +43,12 @@ class Checks(Plottable):
     pull_widths: Array
     binning: Binning
     flow: bool
-    warnings: tuple[str, ...]
+    _remarks: tuple[Remark, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the unfolding that was checked."""
+        return warnings_in(self._remarks)
 
     @property
     def passed(self) -> bool:
@@ -59,7 +65,7 @@ class Checks(Plottable):
         rows = [[v.name, v.status, v.finding] for v in self]
         advice = [(v.name, v.advice) for v in self if v.advice]
         header, facts = ["check", "verdict", "finding"], [("Method", str(self.method))]
-        return Summary("Checks", facts, header, rows, self.warnings, (0, 1, 2), footnotes=advice)
+        return Summary("Checks", facts, header, rows, self._remarks, (0, 1, 2), footnotes=advice)
 
 
 def check(
@@ -128,7 +134,8 @@ def checks(
     if alternative is not None:
         other = checked_alternative(alternative, unfolder.inputs).simulation(laboratory.flow)
     if result is None:
-        result = unfolder.run(method, executor, quietly=True)
+        with collecting():
+            result = unfolder.run(method, executor)
     settled, truth = unfolder.settled(method), laboratory.toy_truth()
     if closure:
         result = with_closure(laboratory, settled, result)
@@ -176,5 +183,5 @@ def checks(
         pulls.std(axis=0),
         laboratory.binning,
         laboratory.flow,
-        result.warnings,
+        remarks_of(result),
     )

@@ -9,8 +9,9 @@ from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method, known_methods
+from idsunfold.remarks import collecting
 from idsunfold.response.response import Response
-from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.result import Result, remarks_of, spectrum_of
 from idsunfold.studies.automatic import method_or_auto, tuned
 from idsunfold.studies.binned import root_mean_square
 from idsunfold.studies.closure import Closure, closure
@@ -77,7 +78,7 @@ class Comparison(Plottable):
                 "the data's errors, as r.m.s. over bins; the correlation is that of neighbours",
             )
         ]
-        warnings = dict.fromkeys(w for result in self.results.values() for w in result.warnings)
+        warnings = dict.fromkeys(w for result in self.results.values() for w in remarks_of(result))
         footnotes = [(label, f"refused. {why}") for label, why in self.refused.items()]
         return Summary(
             "Comparison of methods",
@@ -154,7 +155,8 @@ def compare(
                 chosen, _ = tuned(laboratory, method)
             else:
                 chosen = tuning(laboratory, method).method if tune else method
-            result = unfolder.run(chosen, executor, quietly=True)
+            with collecting():
+                result = unfolder.run(chosen, executor)
             name = label or chosen.brief()
             while name in results:
                 name += " again"

@@ -1,6 +1,5 @@
 """Toy experiments whose truth is known and close to the data's. Every study builds on them."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
@@ -16,11 +15,12 @@ from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fluctuation import CorrelatedFluctuation
 from idsunfold.core.rebinning import Rebinning
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.options import INPUT_OPTIONS
+from idsunfold.remarks import announce, collecting
 
 Form: TypeAlias = Literal["reweight", "paper"]
 #: The keywords of `unfold` that describe the inputs. Every study takes them.
@@ -52,8 +52,7 @@ class Laboratory:
         for key in options.keys() - _KEYWORDS.keys():
             raise TypeError(f"unexpected keyword argument {key!r}")
         unfolder = Unfolder.of(data, response, toys=0, seed=seed, **options)
-        for remark in unfolder.warnings:
-            warnings.warn(remark, UnfoldingWarning, stacklevel=3)
+        announce(unfolder.remarks)
         return cls(unfolder)
 
     @property
@@ -115,7 +114,8 @@ class Laboratory:
         """A user's toy truth, or by default many that all describe the data."""
         if truth is None:
             return self._reweighted(self.measurement.fit.samples, factor)
-        return conformed(truth, "the toy truth", self.binning, self.flow, []).used(self.flow).values
+        with collecting():
+            return conformed(truth, "the toy truth", self.binning, self.flow).used(self.flow).values
 
     def _reweighted(self, weights: Array, factor: float) -> Array:
         truth = self.measurement.simulation.truth.values[0]

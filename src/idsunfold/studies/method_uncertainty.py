@@ -8,9 +8,10 @@ from idsunfold.analysis import toys
 from idsunfold.analysis.execution import mapped, split
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, Uncertainty
-from idsunfold.studies.bias_checks import is_covered_by_closure
+from idsunfold.studies.bias_checks import COVERED_BY_CLOSURE
 from idsunfold.studies.experiments import Laboratory
 
 
@@ -51,11 +52,11 @@ def as_uncertainty(bias: Array, missed: Array) -> Uncertainty:
 
 
 def with_method_uncertainty(result: Result, uncertainty: Uncertainty, note: str) -> Result:
-    spectrum = spectrum_of(result)
-    remaining = tuple(text for text in result.warnings if not is_covered_by_closure(text))
+    spectrum, provenance = spectrum_of(result), provenance_of(result)
+    remaining = [remark for remark in provenance.remarks if remark.code not in COVERED_BY_CLOSURE]
     return Result(
         replace(spectrum, uncertainties={**spectrum.uncertainties, METHOD_BIAS: uncertainty}),
-        replace(provenance_of(result), notes=(*result.notes, note), warnings=remaining),
+        replace(provenance, remarks=(*remaining, Remark("decision", note))),
     )
 
 

@@ -12,6 +12,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD, IDS
+from idsunfold.remarks import Remark, warnings_in
 from idsunfold.response.response import Response
 from idsunfold.studies.binned import BinnedStudy, root_mean_square
 from idsunfold.studies.experiments import InputOptions, Laboratory, wide_shares
@@ -48,22 +49,33 @@ class Stability(BinnedStudy):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Empty if the settings are stable."""
+        return warnings_in(self._remarks())
+
+    def _remarks(self) -> list[Remark]:
         found = []
         (off,) = np.nonzero(np.abs(self.offset) > MAX_OFFSET * self.spread + 1e-9 * self.errors)
         if len(off):
             found.append(
-                f"The mean of the toys is far from the result in "
-                f"{self.binning.listing(off, self.flow)}: the method is not linear within the "
-                "errors there. Try other λ, or wider bins."
+                Remark(
+                    "unstable",
+                    f"The mean of the toys is far from the result in "
+                    f"{self.binning.listing(off, self.flow)}: the method is not linear within the "
+                    "errors there. Try other λ, or wider bins.",
+                    subject="offset",
+                )
             )
         # Toys give each spread only to 1/√(2N), which alone looks like some growth.
         growth, correction = self.rms(self.growth), self.rms(self.correction)
         if growth > max(0.7 * correction, 0.5):
             found.append(
-                "The errors grow by as much as the unfolding corrects, so the correction is mostly "
-                "noise. Regularize more: fewer iterations, or larger λ."
+                Remark(
+                    "unstable",
+                    "The errors grow by as much as the unfolding corrects, so the correction is "
+                    "mostly noise. Regularize more: fewer iterations, or larger λ.",
+                    subject="growth",
+                )
             )
-        return tuple(found)
+        return found
 
     def _summary(self) -> Summary:
         sizes = (number(self.rms(values), 3) for values in (self.growth, self.correction))
@@ -79,7 +91,7 @@ class Stability(BinnedStudy):
             "data error": self.errors,
             "correction": self.correction,
         }
-        return self._table("Stability test", facts, columns, self.warnings)
+        return self._table("Stability test", facts, columns, self._remarks())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

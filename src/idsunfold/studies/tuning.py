@@ -11,6 +11,7 @@ from idsunfold.core.arrays import Array
 from idsunfold.limits import MAX_TOYS
 from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.remarks import Remark, warnings_in
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import InputOptions, Laboratory
 from idsunfold.text.tables import Plottable, Summary, number
@@ -45,7 +46,12 @@ class Tuning(Plottable):
     reason: str
     candidates: Sequence[Method]
     distances: Array
-    warnings: tuple[str, ...] = ()
+    _remarks: tuple[Remark, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What speaks against the choice."""
+        return warnings_in(self._remarks)
 
     def _summary(self) -> Summary:
         best: dict[str, int] = {}
@@ -63,7 +69,7 @@ class Tuning(Plottable):
             for n in shown
         ]
         facts = [("Choice", str(self.method)), ("Reason", self.reason)]
-        return Summary("Tuning", facts, ["", "settings", "distance"], rows, self.warnings, (0, 1))
+        return Summary("Tuning", facts, ["", "settings", "distance"], rows, self._remarks, (0, 1))
 
 
 def tune(
@@ -126,14 +132,17 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     return Tuning(candidates[choice], reason, candidates, distances, warnings)
 
 
-def fit_warnings(laboratory: Laboratory) -> list[str]:
+def fit_warnings(laboratory: Laboratory) -> list[Remark]:
     bins = _fitted_bins(laboratory)
     if laboratory.measurement.fit.chi2 <= bins + 5 * np.sqrt(2 * bins):
         return []
     return [
-        f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
-        "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
-        "Check the response, the backgrounds and the data's errors."
+        Remark(
+            "poor-fit",
+            f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
+            "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
+            "Check the response, the backgrounds and the data's errors.",
+        )
     ]
 
 

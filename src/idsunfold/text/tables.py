@@ -7,6 +7,8 @@ from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
+from idsunfold.remarks import Remark
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -29,7 +31,8 @@ class Summary:
     facts: Sequence[tuple[str, str]] = ()
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
-    warnings: Sequence[str] = ()
+    #: Only the warnings among them are shown.
+    remarks: Sequence[Remark] = ()
     #: The columns that hold words. The others hold numbers and are aligned right.
     text_columns: Sequence[int] = (0,)
     #: A longer table is shown with its middle left out.
@@ -38,6 +41,10 @@ class Summary:
     footnotes: Sequence[tuple[str, str]] = ()
     #: A second table.
     sequel: "Summary | None" = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(remark) for remark in self.remarks if remark.is_warning]
 
     def text(self) -> str:
         lines = [printable(self.title)]

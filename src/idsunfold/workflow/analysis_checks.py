@@ -8,12 +8,13 @@ import numpy as np
 
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import Array
+from idsunfold.remarks import Remark
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.workflow.inputs.systematics import VariedTemplates
 from idsunfold.workflow.unfoldings import Unfolding
 
 
-def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[str]:
+def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[Remark]:
     """Two spectra of the same channel and year may hold the same events."""
     filled = [own for own in unfoldings if own.entry.section.observables]
     for first, second in combinations(filled, 2):
@@ -22,9 +23,13 @@ def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[str]:
         has_replicas = first.entry.analysis.samples.replicas
         if not has_replicas or first.entry.section.seed != second.entry.section.seed:
             yield (
-                f"{first.name} and {second.name} are filled from the same samples, and their "
-                "statistical errors are taken as independent. Unless they share no event, give the "
-                "samples replicas and an event_id, and both spectra the same seed."
+                Remark(
+                    "uncounted-correlation",
+                    f"{first.name} and {second.name} are filled from the same samples, and their "
+                    "statistical errors are taken as independent. Unless they share no event, "
+                    "give the samples replicas and an event_id, and both spectra the same seed.",
+                    subject=f"{first.name} and {second.name}",
+                )
             )
 
 
@@ -41,14 +46,18 @@ def with_idle_systematics_noted(
     noted = {}
     for name, unfolder in unfolders.items():
         remarks = [
-            f"Systematic {source!r} changes no histogram of any spectrum. Check that the "
-            "observables, cuts or weights use what it replaces."
+            Remark(
+                "idle-systematic",
+                f"Systematic {source!r} changes no histogram of any spectrum. Check that the "
+                "observables, cuts or weights use what it replaces.",
+                subject=source,
+            )
             for source, own in unfoldings[name].systematics.items()
             if isinstance(own, VariedTemplates)
             and own.section.varies_events
             and source not in active
         ]
-        noted[name] = replace(unfolder, warnings=(*unfolder.warnings, *remarks))
+        noted[name] = replace(unfolder, remarks=(*unfolder.remarks, *remarks))
     return noted
 
 

@@ -1,16 +1,16 @@
 """All results of an analysis file, in the order in which they are made."""
 
-import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.io.writing.root_file import check_key
+from idsunfold.remarks import collecting
 from idsunfold.results.joint.combine import combine
-from idsunfold.results.result import Result, record_of, spectrum_of
+from idsunfold.results.result import Result, with_remarks
 from idsunfold.workflow.analysis_checks import uncounted_correlations, with_idle_systematics_noted
 from idsunfold.workflow.dry_run import with_positive_values
 from idsunfold.workflow.file.document import Document
@@ -31,6 +31,8 @@ class Plan:
     computed: Mapping[str, ResultSection]
     #: Of each result of both kinds.
     steps: Mapping[str, Steps]
+    #: The codes that all results ignore.
+    ignore: Sequence[str]
 
     @classmethod
     def of(cls, document: Document, analysis: Analysis) -> "Plan":
@@ -56,11 +58,11 @@ class Plan:
             years = frozenset(year for other in used for year in steps[other].years)
             loader = Loader(document, SpectrumSection(), {"spectrum": name})
             steps[name] = Steps(section, where, loader, years, luminosity_of(analysis, years))
-        return cls(unfoldings, analysis.results, steps)
+        return cls(unfoldings, analysis.results, steps, analysis.ignore)
 
     @property
     def jobs(self) -> list[FillJob]:
-        return [job for own in self.unfoldings.values() for _, job in own.jobs()]
+        return [job for own in self.unfoldings.values() for job in own.jobs()]
 
     def rehearsed(self, cache: Cache | None = None) -> dict[str, Unfolder]:
         """The checked inputs, after a dry run of all that follows from them.
@@ -72,12 +74,10 @@ class Plan:
             unfolders = with_idle_systematics_noted(self.unfoldings, unfolders)
 
         def rehearsal(own: Unfolding) -> Result:
-            has_stand_ins = cache is None and any(own.jobs())
+            has_stand_ins = cache is None and bool(own.jobs())
             return own.rehearsal(unfolders[own.name], has_stand_ins=has_stand_ins)
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UnfoldingWarning)
-            self._all(rehearsal, with_positive_values)
+        self._all(rehearsal, with_positive_values)
         return unfolders
 
     def results(
@@ -89,26 +89,22 @@ class Plan:
         self, unfolded: Callable[[Unfolding], Result], mended: Callable[[Result], Result]
     ) -> dict[str, Result]:
         results: dict[str, Result] = {}
-        for name, steps in self.steps.items():
-            if name in self.unfoldings:
-                result = unfolded(self.unfoldings[name])
-            else:
-                with at(steps.where()):
-                    result = mended(self._computed(name, results))
-            results[name] = steps.applied(result)
+        # The results keep their warnings, and the run says them at its end.
+        with collecting():
+            for name, steps in self.steps.items():
+                if name in self.unfoldings:
+                    result = unfolded(self.unfoldings[name])
+                else:
+                    with at(steps.where()):
+                        result = mended(self._computed(name, results))
+                results[name] = with_remarks(steps.applied(result), ignore=self.ignore)
         return results
 
     def _computed(self, name: str, results: Mapping[str, Result]) -> Result:
         section = self.computed[name]
         operands = {other: results[other].named(other) for other in _operands(section)}
         result = evaluated(section.formula, operands) if section.formula else combine(operands)
-        remarks = list(uncounted_correlations(self._behind(name)))
-        if not remarks:
-            return result
-        for remark in remarks:
-            warnings.warn(remark, UnfoldingWarning, stacklevel=2)
-        record = record_of(result)
-        return Result(spectrum_of(result), replace(record, warnings=(*record.warnings, *remarks)))
+        return with_remarks(result, uncounted_correlations(self._behind(name)))
 
     def _behind(self, name: str) -> list[Unfolding]:
         """The unfoldings that a result follows from."""

@@ -8,7 +8,8 @@ from idsunfold.analysis.execution import Executor, check_executor
 from idsunfold.io.atomic import check_distinct, check_target, home_path
 from idsunfold.io.locate.sources import keeping_open, locate
 from idsunfold.io.writing.root_file import write_root
-from idsunfold.results.result import Result
+from idsunfold.remarks import announce, collecting, ignoring, said_once
+from idsunfold.results.result import Result, remarks_of
 from idsunfold.workflow.file.document import Document, read_document, validated
 from idsunfold.workflow.file.entries import at
 from idsunfold.workflow.inputs.cache import Cache
@@ -71,10 +72,14 @@ def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | N
         log.append(cache.summary())
         unfolders = plan.rehearsed(cache)
     results = plan.results(unfolders, executor)
+    remarks = [(name, r) for name, own in results.items() for r in remarks_of(own) if r.is_warning]
+    announce(said_once(remarks))
     write_root(target, results, overwrite=overwrite)
     log.append(f"Wrote {target}")
     if paper:
-        paper.write(results, overwrite)
+        with collecting() as of_paper:
+            paper.write(results, overwrite)
+        announce(ignoring(analysis.ignore, dict.fromkeys(of_paper)))
         log += [f"Wrote {written}" for written in paper.outputs.values()]
     return Outcome(results, log)
 

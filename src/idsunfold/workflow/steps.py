@@ -6,9 +6,10 @@ from fnmatch import fnmatchcase
 
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark, collecting
 from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.labels.quantity import cross_section_unit
-from idsunfold.results.result import Result
+from idsunfold.results.result import Result, with_remarks
 from idsunfold.text.units import PICOBARNS
 from idsunfold.workflow.file.entries import at
 from idsunfold.workflow.file.schema.results import StepsSection
@@ -29,8 +30,9 @@ class Steps:
     elsewhere: frozenset[str] = frozenset()
 
     @cached
-    def predictions(self) -> Mapping[str, Prediction]:
-        return predictions_from(self.section.predictions, self.loader, self.where)
+    def _predictions(self) -> tuple[Mapping[str, Prediction], list[Remark]]:
+        with collecting() as remarks:
+            return predictions_from(self.section.predictions, self.loader, self.where), remarks
 
     @property
     def description(self) -> str | None:
@@ -45,10 +47,11 @@ class Steps:
             result = self._derived(self._with_systematics_arranged(result))
         if self.section.quantity:
             result = result.named(quantity=self.section.quantity)
-        for name, prediction in self.predictions.items():
+        predictions, remarks = self._predictions
+        for name, prediction in predictions.items():
             with at(self.where("predictions", name)):
                 result = result.with_predictions({name: prediction})
-        return result
+        return with_remarks(result, remarks, ignore=self.section.ignore)
 
     def _with_systematics_arranged(self, result: Result) -> Result:
         steps = self.section.derived

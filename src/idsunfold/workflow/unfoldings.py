@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from idsunfold.analysis.exclusion import exclusion_from
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
 from idsunfold.methods.ids import DEFAULT_METHOD
+from idsunfold.remarks import Remark, collecting
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import wants_closure
 from idsunfold.workflow.dry_run import with_stand_in_errors
@@ -43,17 +45,22 @@ class Unfolding:
     choice: MethodChoice
     nominal: Mapping[Role, list[Template]]
     systematics: Mapping[str, Systematic]
+    #: From reading the prior.
+    remarks: Sequence[Remark]
 
     @property
     def where(self) -> str:
         where = self.entry.where()
         return where if self.name == self.entry.name else f"{where}, for {self.name}"
 
-    def jobs(self) -> Iterator[tuple[Role, FillJob]]:
+    def templates(self) -> Iterator[Template]:
+        """The nominal ones first."""
         varied = [s.variations for s in self.systematics.values() if isinstance(s, VariedTemplates)]
         for inputs in (self.nominal, *(each for variations in varied for each in variations)):
-            for role, templates in inputs.items():
-                yield from ((role, t.content) for t in templates if isinstance(t.content, FillJob))
+            yield from chain(*inputs.values())
+
+    def jobs(self) -> list[FillJob]:
+        return [t.content for t in self.templates() if isinstance(t.content, FillJob)]
 
     def unfolder(self, cache: Cache | None) -> Unfolder:
         """Without a cache, with stand-ins for what is still to be filled."""
@@ -78,12 +85,24 @@ class Unfolding:
                 covariance=sums.get(COVARIANCE),
                 **options,
             )
-        if cache is None:
-            return unfolder
-        # A response brings the warnings of its filling along, and a histogram cannot.
-        kept = (cache.warnings(job) for role, job in self.jobs() if role != RESPONSE)
-        remarks = dict.fromkeys(remark for own in kept for remark in own)
-        return replace(unfolder, warnings=(*unfolder.warnings, *remarks))
+        of_sources = self._remarks_on_sources(cache)
+        # Those of a filled response are among them, with the names of its samples.
+        known = {remark.finding for remark in of_sources}
+        others = (remark for remark in unfolder.remarks if remark.finding not in known)
+        return replace(unfolder, remarks=(*of_sources, *others))
+
+    def _remarks_on_sources(self, cache: Cache | None) -> list[Remark]:
+        """From reading and filling. Of the jobs that have the same finding, the first is named."""
+        read = chain(self.remarks, *(template.remarks for template in self.templates()))
+        filled: dict[tuple[str, str], dict[str, Remark]] = {}
+        for job in self.jobs():
+            for remark in cache.remarks(job) if cache else ():
+                filled.setdefault(remark.finding, {})[job.label] = remark.about(job.label)
+        remarks = list(dict.fromkeys(read))
+        for first, *others in (by_job.values() for by_job in filled.values()):
+            more = f" Likewise in {len(others)} more of its histograms." if others else ""
+            remarks.append(replace(first, text=first.text + more))
+        return remarks
 
     def rehearsal(self, unfolder: Unfolder, *, has_stand_ins: bool) -> Result:
         """A dry run without toys, with made-up errors from the right sources."""
@@ -116,7 +135,8 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
     for name, regions in divided.items():
         values = {"spectrum": entry.name, **regions[0].names(entry.section.separate)}
         loader = Loader(entry.document, entry.section, values)
-        choice = _choice(entry, loader)
+        with collecting() as remarks:
+            choice = _choice(entry, loader)
         nominal = {}
         for role in roles:
             if own := [template for region in regions for template in templates[role, region]]:
@@ -124,7 +144,7 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
                 with at(entry.where(*role.place)):
                     check_counted_once(role, own)
         systematics = SystematicsBuilder(entry, regions, nominal).systematics()
-        yield Unfolding(name, entry, regions, loader, choice, nominal, systematics)
+        yield Unfolding(name, entry, regions, loader, choice, nominal, systematics, remarks)
 
 
 def _roles(entry: SpectrumEntry) -> list[Role]:

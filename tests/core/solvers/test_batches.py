@@ -38,7 +38,7 @@ def test_toys_do_not_depend_on_their_batch(method, bins, fake_method):
     cells = rng.poisson(3000 * smearing(reco, truth, 6 / bins[0]))
     response = ids.Response(histogram(cells, reco, truth), fakes=histogram([99] * bins[0], reco))
     data = histogram(rng.poisson(cells.sum(1) * np.linspace(0.2, 0.4, bins[0])), reco)
-    measurement = Measurement.of(gather(data, response, fake_method=fake_method)[0])
+    measurement = Measurement.of(gather(data, response, fake_method=fake_method))
     spectra, toys = (
         rng.poisson(data.values(), (5, bins[0])) * 1.0,
         measurement.simulation.redrawn(rng, 5),

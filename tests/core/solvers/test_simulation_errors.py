@@ -34,12 +34,12 @@ def test_the_fakes_own_bin_brings_its_variance():
 
 
 def remarks(method):
-    warnings = quiet(ids.unfold, *SMALL.inputs, method, toys=0).warnings
-    return [text for text in warnings if "simulation's statistical error" in text]
+    notes = quiet(ids.unfold, *SMALL.inputs, method, toys=0).notes
+    return [text for text in notes if "simulation's statistical error" in text]
 
 
 @pytest.mark.parametrize("method", [ids.IDS(), ids.IDS.simple(), ids.IDS.general(iterations=2)])
-def test_the_warning_names_a_remedy_that_ends_it(method):
+def test_the_note_names_a_remedy_that_ends_it(method):
     assert "simulation_errors=True" in remarks(method)[0]
     assert not remarks(replace(method, simulation_errors=True))
 

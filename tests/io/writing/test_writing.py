@@ -49,7 +49,7 @@ def test_the_file_holds_plain_objects(result, tmp_path):
         assert len(file["covariance"].member("fSumw2")) == 0
         metadata = json.loads(str(file["metadata"]))
     assert metadata["settings"]["lambda_l"] == "inf"
-    assert (metadata["format_version"], metadata["seed"]) == (2, 0)
+    assert (metadata["format_version"], metadata["seed"]) == (3, 0)
 
 
 def test_an_existing_file_is_kept_unless_overwritten(result, tmp_path):

@@ -64,8 +64,9 @@ def test_normalized_measurements_keep_their_area(counted):
 
 def test_what_is_known_already_adds_nothing(counted):
     a, b = counted(X), counted(Y)
-    with pytest.warns(ids.UnfoldingWarning, match="fully correlated"):
-        assert_close(ids.combine([a, a]).covariance, a.covariance)
+    twice = ids.combine([a, a])
+    assert any("fully correlated, so" in note for note in twice.notes)
+    assert_close(twice.covariance, a.covariance)
     assert_close(ids.combine([a, b, (a + b) / 2]).covariance, ids.combine([a, b]).covariance)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from idsunfold.cli.options import Force, Scheduler, cluster, option
+from idsunfold.remarks import collecting
 
 
 def run(
@@ -22,7 +23,9 @@ def run(
 
     with cluster(scheduler) as executor:
         results, log = running.run(analysis, output, force, executor)
-    for name, result in results.items():
-        show(result, name)
-        print()
+    # The run has announced each warning once, for all the results that have it.
+    with collecting():
+        for name, result in results.items():
+            show(result, name)
+            print()
     print(*log, sep="\n")

@@ -5,6 +5,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.problem import Diagnostic, Problem, Solution, listed
 from idsunfold.core.solvers.least_squares import empty_bins
+from idsunfold.remarks import Remark
 
 
 def solve(
@@ -36,12 +37,15 @@ def solve(
     warnings = empty_bins(problem)
     if (data < 0).any():
         warnings += (
-            f"The data are negative in reco {listed(data[0] < 0)}, and this method takes them for "
-            "counts. Merge bins there, or use IDS.",
+            Remark(
+                "negative-data",
+                f"The data are negative in reco {listed(data[0] < 0)}, and this method takes them "
+                "for counts. Merge bins there, or use IDS.",
+            ),
         )
     return Solution(
         weights * problem.truth,
         (slopes * problem.truth).T,
         diagnostics={"iterations": Diagnostic(np.array(history), ("iteration", "truth"))},
-        warnings=warnings,
+        remarks=warnings,
     )

@@ -5,10 +5,12 @@ import numpy as np
 from idsunfold.core.arrays import quotient
 from idsunfold.core.problem import Problem, Solution, refuse_unsimulated
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
-WARNING = (
+WARNING = Remark(
+    "bin-by-bin",
     "Bin-by-bin factors ignore migrations: the result is pulled towards the simulation, and its "
-    "errors are too small. Use it as a cross-check only."
+    "errors are too small. Use it as a cross-check only.",
 )
 
 
@@ -23,4 +25,4 @@ def solve(problem: Problem, *, details: bool = False) -> Solution:
     if not details:
         return Solution(problem.data * factors)
     refuse_unsimulated(problem, "BinByBin", truth=(problem.truth[0] > 0) & (reco[0] <= 0))
-    return Solution(problem.data * factors, np.diag(factors[0]), warnings=(WARNING,))
+    return Solution(problem.data * factors, np.diag(factors[0]), remarks=(WARNING,))

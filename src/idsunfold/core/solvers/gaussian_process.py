@@ -7,9 +7,10 @@ from idsunfold.core.covariance import correlation
 from idsunfold.core.problem import Diagnostic, Problem, Solution
 from idsunfold.core.solvers.least_squares import empty_bins
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 
-def _shape_error(problem: Problem) -> tuple[str, ...]:
+def _shape_error(problem: Problem) -> tuple[Remark, ...]:
     """Where an error leaves a broad shape open, the fit takes the simulation's and trusts it."""
     covariance = problem.covariance
     if covariance is None or covariance.ndim == 1:
@@ -21,9 +22,13 @@ def _shape_error(problem: Problem) -> tuple[str, ...]:
     if together < max(2.5, 0.3 * len(scale)):
         return ()
     return (
-        "The covariance holds a large correlated error of the shape. Within it the fit prefers the "
-        "simulation's shape, so its errors may be too small. Give that error as a systematic, with "
-        'Variation(data=...), or use "auto".',
+        Remark(
+            "correlated-shape",
+            "The covariance holds a large correlated error of the shape. Within it the fit "
+            "prefers the simulation's shape, so its errors may be too small. Give that error as a "
+            "systematic, with "
+            'Variation(data=...), or use "auto".',
+        ),
     )
 
 
@@ -42,5 +47,5 @@ def solve(problem: Problem, *, details: bool = False) -> Solution:
         weights * measurable,
         (problem.fitted_slopes() * measurable).T,
         diagnostics={"weights": Diagnostic(weights[0], ("truth",))},
-        warnings=empty_bins(problem) + _shape_error(problem),
+        remarks=empty_bins(problem) + _shape_error(problem),
     )

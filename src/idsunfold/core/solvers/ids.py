@@ -13,6 +13,7 @@ from idsunfold.core.rebinning import Rebinning
 from idsunfold.core.solvers.normalization import Normalization, Normalizer
 from idsunfold.core.solvers.regularization import Functions, Strength, significance
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 #: A last normalization that still moves by more than this is reported.
 MAX_DRIFT = 1e-3
@@ -207,16 +208,20 @@ def solve(
     values = unfolded * problem.efficiency_correction
     if not details:
         return Solution(values)
-    warnings = list(_warnings(problem, parameters, history))
+    remarks = list(_remarks(problem, parameters, history))
     if (tolerance is not None or target_chi2 is not None) and not stopped[0]:
-        warnings.append(
-            f"The stopping rule was not met within iterations={iterations}. "
-            "Allow more iterations, or relax tolerance or target_chi2."
+        remarks.append(
+            Remark(
+                "not-converged",
+                f"The stopping rule was not met within iterations={iterations}. "
+                "Allow more iterations, or relax tolerance or target_chi2.",
+                subject="stopping rule",
+            )
         )
     return Solution(
         values,
         diagnostics=_diagnostics(problem, iteration, history),
-        warnings=tuple(warnings),
+        remarks=tuple(remarks),
         decided={"iterations": len(history) - 1, "tolerance": None, "target_chi2": None},
     )
 
@@ -241,24 +246,28 @@ def _diagnostics(
     }
 
 
-def _warnings(
+def _remarks(
     problem: Problem, parameters: Parameters, history: list[IterationStep]
-) -> Iterator[str]:
+) -> Iterator[Remark]:
     last = history[-1]
     drift = last.normalization.drift[0, 0]
     if drift > MAX_DRIFT:
         its_own = len(history) == 1 and np.any(parameters.lambda_n_first != parameters.lambda_n)
         yield (
-            f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
-            f"Raise {'lambda_n_first' if its_own else 'lambda_n'}, or set it to 0 for the plain "
-            "ratio of totals."
+            Remark(
+                "not-converged",
+                f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
+                f"Raise {'lambda_n_first' if its_own else 'lambda_n'}, or set it to 0 for the "
+                "plain ratio of totals.",
+                subject="normalization",
+            )
         )
     yield from _small_simulation(problem, parameters, history)
 
 
 def _small_simulation(
     problem: Problem, p: Parameters, history: list[IterationStep]
-) -> Iterator[str]:
+) -> Iterator[Remark]:
     filled = (problem.matrix.reco_sums[0] > 0) & (problem.sigma[0] > 0)
     if p.simulation_errors or problem.cell_variances is None or not filled.any():
         return
@@ -266,7 +275,7 @@ def _small_simulation(
     ratio = np.median(errors[filled] / problem.sigma[0, filled])
     if ratio <= 1.005:
         return
-    warning = (
+    text = (
         f"The simulation's statistical error is {ratio:.2f} times the data's (median over bins). "
         "Simulate more events for a more precise result."
     )
@@ -275,9 +284,9 @@ def _small_simulation(
         thresholds += [p.lambda_u, p.lambda_n]
     # Errors matter only to a λ that is neither 0 nor infinite.
     if any(0 < strength < np.inf for strength in thresholds):
-        warning += (
+        text += (
             " The regularization sees only the data's error, so it takes fluctuations of the "
             "simulation for real differences. With simulation_errors=True (--simulation-errors) "
             "it sees both, though the result's errors may then grow."
         )
-    yield warning
+    yield Remark("small-simulation", text)

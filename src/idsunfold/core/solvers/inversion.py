@@ -53,4 +53,4 @@ def solve(problem: Problem, likelihood: str, *, details: bool = False) -> Soluti
     warnings = empty_bins(problem) + likelihood_warnings(settled)
     if likelihood == "gaussian":
         warnings += lost_events(system, spectra[0], 'Set likelihood="poisson".')
-    return Solution(system.spread(spectra), system.jacobian(gain), warnings=warnings)
+    return Solution(system.spread(spectra), system.jacobian(gain), remarks=warnings)

@@ -12,6 +12,7 @@ from idsunfold.core.covariance import constraining_whitening
 from idsunfold.core.matrix import part_of
 from idsunfold.core.problem import Problem, listed
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 #: Beyond this condition number, rounding decides the answer.
 MAX_CONDITION = 1e12
@@ -193,25 +194,35 @@ def differences(problem: Problem, order: int) -> Iterator[Array]:
             yield np.asarray(np.kron(np.kron(before, along), after))
 
 
-def empty_bins(problem: Problem) -> tuple[str, ...]:
+def empty_bins(problem: Problem) -> tuple[Remark, ...]:
     """A warning for the truth bins that the simulation knows nothing of."""
     empty = (problem.matrix.truth_sums[0] == 0) & (problem.truth[0] == 0)
     empty = empty[: math.prod(problem.truth_shape)]
     if not empty.any():
         return ()
-    return (f"No event was simulated in truth {listed(empty)}, so the result is 0 there.",)
-
-
-def likelihood_warnings(settled: bool) -> tuple[str, ...]:
-    if settled:
-        return ()
     return (
-        f"The Poisson fit had not settled after {MAX_ROUNDS} rounds. Merge the truth bins that "
-        "have almost no events.",
+        Remark(
+            "unmeasured-bins",
+            f"No event was simulated in truth {listed(empty)}, so the result is 0 there.",
+            subject=listed(empty),
+        ),
     )
 
 
-def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[str, ...]:
+def likelihood_warnings(settled: bool) -> tuple[Remark, ...]:
+    if settled:
+        return ()
+    return (
+        Remark(
+            "not-converged",
+            f"The Poisson fit had not settled after {MAX_ROUNDS} rounds. Merge the truth bins that "
+            "have almost no events.",
+            subject="Poisson fit",
+        ),
+    )
+
+
+def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[Remark, ...]:
     """Weighted by the data's own variances, a fit prefers the bins that fluctuated down.
 
     It then loses about one event for each reco bin that it cannot fit exactly.
@@ -225,6 +236,9 @@ def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[str, ...]
     if min(lost, problem.noise.weights[rows].sum()) < max(0.01 * total, 0.3 * error):
         return ()
     return (
-        f"With so few events in a bin, least squares comes out low: folded back, the result lacks "
-        f"{lost / total:.1%} of the data's events. {remedy}",
+        Remark(
+            "low-counts",
+            "With so few events in a bin, least squares comes out low: folded back, the result "
+            f"lacks {lost / total:.1%} of the data's events. {remedy}",
+        ),
     )

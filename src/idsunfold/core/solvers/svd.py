@@ -20,6 +20,7 @@ from idsunfold.core.solvers.normal_equations import (
     in_chunks,
 )
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 #: Added to the diagonal of the curvature matrix, so that it has an inverse.
 XI = 1e-5
@@ -169,11 +170,13 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
     series = {"d_vector": d_vector[:largest], "singular_values": singular[0, :largest]}
     values = applied(gain, problem.data)
     remedy = 'Merge bins, or use "auto", GaussianProcess or Tikhonov(likelihood="poisson").'
+    remarks = empty_bins(problem) + lost_events(system, values[0, system.used], remedy)
+    if chosen:
+        remarks += (Remark("decision", f"The d-vector gives k = {k}."),)
     return Solution(
         values,
         gain[0],
         diagnostics={name: Diagnostic(values, ("component",)) for name, values in series.items()},
-        warnings=empty_bins(problem) + lost_events(system, values[0, system.used], remedy),
-        notes=(f"The d-vector gives k = {k}.",) if chosen else (),
+        remarks=remarks,
         decided={"k": k},
     )

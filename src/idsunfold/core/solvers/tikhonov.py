@@ -20,6 +20,7 @@ from idsunfold.core.solvers.least_squares import (
 )
 from idsunfold.core.solvers.normal_equations import fit_each, has_own_designs
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 
 #: The order of the differences in L.
 PENALTIES = {"size": 0, "derivative": 1, "curvature": 2}
@@ -120,7 +121,7 @@ def tau_range(problem: Problem, penalty: str) -> tuple[float, float]:
     return float(taus[0]), float(taus[-1])
 
 
-def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[str, ...]:
+def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[Remark, ...]:
     """A warning if the errors would be much larger with the scale of x₀ following the data."""
     problem, covariance = system.problem, system.problem.covariance
     assert covariance is not None
@@ -134,9 +135,12 @@ def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[str, ...]
     if share > 0.8:
         return ()
     return (
-        "As in TUnfold, the data's errors take the scale of x₀ as exact. With this tau, that "
-        f"leaves as little as {share:.0%} of the real error of a bin or of the total. Lower tau, "
-        "or set area_constraint.",
+        Remark(
+            "fixed-scale",
+            "As in TUnfold, the data's errors take the scale of x₀ as exact. With this tau, that "
+            f"leaves as little as {share:.0%} of the real error of a bin or of the total. Lower "
+            "tau, or set area_constraint.",
+        ),
     )
 
 
@@ -151,22 +155,19 @@ def _chosen_tau(system: System, rows: Array, origin: Array, rule: str) -> Soluti
         "correlation": scan.correlation,
     }
     chi2 = np.interp(tau, scan.taus, scan.chi2)
-    warnings: tuple[str, ...] = ()
+    remarks = [Remark("decision", f"The {rule} rule gives tau = {tau:.6g}.")]
     if chi2 > scan.chi2[0] + 3 * system.rows.sum() + 10:
-        warnings = (
-            f"The {rule} rule regularizes too much (χ² = {chi2:.0f}). Choose tau with tune.",
-        )
+        text = f"The {rule} rule regularizes too much (χ² = {chi2:.0f}). Choose tau with tune."
+        remarks.append(Remark("tau-rule", text, subject="too strong"))
     elif not found:
-        warnings = (
-            f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune.",
-        )
+        text = f"The {rule} scan has no optimum, so its tau means little. Choose tau with tune."
+        remarks.append(Remark("tau-rule", text, subject="no optimum"))
     return Solution(
         np.zeros(0),
         diagnostics={
             f"scan/{n}": Diagnostic(v, ("point",)) for n, v in series.items() if v is not None
         },
-        warnings=warnings,
-        notes=(f"The {rule} rule gives tau = {tau:.6g}.",),
+        remarks=tuple(remarks),
         decided={"tau": tau},
     )
 
@@ -236,14 +237,14 @@ def solve(
     spectra, gain, settled = _fitted(system, tau * rows, origin, settings)
     if not details:
         return Solution(system.spread(spectra))
-    warnings = empty_bins(problem) + choice.warnings + likelihood_warnings(settled)
-    warnings += _fixed_origin(system, gain[0], origin[0])
+    remarks = empty_bins(problem) + choice.remarks + likelihood_warnings(settled)
+    remarks += _fixed_origin(system, gain[0], origin[0])
     if not is_poisson:
-        warnings += lost_events(system, spectra[0], 'Set likelihood="poisson".')
+        remarks += lost_events(system, spectra[0], 'Set likelihood="poisson".')
     return replace(
         choice,
         values=system.spread(spectra),
         jacobian=system.jacobian(gain),
         diagnostics={**choice.diagnostics, "tau": Diagnostic(np.array([tau]), ("point",))},
-        warnings=warnings,
+        remarks=remarks,
     )

@@ -9,15 +9,20 @@ import numpy as np
 from idsunfold.core.arrays import Indices
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.columns import Binned, Column
+from idsunfold.remarks import Remark
 
-_BEYOND = (
+_BEYOND = Remark(
+    "matching",
     "reco objects had a match index beyond the event's truth objects, and were taken as fakes. "
     "Check that match counts within the list that the truth values come from. If that list was "
-    "thinned, write where(index < len(list), index, -1)."
+    "thinned, write where(index < len(list), index, -1).",
+    subject="beyond",
 )
-_SHARED = (
+_SHARED = Remark(
+    "matching",
     "reco objects had the match index of an earlier one in their event, and were taken as fakes: "
-    "a truth object counts once. nearest(...) gives each truth object one partner at most."
+    "a truth object counts once. nearest(...) gives each truth object one partner at most.",
+    subject="shared",
 )
 
 
@@ -37,7 +42,7 @@ class Pairs(NamedTuple):
     sides: list[Binned]
     #: The event of each row.
     events: Indices
-    findings: Counter[str]
+    findings: Counter[Remark]
 
 
 def paired(sides: Sequence[Objects], name: str, match: Column, *, same_weight: bool) -> Pairs:

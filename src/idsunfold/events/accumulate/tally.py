@@ -1,6 +1,5 @@
 """Sums over events, kept for the filled bins alone, and what is made of them at the end."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,12 +11,13 @@ from scipy import sparse
 from idsunfold.arguments import whole_number
 from idsunfold.core.arrays import Array, Counts, Indices
 from idsunfold.core.bootstrap import Keys, poisson_weights
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.columns import Binned
 from idsunfold.events.limits import MAX_REPLICA_VALUES, MAX_REPLICAS
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram, summed
 from idsunfold.histograms.replicas import Replicas
+from idsunfold.remarks import Remark
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.totals import check_fraction
 
@@ -25,9 +25,10 @@ from idsunfold.response.totals import check_fraction
 DENSE_BINS = 2_000_000
 #: The Poisson weights that are made at a time.
 BLOCK = 200_000
-_NOT_NUMBERS = (
+_NOT_NUMBERS = Remark(
+    "not-a-number",
     "values that passed the cuts were NaN, and were taken as missing; ROOT would count them in the "
-    "overflow. If that is meant, cut them with isfinite."
+    "overflow. If that is meant, cut them with isfinite.",
 )
 
 
@@ -134,9 +135,9 @@ class Filling:
     #: The truth side's bins, with the one for "missing".
     width: int
     #: Warnings that start with a count.
-    counted: Counter[str]
+    counted: Counter[Remark]
     #: The other warnings.
-    remarks: frozenset[str] = frozenset()
+    remarks: frozenset[Remark] = frozenset()
 
     @classmethod
     def of(
@@ -154,7 +155,10 @@ class Filling:
         return cls(joint, by_truth, width, Counter()).noting(not_numbers=not_numbers)
 
     def noting(
-        self, remarks: Iterable[str] = (), counted: Counter[str] | None = None, not_numbers: int = 0
+        self,
+        remarks: Iterable[Remark] = (),
+        counted: Counter[Remark] | None = None,
+        not_numbers: int = 0,
     ) -> "Filling":
         counts = self.counted + (counted or Counter()) + Counter({_NOT_NUMBERS: not_numbers})
         return replace(self, counted=counts, remarks=self.remarks.union(remarks))
@@ -178,13 +182,11 @@ class Filling:
         return replace(self, joint=self.joint.scaled(factor), truth=truth)
 
     @property
-    def findings(self) -> tuple[str, ...]:
-        counted = (f"{count} {text}" for text, count in sorted(self.counted.items()))
+    def findings(self) -> tuple[Remark, ...]:
+        counted = (
+            replace(r, text=f"{count} {r.text}") for r, count in sorted(self.counted.items())
+        )
         return (*sorted(self.remarks), *counted)
-
-    def warn(self) -> None:
-        for message in self.findings:
-            warnings.warn(message, UnfoldingWarning, stacklevel=3)
 
     def histogram(self, binning: Binning, seed: int) -> Histogram:
         return self.joint.histogram(binning, self.joint.bins, seed)
@@ -206,14 +208,14 @@ class Filling:
                 "y" if reco.ndim == truth.ndim == 1 else "the last axes", "filled from events"
             ),
             replicas=Replicas(sums[:, 2:].T, seed) if sums.shape[1] > 2 else None,
-            warnings=self.findings,
+            remarks=self.findings,
         )
         if self.truth is None:
             return migration
         # Only weights that differ between the sides can give more matched than generated events.
         matched_truth = migration.matched(migration.truth)
         found = check_fraction("truth", truth, matched_truth, truth_total.counts)
-        return replace(migration, warnings=(*self.findings, *found))
+        return replace(migration, remarks=(*self.findings, *found))
 
 
 def check_matched(migration: Migration) -> None:

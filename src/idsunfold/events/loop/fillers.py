@@ -21,6 +21,7 @@ from idsunfold.events.loop.join import Join
 from idsunfold.events.loop.sides import CompiledExpression, CompiledSide
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.tree import Tree
+from idsunfold.remarks import Remark
 
 
 class Filler:
@@ -63,13 +64,17 @@ class Filler:
             keys = event_keys(seed, identifiers([name for name, _ in event_id], columns))
         return Filling.of(rows, self._binnings, keys, replicas).noting(remarks)
 
-    def _lost_objects(self, chunk: Chunk) -> set[str]:
+    def _lost_objects(self, chunk: Chunk) -> set[Remark]:
         if len(self._sides) == 1:
             return set()
         return {
-            f"The {term.name} pick objects by an index, and those that it does not point to are "
-            f"lost: they should be {lost}. Give the whole list of each side, and as match= each "
-            "reco object's index in the truth list."
+            Remark(
+                "matching",
+                f"The {term.name} pick objects by an index, and those that it does not point to "
+                f"are lost: they should be {lost}. Give the whole list of each side, and as "
+                "match= each reco object's index in the truth list.",
+                subject=term.name,
+            )
             for side, lost in zip(self._sides, ("fakes", "misses"), strict=True)
             for term in side.values
             if chunk.values[term.step].left_out

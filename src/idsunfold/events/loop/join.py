@@ -19,6 +19,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.columns import Binned
 from idsunfold.events.accumulate.tally import Filling
 from idsunfold.events.requests import Request
+from idsunfold.remarks import Remark
 
 Identifiers = list[NDArray[np.uint64]]
 
@@ -32,7 +33,7 @@ class Join:
         self._missing = [side.binning.padded_size for side in request.sides]
         self._row = np.dtype([("id", "u8", (len(self._names),)), ("index", "i8"), ("weight", "f8")])
         self._not_numbers = 0
-        self.remarks: set[str] = set()
+        self.remarks: set[Remark] = set()
 
     def add(self, side: int, identifiers: Identifiers, binned: Binned) -> None:
         self._not_numbers += binned.not_numbers

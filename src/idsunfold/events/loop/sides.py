@@ -21,6 +21,7 @@ from idsunfold.events.loop.chunks import Chunk
 from idsunfold.events.requests import Selection
 from idsunfold.events.trees.tree import Tree
 from idsunfold.histograms import axes as axis_tools
+from idsunfold.remarks import Remark
 
 #: How many sides' bins a chunk remembers. The nominal ones are asked for often, and so stay.
 REMEMBERED = 16
@@ -84,16 +85,26 @@ class CompiledSide:
         weights = np.ones(len(rows.bins)) if rows.weights is None else rows.weights
         return rows._replace(weights=weights * self.tree_weight)
 
-    def remarks(self, side: Quantities, columns: Mapping[str, Column], rows: Binned) -> set[str]:
+    def remarks(self, side: Quantities, columns: Mapping[str, Column], rows: Binned) -> set[Remark]:
         """Where TTree::Draw would take a cut for a weight, or group operators otherwise."""
         found = {
-            f"TTree::Draw would take the {name} as a weight too, as it is not just 0 or 1; here it "
-            "only selects. Give a weight as weight=, and end a mere condition with != 0."
+            Remark(
+                "draw-differs",
+                f"TTree::Draw would take the {name} as a weight too, as it is not just 0 or 1; "
+                "here it only selects. Give a weight as weight=, and end a mere condition with != "
+                "0.",
+                subject=name,
+            )
             for name in _weighing_cuts(side, columns, rows)
         }
         return found | {
-            f"TTree::Draw would fill another histogram from the {term.name}. {reason} To keep the "
-            "meaning that it has here without this warning, put a branch's name in `backticks`."
+            Remark(
+                "draw-differs",
+                f"TTree::Draw would fill another histogram from the {term.name}. {reason} To keep "
+                "the meaning that it has here without this warning, put a branch's name in "
+                "`backticks`.",
+                subject=f"{term.expression.text}: {reason}",
+            )
             for term in self.terms
             if term.expression.drawable
             for reason in term.regroupings

@@ -23,7 +23,7 @@ from idsunfold.io.locate.sources import classname_of, entries, reading
 
 #: Raise this with any change to what is written, keep reading the older versions, and add a
 #: file of the new one to tests/formats.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The replicas of a histogram stand beside it, in a directory with this after its name.
 REPLICAS = "_replicas"
 

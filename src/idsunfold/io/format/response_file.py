@@ -8,6 +8,7 @@ import numpy as np
 from idsunfold.core.arrays import Counts
 from idsunfold.histograms.histogram import Cells
 from idsunfold.io.format.folder import FolderReader, FolderWriter
+from idsunfold.remarks import remarks_from, stored_remarks
 from idsunfold.response.migration import Migration, Orientation, Side
 
 #: A larger matrix is written as a list of its filled cells.
@@ -38,8 +39,7 @@ def write_migration(folder: FolderWriter, migration: Migration) -> None:
             "flow": migration.flow,
             "orientation": asdict(migration.orientation),
             "sources": dict(migration.sources),
-            "warnings": migration.warnings,
-            "notes": migration.notes,
+            **stored_remarks(migration.remarks),
         },
     )
 
@@ -73,8 +73,7 @@ def read_migration(folder: FolderReader) -> Migration:
         replicas=replicas,
         flow=metadata["flow"],
         sources=metadata["sources"],
-        warnings=tuple(metadata["warnings"]),
-        notes=tuple(metadata["notes"]),
+        remarks=remarks_from(metadata),
     ).compacted()
 
 

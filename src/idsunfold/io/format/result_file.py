@@ -25,6 +25,7 @@ from idsunfold.io.locate.sources import (
 )
 from idsunfold.methods.base import method_from
 from idsunfold.options import STORED_OPTIONS, Options
+from idsunfold.remarks import remarks_from, stored_remarks
 from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.record.composition import Composition
 from idsunfold.results.record.inputs import Inputs
@@ -51,8 +52,7 @@ def write_result(folder: FolderWriter, result: Result) -> None:
     if isinstance(record, Composition):
         unfoldings = record.unfoldings
         metadata |= {
-            "warnings": record.warnings,
-            "notes": record.notes,
+            **stored_remarks(record.remarks),
             "consistency": record.consistency and record.consistency._asdict(),
         }
     else:
@@ -88,8 +88,7 @@ def _write_provenance(folder: FolderWriter, provenance: Provenance) -> dict[str,
         "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
         "normalization_errors": dict(inputs.normalization_errors),
         "sources": inputs.sources,
-        "warnings": provenance.warnings,
-        "notes": provenance.notes,
+        **stored_remarks(provenance.remarks),
         "refolding": {"chi2": provenance.refolding_chi2, "bins": provenance.refolding_bins},
         "backgrounds": {
             name: folder.histogram(folder.free_key("inputs/backgrounds", name), h, flow=flow)
@@ -123,8 +122,7 @@ def _read(folder: FolderReader) -> Result:
         for origin, _ in spectrum.dependences
     }
     consistency = metadata["consistency"] and Chi2(**metadata["consistency"])
-    warnings, notes = tuple(metadata["warnings"]), tuple(metadata["notes"])
-    return Result(spectrum, Composition(unfoldings, warnings, notes, consistency))
+    return Result(spectrum, Composition(unfoldings, remarks_from(metadata), consistency))
 
 
 def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance:
@@ -153,8 +151,7 @@ def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance
         refolding_chi2=metadata["refolding"]["chi2"],
         refolding_bins=metadata["refolding"]["bins"],
         by_products={name: folder.histogram(key) for name, key in metadata["diagnostics"].items()},
-        warnings=tuple(metadata["warnings"]),
-        notes=tuple(metadata["notes"]),
+        remarks=remarks_from(metadata),
     )
 
 

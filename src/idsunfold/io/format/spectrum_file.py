@@ -13,6 +13,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.io.format.folder import FolderReader, FolderWriter
+from idsunfold.remarks import remarks_from, stored_remarks
 from idsunfold.results.labels.formula import Formula
 from idsunfold.results.labels.naming import SYMBOLS
 from idsunfold.results.labels.quantity import CROSS_SECTION, FRACTION, Quantity, cross_section_unit
@@ -61,7 +62,7 @@ def write_spectrum(
             name: _write_prediction(folder, folder.free_key("predictions", name), each, origins)
             for name, each in spectrum.predictions.items()
         },
-        "arithmetic_warnings": spectrum.warnings,
+        **stored_remarks(spectrum.remarks, "arithmetic_"),
     }
 
 
@@ -96,7 +97,7 @@ def read_spectrum(
             name: read_spectrum(folder.folder(place), origins)
             for name, place in metadata.get("predictions", {}).items()
         },
-        warnings=tuple(metadata.get("arithmetic_warnings", ())),
+        remarks=remarks_from(metadata, "arithmetic_"),
     )
 
 

@@ -3,14 +3,13 @@
 ROOT knows nothing of the tie: hadd, Scale or a new cycle change the histogram alone.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Counts
-from idsunfold.errors import UnfoldingWarning
 from idsunfold.histograms.replicas import Replicas, scale_between
+from idsunfold.remarks import say
 
 #: How far the mean of a bin's replicas may lie from its content, in errors of that mean.
 MAX_PULL = 8.0
@@ -39,11 +38,11 @@ def tied_replicas(
         if factor is not None:
             return replicas.scaled(factor)
         problem = "no longer belong to it: it was changed or added to since they were written"
-    warnings.warn(
+    say(
+        "lost-replicas",
         f"The bootstrap replicas of {what} {problem}. They are left out, so its bins count as "
         "independent. To keep replicas, fill every part with the same replicas and seed.",
-        UnfoldingWarning,
-        stacklevel=2,
+        subject=what,
     )
     return None
 

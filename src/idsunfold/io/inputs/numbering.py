@@ -9,6 +9,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.remarks import Remark
 from idsunfold.response.migration import Migration
 
 
@@ -118,7 +119,7 @@ def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Mi
     Both totals stay, so the cells beyond a side's distribution become misses or fakes.
     """
     sides = {"reco": migration.reco, "truth": migration.truth}
-    notes, sources = list(migration.notes), dict(migration.sources)
+    remarks, sources = list(migration.remarks), dict(migration.sources)
     for role, numbering in numberings.items():
         side = sides[role]
         lookup = numbering.lookup(side.binning, f"the {role} side of the matrix")
@@ -127,9 +128,12 @@ def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Mi
         if numbering.source:
             sources[f"{role}_binning"] = numbering.source
         if others := side.binning.size() - len(numbering.bins):
-            notes.append(
-                f"{others} {role} bins of the matrix belong to other distributions of its binning. "
-                f"Their events count as {'misses' if role == 'reco' else 'fakes'}."
+            remarks.append(
+                Remark(
+                    "decision",
+                    f"{others} {role} bins of the matrix belong to other distributions of its "
+                    f"binning. Their events count as {'misses' if role == 'reco' else 'fakes'}.",
+                )
             )
     kept = (sides["reco"].index >= 0) & (sides["truth"].index >= 0)
     replicas = migration.replicas
@@ -142,7 +146,7 @@ def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Mi
         flow=migration.flow or any(numbering.has_flow for numbering in numberings.values()),
         guessed_truth=None,
         sources=sources,
-        notes=tuple(notes),
+        remarks=tuple(remarks),
     )
 
 

@@ -1,11 +1,10 @@
 """From a source to the decoded object that it names."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.histograms.root_classes import HISTOGRAM, from_pyroot
@@ -24,6 +23,7 @@ from idsunfold.io.locate.sources import (
     opened,
     reading,
 )
+from idsunfold.remarks import say
 from idsunfold.response.migration import Migration
 
 
@@ -90,11 +90,11 @@ def _histogram_base(model: Any) -> Any:
 
 def _warn_of_additions(classname: str, base: str, additions: Sequence[str]) -> None:
     if additions:
-        warnings.warn(
+        say(
+            "derived-class",
             f"A {classname} is read as its base, a {base}. Left out, with any uncertainties that "
             f"they hold, are: {', '.join(additions)}.",
-            UnfoldingWarning,
-            stacklevel=2,
+            subject=classname,
         )
 
 

@@ -1,13 +1,12 @@
 """A source with the options that say how to read it."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_cells, as_histogram
 from idsunfold.histograms.histogram import Cells, Histogram
@@ -17,6 +16,7 @@ from idsunfold.io.inputs.readers.graph import Graph
 from idsunfold.io.inputs.readers.matrix import as_spectrum
 from idsunfold.io.inputs.readers.roounfold import StoredResponse
 from idsunfold.io.inputs.selection import Axes, AxisSelection, Select
+from idsunfold.remarks import say
 from idsunfold.response.migration import Migration
 
 
@@ -158,7 +158,7 @@ class Input:
                 "Otherwise leave density out."
             )
         advice = "If its real edges differ, give binning a histogram that has them."
-        warnings.warn(f"{finding} {advice}", UnfoldingWarning, stacklevel=2)
+        say("density", f"{finding} {advice}", subject=self.name)
 
 
 def numbering_from(source: object) -> Numbering:

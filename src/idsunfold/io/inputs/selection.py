@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
@@ -12,11 +11,12 @@ import numpy as np
 
 from idsunfold.arguments import brief
 from idsunfold.core.arrays import Counts, Indices
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram, summed
+from idsunfold.remarks import say
 
 Axes: TypeAlias = int | str | Sequence[int | str]
 Select: TypeAlias = str | Mapping[Any, object]
@@ -218,11 +218,11 @@ def _whole_bins(low: float, high: float, axis: Axis, number: int) -> Range:
     first = np.searchsorted(axis.edges, low, side="right")
     chosen = Range(int(first), int(np.searchsorted(axis.edges, high, side="left")))
     if _ends(chosen, axis) != (low, high):
-        warnings.warn(
+        say(
+            "range-cuts-bins",
             f"The range [{low:.7g}, {high:.7g}) cuts through bins of axis {number}. They are taken "
             f"whole, which selects {_shown(chosen, axis)}.",
-            UnfoldingWarning,
-            stacklevel=2,
+            subject=f"{low} to {high} of axis {number}",
         )
     return chosen
 

@@ -11,6 +11,7 @@ import numpy as np
 from idsunfold.arguments import brief
 from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 from idsunfold.results.algebra.propagation import chained, diagonal, propagated
 from idsunfold.results.labels import quantity as quantities
 from idsunfold.results.labels.formula import NUMBER, WORDS, Formula
@@ -49,7 +50,7 @@ def calculated(operator: str, left: Operand, right: Operand) -> Spectrum:
 
     simulated = (o.simulated if isinstance(o, Spectrum) else _flat(o) for o in operands)
     bare = (replace(o, predictions={}) if isinstance(o, Spectrum) else o for o in operands)
-    remarks = [warning for spectrum in spectra for warning in spectrum.warnings]
+    remarks = [remark for spectrum in spectra for remark in spectrum.remarks]
     if operator == "/" and isinstance(right, Spectrum):
         remarks += _doubts_about_denominator(right)
     return Spectrum(
@@ -67,7 +68,7 @@ def calculated(operator: str, left: Operand, right: Operand) -> Spectrum:
             for name in first.predictions
             if all(name in spectrum.predictions for spectrum in spectra)
         },
-        warnings=tuple(dict.fromkeys(remarks)),
+        remarks=tuple(dict.fromkeys(remarks)),
     )
 
 
@@ -149,18 +150,25 @@ def _slopes(operator: str, a: Array, b: Array) -> tuple[Array, Array]:
     return {"+": (ones, ones), "-": (ones, -ones), "*": (b, a)}[operator]
 
 
-def _doubts_about_denominator(denominator: Spectrum) -> Iterator[str]:
+def _doubts_about_denominator(denominator: Spectrum) -> Iterator[Remark]:
     values, errors = denominator.values.ravel(), np.sqrt(denominator.variances).ravel()
     binning, flow = denominator.binning, denominator.flow
     if (values == 0).any():
         yield (
-            f"The denominator is 0 in {binning.listing(np.flatnonzero(values == 0), flow)}. The "
-            "ratio is set to 0 there, without an error. Merge or cut such bins with rebin."
+            Remark(
+                "small-denominator",
+                f"The denominator is 0 in {binning.listing(np.flatnonzero(values == 0), flow)}. "
+                "The ratio is set to 0 there, without an error. Merge or cut such bins with rebin.",
+                subject="zero",
+            )
         )
     uncertain = (values != 0) & (errors > MAX_DENOMINATOR_ERROR * np.abs(values))
     if uncertain.any():
         yield (
-            "The denominator is within three errors of 0 in "
-            f"{binning.listing(np.flatnonzero(uncertain), flow)}, so the ratio is not Gaussian "
-            "there and its error is only a guide. Merge such bins with rebin."
+            Remark(
+                "small-denominator",
+                "The denominator is within three errors of 0 in "
+                f"{binning.listing(np.flatnonzero(uncertain), flow)}, so the ratio is not Gaussian "
+                "there and its error is only a guide. Merge such bins with rebin.",
+            )
         )

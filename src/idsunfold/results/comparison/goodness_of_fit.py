@@ -1,13 +1,13 @@
 """The χ² of a spectrum against a prediction."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from idsunfold.core.chi2 import distance
 from idsunfold.core.covariance import is_semidefinite
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark, announce, warnings_in
 from idsunfold.results.comparison.prediction import predicted as predicted
 from idsunfold.results.comparison.prediction import predicted_spectrum
 from idsunfold.results.labels.quantity import FRACTION
@@ -40,8 +40,7 @@ def chi2(
     spectrum: Spectrum, prediction: object, covariance: object, smearing: Smearing | None = None
 ) -> Chi2:
     found, remarks = _chi2(spectrum, predicted_spectrum(spectrum, prediction), covariance, smearing)
-    for remark in remarks:
-        warnings.warn(remark, UnfoldingWarning, stacklevel=3)
+    announce(remarks)
     return found
 
 
@@ -50,7 +49,8 @@ def chi2_table(spectrum: Spectrum) -> dict[str, Agreement]:
     table = {}
     for name, prediction in spectrum.predictions.items():
         try:
-            table[name] = Agreement(*_chi2(spectrum, prediction, None, None))
+            found, remarks = _chi2(spectrum, prediction, None, None)
+            table[name] = Agreement(found, warnings_in(remarks))
         except UnfoldingError as error:
             table[name] = Agreement(None, (str(error),))
     return table
@@ -58,7 +58,7 @@ def chi2_table(spectrum: Spectrum) -> dict[str, Agreement]:
 
 def _chi2(
     spectrum: Spectrum, prediction: Spectrum, covariance: object, smearing: Smearing | None
-) -> tuple[Chi2, tuple[str, ...]]:
+) -> tuple[Chi2, list[Remark]]:
     if not spectrum.has_statistical_errors:
         raise UnfoldingError("This result has no statistical errors. Unfold it with toys above 0.")
     expected, sources, size = prediction.values.ravel(), _sources(spectrum), spectrum.values.size
@@ -91,14 +91,17 @@ def _chi2(
         )
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
-        remarks.append(message)
+        remarks.append(Remark("few-toys", message))
     if found.ignored > 0.01 or residual[total.diagonal() == 0].any():
         remarks.append(
-            f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "
-            "differs from the result where it has no variance. The χ² ignores that difference. If "
-            "the result is normalized, normalize the prediction too."
+            Remark(
+                "singular-covariance",
+                f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "
+                "differs from the result where it has no variance. The χ² ignores that "
+                "difference. If the result is normalized, normalize the prediction too.",
+            )
         )
-    return Chi2(found.chi2, found.ndf, found.p_value), tuple(remarks)
+    return Chi2(found.chi2, found.ndf, found.p_value), remarks
 
 
 def _sources(spectrum: Spectrum) -> dict[str, Uncertainty]:

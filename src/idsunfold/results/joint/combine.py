@@ -11,6 +11,7 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.chi2 import distance
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import Remark
 from idsunfold.results.algebra.arithmetic import check_same_bins
 from idsunfold.results.algebra.propagation import (
     chained,
@@ -80,11 +81,11 @@ def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
     pieces = [p for ps in independent_pieces(chained(spectra, places)).values() for p in ps]
     fit, covariance = _settled_fit(spectra, values, pieces)
     consistency, remarks = _judged(fit, values.ravel(), covariance, pieces)
-    remarks = [*(text for each in spectra for text in each.warnings), *remarks]
+    remarks = [*(remark for each in spectra for remark in each.remarks), *remarks]
     spectrum = replace(
         _weighted(spectra, np.hsplit(fit.weights, count)),
         quantity=replace(quantity, steps=(COMBINATION,)),
-        warnings=tuple(dict.fromkeys(remarks)),
+        remarks=tuple(dict.fromkeys(remarks)),
     )
     return replace(spectrum, predictions=_predictions(spectra)), consistency
 
@@ -188,15 +189,23 @@ def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
 
 def _judged(
     fit: _Estimate, values: Array, covariance: Array, pieces: Sequence[Uncertainty]
-) -> tuple[Chi2, list[str]]:
+) -> tuple[Chi2, list[Remark]]:
     pulls, remarks = fit.whitening @ values, []
     if fit.ignored > 0.01:
         remarks.append(
-            "The measurements differ in patterns in which they have no variance. There the "
-            "combination is their plain mean, and its χ² ignores the difference."
+            Remark(
+                "singular-covariance",
+                "The measurements differ in patterns in which they have no variance. There the "
+                "combination is their plain mean, and its χ² ignores the difference.",
+            )
         )
     if not len(pulls):
-        remarks.append("The measurements are fully correlated, so combining them gains nothing.")
+        remarks.append(
+            Remark(
+                "shared-events",
+                "The measurements are fully correlated, so combining them gains nothing.",
+            )
+        )
         return Chi2(0.0, 0, 1.0), remarks
     sampled = [(piece.covariance, piece.samples) for piece in pieces if piece.samples]
     whitened = [(fit.whitening @ part @ fit.whitening.T, samples) for part, samples in sampled]
@@ -208,14 +217,20 @@ def _judged(
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(f"{few} too few to combine {len(values)} values. {remedy}")
         remarks.append(
-            f"{few} few to combine {len(values)} values: the weights follow their noise, and the "
-            f"errors are too small by about {shortfall:.0%}. {remedy}"
+            Remark(
+                "few-toys",
+                f"{few} few to combine {len(values)} values: the weights follow their noise, and "
+                f"the errors are too small by about {shortfall:.0%}. {remedy}",
+            )
         )
     if found.p_value < POOR_AGREEMENT:
         remarks.append(
-            f"The measurements disagree: χ² = {found.chi2:.4g} for {found.ndf} degrees of freedom. "
-            "Look for a missing uncertainty, such as the method's own (closure=True), before you "
-            "use their combination."
+            Remark(
+                "inconsistent",
+                f"The measurements disagree: χ² = {found.chi2:.4g} for {found.ndf} degrees of "
+                "freedom. Look for a missing uncertainty, such as the method's own "
+                "(closure=True), before you use their combination.",
+            )
         )
     return Chi2(found.chi2, found.ndf, found.p_value), remarks
 

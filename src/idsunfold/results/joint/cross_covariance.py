@@ -1,12 +1,11 @@
 """The covariance between two results."""
 
-import warnings
-
 import numpy as np
 from scipy import sparse
 
 from idsunfold.core.arrays import Array
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
+from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import say
 from idsunfold.results.algebra.propagation import chained, independent_pieces, paired, piece_key
 from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
@@ -46,10 +45,9 @@ def cross_covariance(first: Result, second: Result, *, source: str | None = None
             "shifts. Fill both spectra with replicas, the same event_id and the same seed."
         )
     if independent := [name for name in common if name not in (*shared, METHOD_BIAS)]:
-        warnings.warn(
+        say(
+            "uncounted-correlation",
             f"Without replicas, these are taken as independent: {', '.join(independent)}.",
-            UnfoldingWarning,
-            stacklevel=2,
         )
     total = np.zeros((a.values.size, b.values.size))
     by_shifts = [name for name in shared if _have_paired_shifts(a, b, name)]

@@ -7,6 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from idsunfold.core.arrays import Array
+from idsunfold.remarks import Remark
 from idsunfold.results.comparison.goodness_of_fit import Chi2
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.record.provenance import Provenance
@@ -22,9 +23,8 @@ class Composition:
 
     #: By the `identity` of each one's unfolded spectrum.
     unfoldings: Mapping[str, Provenance]
-    #: Those of the unfoldings, and what speaks against computing with them.
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    #: The warnings of the unfoldings, and what speaks against computing with them.
+    remarks: tuple[Remark, ...] = ()
     #: For a combination: how well its measurements agree.
     consistency: Chi2 | None = None
 
@@ -50,15 +50,25 @@ def composed(
             unfoldings[operand.dependences[0].origin.identity] = record
     origins = origins_by_symbol(spectrum)
     records = {symbol: unfoldings[origin.identity] for symbol, origin in origins.items()}
-    warnings = [f"{symbol}: {text}" for symbol, r in records.items() for text in r.warnings]
-    notes = [*_shared_events(origins), *_namesakes(spectrum)]
+    remarks = [
+        remark.about(symbol)
+        for symbol, record in records.items()
+        for remark in record.remarks
+        if remark.is_warning or remark.ignored
+    ]
+    remarks += [*_shared_events(origins), *_namesakes(spectrum)]
     lost = {name for operand, _ in operands for name in operand.predictions}
     if lost := lost - set(spectrum.predictions):
-        notes.append(f"Left out, since not every operand has them: {', '.join(sorted(lost))}.")
-    return Composition(unfoldings, tuple(warnings), tuple(notes))
+        remarks.append(
+            Remark(
+                "decision",
+                f"Left out, since not every operand has them: {', '.join(sorted(lost))}.",
+            )
+        )
+    return Composition(unfoldings, tuple(remarks))
 
 
-def _namesakes(spectrum: Spectrum) -> Iterator[str]:
+def _namesakes(spectrum: Spectrum) -> Iterator[Remark]:
     """Channels that were made from the same pseudo-data cannot be told from one unfolding."""
     names: dict[str, dict[str, None]] = {}
     for term in spectrum.as_term().unfoldings():
@@ -66,10 +76,13 @@ def _namesakes(spectrum: Spectrum) -> Iterator[str]:
             names.setdefault(term.identity, {})[term.name] = None
     for same in names.values():
         if len(same) > 1:
-            yield f"{' and '.join(same)} follow from one unfolding, and are fully correlated."
+            yield Remark(
+                "shared-events",
+                f"{' and '.join(same)} follow from one unfolding, and are fully correlated.",
+            )
 
 
-def unseen_correlations(spectrum: Spectrum, composition: Composition) -> Iterator[str]:
+def unseen_correlations(spectrum: Spectrum, composition: Composition) -> Iterator[Remark]:
     """Warnings about an input that two unfoldings share, and that counts as independent."""
     for (first, a), (second, b) in combinations(origins_by_symbol(spectrum).items(), 2):
         own, other = (_contents(composition.unfoldings[each.identity].inputs) for each in (a, b))
@@ -83,9 +96,13 @@ def unseen_correlations(spectrum: Spectrum, composition: Composition) -> Iterato
         ]
         if shared:
             yield (
-                f"{first} and {second} were unfolded with the same {' and '.join(shared)}, whose "
-                "statistical errors are taken as independent all the same. To correlate them, fill "
-                "with replicas of one seed."
+                Remark(
+                    "uncounted-correlation",
+                    f"{first} and {second} were unfolded with the same {' and '.join(shared)}, "
+                    "whose statistical errors are taken as independent all the same. To correlate "
+                    "them, fill with replicas of one seed.",
+                    subject=f"{first} and {second}",
+                )
             )
 
 
@@ -106,7 +123,7 @@ def _are_paired(first: Spectrum, second: Spectrum, source: str) -> bool:
     return b is not None and a.kind == b.kind == "bootstrap" and a.seed == b.seed
 
 
-def _shared_events(origins: Mapping[str, Spectrum]) -> Iterator[str]:
+def _shared_events(origins: Mapping[str, Spectrum]) -> Iterator[Remark]:
     """Replicas cannot tell one event from two that have the same number, so say what they show."""
     for (first, a), (second, b) in combinations(origins.items(), 2):
         found = []
@@ -121,7 +138,10 @@ def _shared_events(origins: Mapping[str, Spectrum]) -> Iterator[str]:
                     found.append(f"{correlation:.0%} in {source}")
         if found:
             yield (
-                f"{first} and {second} share events: their totals are correlated by "
-                f"{', '.join(found)}. If these are different events with the same event_id, fill "
-                "them with different seeds."
+                Remark(
+                    "shared-events",
+                    f"{first} and {second} share events: their totals are correlated by "
+                    f"{', '.join(found)}. If these are different events with the same event_id, "
+                    "fill them with different seeds.",
+                )
             )

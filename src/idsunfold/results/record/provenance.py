@@ -7,6 +7,7 @@ from typing import NamedTuple
 from idsunfold.core.arrays import Array
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
+from idsunfold.remarks import Remark
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.smearing import Replay
 
@@ -41,8 +42,7 @@ class Provenance:
     refolding_bins: int
     by_products: Mapping[str, Histogram]
     replay: Replay
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     @property
     def history(self) -> History | None:

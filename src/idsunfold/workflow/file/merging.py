@@ -9,7 +9,7 @@ S = TypeVar("S", bound=Section)
 
 
 def merged(defaults: S, own: S) -> S:
-    """A section's own keys over the defaults. Mappings merge, and systematics add up."""
+    """A section's own keys over the defaults. Mappings merge, and systematics and codes add up."""
     changes: dict[str, Any] = {}
     if isinstance(own, SourceSection) and own.model_fields_set & {"source", "sum"}:
         changes = {"source": None, "sum": None}
@@ -24,8 +24,8 @@ def merged(defaults: S, own: S) -> S:
             new = over(old, new)
         elif isinstance(old, dict) and isinstance(new, dict):
             new = old | new
-        elif key == "systematics":
-            new = [*defaults.systematics, *new]  # type: ignore[attr-defined]
+        elif key in ("systematics", "ignore"):
+            new = [*old, *new]
         changes[key] = new
     return defaults.model_copy(update=changes)
 

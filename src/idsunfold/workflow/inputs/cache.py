@@ -1,7 +1,6 @@
 """Doing fill jobs, and keeping each outcome in a file under the fingerprint of its job."""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from io import BytesIO
@@ -14,14 +13,15 @@ from numpy.typing import NDArray
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.core.arrays import Counts
-from idsunfold.errors import UnfoldingError, UnfoldingWarning
-from idsunfold.events.engine import ScaledTrees, fill_all
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.engine import ScaledTrees, filled_with_remarks
 from idsunfold.events.fingerprints import fingerprints
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.io.atomic import replacing
+from idsunfold.remarks import Remark, remarks_from, stored_remarks
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.response import Response, migration_of
 from idsunfold.workflow.file.entries import at
@@ -30,7 +30,7 @@ from idsunfold.workflow.inputs.fill_jobs import FillJob, positive_total, with_su
 Content: TypeAlias = Histogram | Migration | float
 #: The member that describes the others, and that tells this file from any of the user's.
 _INDEX = "idsunfold-histograms"
-_FORMAT = 1
+_FORMAT = 2
 
 
 class Cache:
@@ -74,8 +74,9 @@ class Cache:
             total = self._kept[self.fingerprints[job.sum_of_weights]].facts["total"]
             return job.scale / positive_total(total)
 
-    def warnings(self, job: FillJob) -> Sequence[str]:
-        return list(self._kept[self.fingerprints[job]].facts["warnings"])
+    def remarks(self, job: FillJob) -> tuple[Remark, ...]:
+        """They are kept with the histogram, so that a run which reads no tree has them too."""
+        return remarks_from(self._kept[self.fingerprints[job]].facts)
 
     def _fill(self, jobs: list[FillJob], trees: ScaledTrees, executor: Executor | None) -> None:
         self.fingerprints |= fingerprints({job: job.request for job in jobs}, [trees])
@@ -85,24 +86,16 @@ class Cache:
                 missing.setdefault(self.fingerprints[job], job)
         if not missing:
             return
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UnfoldingWarning)
-            requests = {job: job.request for job in missing.values()}
-            filled = fill_all(requests, [trees], executor=executor)
-        # They go with the histograms, so that a run which reads no tree has them too.
-        remarks = [str(w.message) for w in caught if w.category is UnfoldingWarning]
-        for warning in caught:
-            if warning.category is not UnfoldingWarning:
-                warnings.warn(warning.message, stacklevel=2)
-        for job, value in filled.items():
+        requests = {job: job.request for job in missing.values()}
+        filled = filled_with_remarks(requests, [trees], executor=executor)
+        for job, (value, remarks) in filled.items():
             content: Content
             if isinstance(value, Response):
                 content = migration_of(value)
             else:
                 content = value if isinstance(value, float) else as_histogram(value, job.label)
-            own = [remark for remark in remarks if remark.startswith(f"{job}: ")]
             self._kept[self.fingerprints[job]] = _Arrays.of(
-                content, job.request.bootstrap.seed, own
+                content, job.request.bootstrap.seed, remarks
             )
             self._new.add(self.fingerprints[job])
 
@@ -116,11 +109,11 @@ class _Arrays:
     facts: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, content: Content, seed: int, warnings: list[str]) -> "_Arrays":
+    def of(cls, content: Content, seed: int, remarks: Sequence[Remark]) -> "_Arrays":
         if isinstance(content, float):
-            return cls({}, {"total": content, "warnings": warnings})
+            return cls({}, {"total": content, **stored_remarks(remarks)})
         if isinstance(content, Histogram):
-            facts = {"seed": seed, "source": content.source, "warnings": warnings}
+            facts = {"seed": seed, "source": content.source, **stored_remarks(remarks)}
             return cls({"reco": _rows(content.counts, content.replicas)}, facts)
         reco, truth = content.reco, content.truth
         return cls(
@@ -134,7 +127,7 @@ class _Arrays:
                 "seed": seed,
                 "sources": dict(content.sources),
                 "orientation": asdict(content.orientation),
-                "warnings": content.warnings,
+                **stored_remarks(content.remarks),
             },
         )
 
@@ -151,7 +144,7 @@ class _Arrays:
             Orientation(**self.facts["orientation"]),
             replicas=self._replicas(cells),
             sources=self.facts["sources"],
-            warnings=tuple(self.facts["warnings"]),
+            remarks=remarks_from(self.facts),
         )
 
     def _replicas(self, rows: NDArray[Any]) -> Replicas | None:

@@ -9,6 +9,7 @@ from idsunfold.events.accumulate.tally import check_matched
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Hist
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.remarks import Remark, collecting
 from idsunfold.response.migration import Migration
 from idsunfold.response.response import Response, migration_of, response_from
 from idsunfold.workflow.dry_run import stand_in_histogram, stand_in_response
@@ -39,6 +40,8 @@ class Template(NamedTuple):
     region: Region
     #: Two templates that share one of these count the same events.
     origins: frozenset[object]
+    #: From reading it. Those from filling are in the cache.
+    remarks: tuple[Remark, ...] = ()
 
 
 def nominal_templates(entry: SpectrumEntry, role: Role, region: Region) -> list[Template]:
@@ -70,7 +73,9 @@ def _read(
     varied = variation.section if variation else None
     values = entry.values(region, variation)
     loader = Loader(entry.document, entry.section, values, varied.file if varied else None)
-    return Template(loader.read(role, varied), 1.0, region, frozenset(loader.histograms))
+    with collecting() as remarks:
+        content = loader.read(role, varied)
+    return Template(content, 1.0, region, frozenset(loader.histograms), tuple(remarks))
 
 
 def _to_fill(

@@ -16,7 +16,15 @@ from idsunfold.workflow.file.schema.paper import PaperSection
 from idsunfold.workflow.file.schema.results import ResultSection, StepsSection
 from idsunfold.workflow.file.schema.systematics import Divisions, SystematicSection
 from idsunfold.workflow.file.schema.units import IntegratedLuminosity
-from idsunfold.workflow.file.schema.values import ANY_CASE, BY_NAME, Names, Section, Whole, keyed
+from idsunfold.workflow.file.schema.values import (
+    ANY_CASE,
+    BY_NAME,
+    Codes,
+    Names,
+    Section,
+    Whole,
+    keyed,
+)
 
 
 class MethodSection(Section):
@@ -116,6 +124,8 @@ class Analysis(Section):
     """Sums, ratios, asymmetries and combinations of the spectra, by name."""
     paper: PaperSection | None = None
     """The figures, the report, the HEPData record and the LaTeX tables."""
+    ignore: Codes = Field(default=[])
+    """The [codes of warnings](warnings.md) that you have looked into. They are kept as notes."""
 
     @model_validator(mode="after")
     def _one_luminosity(self) -> Self:

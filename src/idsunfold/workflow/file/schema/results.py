@@ -8,6 +8,7 @@ from idsunfold.workflow.file.schema.histograms import Source, SourceSection, as_
 from idsunfold.workflow.file.schema.paper import KeywordsSection
 from idsunfold.workflow.file.schema.systematics import PatternSection
 from idsunfold.workflow.file.schema.values import (
+    Codes,
     Names,
     Positive,
     Relative,
@@ -101,6 +102,8 @@ class StepsSection(Section):
     """What it shows, for the HEPData record and the LaTeX table."""
     keywords: KeywordsSection = KeywordsSection()
     """Its own keywords for HEPData."""
+    ignore: Codes = Field(default=[])
+    """More [codes of warnings](warnings.md) to keep only as notes, besides those at the top."""
 
 
 class ResultSection(StepsSection):

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
+from idsunfold.codes import NOTES, WARNINGS
 from idsunfold.text.suggestions import did_you_mean
 
 #: The largest sets of parton densities have about a thousand.
@@ -52,6 +53,15 @@ def _within_limit(texts: list[str]) -> list[str]:
     return texts
 
 
+def _known_code(code: str) -> str:
+    if code not in (codes := WARNINGS | NOTES):
+        raise ValueError(
+            f"no warning has the code {code!r}.{did_you_mean(code, codes)} The command prints each "
+            "warning's code in brackets after it"
+        )
+    return code
+
+
 def member_names(texts: list[str]) -> list[str]:
     """Each text, with ``01..12`` counted out in the width of its first number."""
     names: list[str] = []
@@ -72,6 +82,7 @@ def keyed(key: str) -> BeforeValidator:
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Relative = Annotated[float, BeforeValidator(_percent)]
 Names = Annotated[list[str], BeforeValidator(listed)]
+Codes = Annotated[list[Annotated[str, AfterValidator(_known_code)]], BeforeValidator(listed)]
 Members = Annotated[Names, AfterValidator(_within_limit)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 #: Goes with a `Literal`, whose words may then be in any letter case.

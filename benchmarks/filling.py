@@ -21,7 +21,7 @@ import uproot
 from unfolding import hardware, seconds
 
 import idsunfold as ids
-from idsunfold.events.engine import ScaledTrees, fill_all
+from idsunfold.events.engine import Trees, fill_all
 from idsunfold.events.requests import Request
 
 AXIS = hist.axis.Regular(50, 0, 250)
@@ -132,7 +132,7 @@ def analysis(pt="pt", sf="sf"):
 def one_pass(path):
     nominal = Request.response(**analysis())
     requests = dict(enumerate([nominal, *map(nominal.varied, SHIFTS)]))
-    return list(fill_all(requests, [ScaledTrees(path)]).values())
+    return list(fill_all(requests, Trees(path)).values())
 
 
 def separate_calls(path):

@@ -11,7 +11,6 @@ from pathlib import Path
 import typer.main
 from pydantic import BaseModel
 
-from idsunfold import codes
 from idsunfold.cli.app import app
 from idsunfold.cli.input_options import InputFlags
 from idsunfold.cli.method_options import MethodFlags
@@ -110,19 +109,12 @@ def commands():
         yield f"## {title}\n\n" + options(p for p in every["unfold"].params if p.name in group)
 
 
-def code_tables():
-    for title, kinds in (("Warnings", codes.WARNINGS), ("Notes", codes.NOTES)):
-        rows = [[f"`{code}`", meaning, remedy] for code, (meaning, remedy) in kinds.items()]
-        yield f"### {title}\n\n" + table(["Code", "Meaning", "Remedy"], rows)
-
-
 def current(page):
     """The text of a page, with its generated parts brought up to date."""
     parts = {
         "example": f"```yaml\n{(DOCS.parent / 'data/analysis.yaml').read_text('utf-8')}```",
         "zjet": f"```yaml\n{(files('idsunfold.examples') / 'zjet.yaml').read_text('utf-8')}```",
         "keys": "\n\n".join(keys()),
-        "codes": "\n\n".join(code_tables()),
         "commands": "\n\n".join(commands()),
     }
     return re.sub(
@@ -133,7 +125,7 @@ def current(page):
     )
 
 
-PAGES = ("analysis-file.md", "whole-analysis.md", "command.md", "warnings.md")
+PAGES = ("analysis-file.md", "whole-analysis.md", "command.md")
 
 if __name__ == "__main__":
     for page in PAGES:

@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -32,6 +33,9 @@ def test_the_tables_have_the_codes_that_are_used_and_no_others():
         if node.args and ast.unparse(node) != "Remark(code, text, subject)"
     }
     assert sorted(used) == sorted([*WARNINGS, *NOTES])
+    tables = (PROJECT / "docs" / "warnings.md").read_text("utf-8").split("###")[1:]
+    listed = [set(re.findall(r"^\| `(.+?)` \| .+ \| .+ \|$", table, re.M)) for table in tables]
+    assert listed == [set(WARNINGS), set(NOTES)]
 
 
 def test_a_warning_pickles_with_its_code():

@@ -3,6 +3,8 @@
 import re
 import sys
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 #: Controls, invisible formatting such as bidirectional overrides, surrogates, and line separators.
 _UNSAFE = ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -62,3 +64,14 @@ class UnfoldingWarning(UserWarning):
     def __init__(self, *arguments: object, code: str = "other") -> None:
         super().__init__(*map(_safe, arguments))
         self.code = code
+
+
+@contextmanager
+def blamed(where: str) -> Iterator[None]:
+    """Start an error with the input that it is about, if that has a name."""
+    try:
+        yield
+    except UnfoldingError as error:
+        if not where:
+            raise
+        raise UnfoldingError(f"{where}: {error}") from error

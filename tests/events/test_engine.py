@@ -13,7 +13,7 @@ import uproot
 from helpers import assert_close
 
 import idsunfold as ids
-from idsunfold.events.engine import ScaledTrees, fill_all
+from idsunfold.events.engine import Trees, fill_all
 from idsunfold.events.fingerprints import fingerprints
 from idsunfold.events.language import functions
 from idsunfold.events.loop import event_loop
@@ -76,7 +76,7 @@ def test_one_pass_equals_separate_calls_to_the_last_digit(source, monkeypatch, t
     with ThreadPoolExecutor(3) as executor:
         filled = fill_all(
             requests(**pairing),
-            [ScaledTrees(source, truth_source)],
+            Trees(source, truth_source),
             chunk_size=250,
             executor=executor,
         )
@@ -99,15 +99,12 @@ def test_one_pass_equals_separate_calls_to_the_last_digit(source, monkeypatch, t
         assert contents(filled[key]) == contents(right), key
 
 
-def test_each_file_has_its_scale(tmp_path, monkeypatch):
+def test_sums_over_files_and_tasks(tmp_path, monkeypatch):
     monkeypatch.setattr(event_loop, "ENTRIES_PER_TASK", 400)
-    scales = {tmp_path / "a.root": 0.5, tmp_path / "b.root": -3}
-    samples = [write(path, seed) for seed, path in enumerate(scales)]
-    inputs = [ScaledTrees(f"{path}:events", scale=scale) for path, scale in scales.items()]
+    samples = [write(tmp_path / f"{seed}.root", seed) for seed in range(2)]
     wanted = {"x": Request.spectrum("x", bins=EDGES, weight="w"), "sum": requests()["sum"]}
-    filled = fill_all(wanted, inputs, chunk_size=70)
+    filled = fill_all(wanted, Trees(f"{tmp_path}/?.root:events"), chunk_size=70)
     x, y, w = (np.concatenate([sample[name] for sample in samples]) for name in "xyw")
-    w *= np.repeat(list(scales.values()), 900)
     assert_close(filled["x"].values(), np.histogram(x, EDGES, weights=w)[0])
     assert_close(filled["x"].variances(), np.histogram(x, EDGES, weights=w**2)[0])
     assert filled["sum"] == pytest.approx(w[y > 1].sum())
@@ -139,7 +136,7 @@ def test_nothing_is_read_or_computed_twice(source, monkeypatch):
     monkeypatch.setattr(Tree, "read", counted_read)
     monkeypatch.setitem(functions.OPERATIONS, ("hypot", 2), counted_hypot)
     with ThreadPoolExecutor(1) as executor:
-        fill_all(requests(), [ScaledTrees(source)], chunk_size=70, executor=executor)
+        fill_all(requests(), Trees(source), chunk_size=70, executor=executor)
     assert entries == dict.fromkeys(["x", "x_up", "y", "truth", "w", "event"], 1800)
     # Of x, of x_up and of x + 0.1.
     assert sum(computed) == 3 * 1800
@@ -148,29 +145,25 @@ def test_nothing_is_read_or_computed_twice(source, monkeypatch):
 def test_messages_name_their_request(source):
     nominal = Request.spectrum("x", bins=EDGES)
     with pytest.raises(ids.UnfoldingError, match=r"^JES: .* has no branch 'xx'"):
-        fill_all({"nominal": nominal, "JES": nominal.varied({"xx": "x_up"})}, [ScaledTrees(source)])
+        fill_all({"nominal": nominal, "JES": nominal.varied({"xx": "x_up"})}, Trees(source))
     with pytest.warns(ids.UnfoldingWarning, match=r"^odd: .* were NaN"):
         fill_all(
             {"nominal": nominal, "odd": nominal.varied({"x": "(x - 1)**0.5"})},
-            [ScaledTrees(source)],
+            Trees(source),
         )
 
 
 def test_bad_inputs(source):
-    for inputs, message in (
-        ([ScaledTrees(source), ScaledTrees(source, scale=2)], "listed twice"),
-        ([ScaledTrees(source, scale=np.nan)], "scale of .* must be a number"),
-        ([], "list of files is empty"),
-    ):
+    for files, message in (([source, source], "listed twice"), ([], "list of files is empty")):
         with pytest.raises(ids.UnfoldingError, match=message):
-            fill_all(requests(), inputs)
+            fill_all(requests(), Trees(files))
     with pytest.raises(ids.UnfoldingError, match=r"Use LocalEntry\$"):
         ids.fill_hist(source, "Entry$", bins=EDGES)
 
 
 def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_path):
     def of(request, **options):
-        return fingerprints({"": request}, [ScaledTrees(source, **options)])[""]
+        return fingerprints({"": request}, Trees(source, **options))[""]
 
     usual = {"reco": "x", "truth": "truth", **NOMINAL}
     nominal = Request.response(**usual)
@@ -178,8 +171,8 @@ def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_pa
     changes += [{"match": "y"}, {"join": "event"}, BOOTSTRAP, BOOTSTRAP | {"seed": 4}]
     found = [of(Request.response(**usual | change)) for change in [{}, *changes]]
     found += [of(nominal.varied({"x": "x_up"})), of(nominal.varied(truth_branches={"x": "x_up"}))]
-    found += [of(nominal, scale=2), of(nominal, truth_source=source)]
-    assert of(nominal, scale=1) == found[0]
+    found += [of(nominal, truth_source=source)]
+    assert of(nominal) == found[0]
 
     path = tmp_path / "mc0.root"
     os.utime(path, ns=(0, 0))
@@ -195,11 +188,11 @@ def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_pa
 def test_a_fingerprint_is_the_same_in_another_process(source):
     code = (
         "from idsunfold.events.fingerprints import *;"
-        "print(fingerprints({0: Request.total('w')}, [ScaledTrees('mc?.root:events')])[0])"
+        "print(fingerprints({0: Request.total('w')}, Trees('mc?.root:events'))[0])"
     )
     folder = source.rpartition("/")[0]
     other = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True)
-    assert other.strip() == fingerprints({"sum": Request.total("w")}, [ScaledTrees(source)])["sum"]
+    assert other.strip() == fingerprints({"sum": Request.total("w")}, Trees(source))["sum"]
 
 
 def test_axes_are_addressed_by_the_name_that_is_shown(source, tmp_path):

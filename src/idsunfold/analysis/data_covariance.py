@@ -1,5 +1,6 @@
 """Checking a covariance of the data, and bringing it to the response's bins."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -108,19 +109,17 @@ def _check_diagonal(diagonal: Array, data: Histogram, flow: bool) -> None:
         )
 
 
-def scale_warnings(diagonal: Array, data: Counts) -> list[Remark]:
+def scale_warnings(diagonal: Array, data: Counts) -> Iterator[Remark]:
     """A relative or an inverse covariance is valid too, but far from the data's own variances."""
     filled = data.variances > 0
     counts = np.array_equal(data.values, np.round(data.values))
     if not filled.any() or were_filled_once(data) or not (counts or errors_were_given(*data)):
-        return []
+        return
     ratio = np.median(diagonal[filled] / data.variances[filled])
     if 1e-2 < ratio < 1e6:
-        return []
-    return [
-        Remark(
-            "covariance-scale",
-            f"The covariance's diagonal is {ratio:.3g} times the data's own variances (median). "
-            "Check that it is in the data's units, and is neither relative nor inverted.",
-        )
-    ]
+        return
+    yield Remark(
+        "covariance-scale",
+        f"The covariance's diagonal is {ratio:.3g} times the data's own variances (median). "
+        "Check that it is in the data's units, and is neither relative nor inverted.",
+    )

@@ -39,7 +39,7 @@ def gather(
     if covariance is not None:
         matrix, diagonal = conformed_covariance(covariance, given, reco, flow)
         announce(
-            covariance_width_warnings(diagonal, given)
+            list(covariance_width_warnings(diagonal, given))
             or scale_warnings(matrix.diagonal(), measured.used(flow))
         )
         variances = measured.variances.copy()

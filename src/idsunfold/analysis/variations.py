@@ -1,7 +1,6 @@
 """Unfolding each systematic variation whole."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from idsunfold.analysis.systematics import (
 )
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.fit.reweighting import Reweighting
-from idsunfold.errors import UnfoldingError
+from idsunfold.errors import UnfoldingError, blamed
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.content_checks import doubts_about
 from idsunfold.histograms.histogram import Histogram
@@ -49,15 +48,6 @@ class Planned(NamedTuple):
     remarks: Sequence[Remark] = ()
     #: Whether only backgrounds vary.
     additive: bool = False
-
-
-@contextmanager
-def blamed(where: str) -> Iterator[None]:
-    """Say in an error which of many inputs it is about."""
-    try:
-        yield
-    except UnfoldingError as error:
-        raise UnfoldingError(f"{where}: {error}") from error
 
 
 def with_normalization_errors(inputs: Inputs, systematics: Mapping[str, object] | None) -> Inputs:
@@ -174,13 +164,11 @@ def _omissions(nominal: Migration, other: Migration) -> Iterator[Remark]:
     for role, (unmatched, _) in WORDS.items():
         share = _unmatched_share(nominal, role)
         if share > 0.01 and abs(_unmatched_share(other, role)) < 1e-9:
-            yield (
-                Remark(
-                    "incomplete-variation",
-                    f"The nominal response has {share:.0%} {unmatched}, and the varied one has "
-                    f"none. Unless that is meant, pass its {role} spectrum too.",
-                    subject=role,
-                )
+            yield Remark(
+                "incomplete-variation",
+                f"The nominal response has {share:.0%} {unmatched}, and the varied one has "
+                f"none. Unless that is meant, pass its {role} spectrum too.",
+                subject=role,
             )
 
 

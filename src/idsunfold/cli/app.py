@@ -9,7 +9,7 @@ import typer
 from idsunfold._version import __version__
 from idsunfold.cli.commands import example, fill, ls, publish, run, studies, unfold
 from idsunfold.cli.options import with_option_groups
-from idsunfold.cli.warning_log import collected_warnings
+from idsunfold.cli.printing import collected_warnings
 from idsunfold.errors import UnfoldingError, escape_chain
 from idsunfold.text.terminal import filtered_output
 

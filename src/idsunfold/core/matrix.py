@@ -35,13 +35,6 @@ class Matrix:
         """A batch of one, from cells that are sorted by row and then by column."""
         return cls(Sparsity(rows, columns, shape), values[None])
 
-    @classmethod
-    def from_dense(cls, matrices: Array) -> "Matrix":
-        """From an array of shape (reco, truth) or (batch, reco, truth)."""
-        stack = matrices.reshape(-1, *matrices.shape[-2:])
-        rows, columns = np.nonzero(stack.any(axis=0))
-        return cls(Sparsity(rows, columns, stack.shape[1:]), stack[:, rows, columns])
-
     @property
     def shape(self) -> tuple[int, int]:
         return self.sparsity.shape

@@ -1,6 +1,6 @@
 """What every unfolding method is given, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -106,7 +106,7 @@ class Solution:
     #: (truth, reco), the derivative by `Problem.data`. It stands in for data toys.
     jacobian: Array | None = None
     diagnostics: Mapping[str, Diagnostic] = field(default_factory=dict)
-    remarks: tuple[Remark, ...] = ()
+    remarks: Sequence[Remark] = ()
     #: Settings that the data decided, and that toys must not decide again.
     decided: Mapping[str, Any] = field(default_factory=dict)
 

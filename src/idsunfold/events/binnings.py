@@ -11,10 +11,10 @@ import numpy as np
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.limits import MAX_PADDED_BINS
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import MAX_BINS, Binning
+from idsunfold.limits import MAX_PADDED_BINS
 
 #: hist keeps these for the arguments of `fill`.
 _RESERVED_NAMES = ("weight", "sample", "threads")

@@ -1,19 +1,18 @@
 """Filling many requests in one pass over each file."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from idsunfold.analysis.execution import Executor, mapped
-from idsunfold.arguments import brief, whole_number
-from idsunfold.errors import UnfoldingError
+from idsunfold.arguments import whole_number
+from idsunfold.errors import UnfoldingError, blamed
 from idsunfold.events.accumulate.tally import Filling
 from idsunfold.events.loop.event_loop import EventLoop, Task
 from idsunfold.events.requests import Request, Selection
-from idsunfold.events.trees.files import Sources, anchored, check_listed_once, expanded
+from idsunfold.events.trees.files import Sources, anchored, expanded
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark, announce, said_once
@@ -25,19 +24,12 @@ Filled: TypeAlias = Hist | Response | float
 CHUNK_SIZE = 250_000
 
 
-class ScaledTrees(NamedTuple):
-    """Trees whose events all count with one factor."""
+class Trees(NamedTuple):
+    """The trees that one pass reads."""
 
     source: Sources
     #: The trees of the truth side, if it has its own.
     truth_source: "Sources | None" = None
-    scale: float = 1.0
-
-    @property
-    def factor(self) -> float:
-        if not isinstance(self.scale, Real) or not abs(self.scale) < 1e300:
-            raise UnfoldingError(f"The scale of a file must be a number, not {brief(self.scale)}.")
-        return float(self.scale)
 
     def locations(self) -> tuple[list[Location], list[Location]]:
         """Of the reco trees and of the truth trees."""
@@ -45,48 +37,36 @@ class ScaledTrees(NamedTuple):
         return expanded(self.source), truth
 
 
-def fill_all(
-    requests: Mapping[Key, Request], inputs: Sequence[ScaledTrees], **options: Any
-) -> dict[Key, Filled]:
+def fill_all(requests: Mapping[Key, Request], trees: Trees, **options: Any) -> dict[Key, Filled]:
     """As `filled_with_remarks`, but it announces the remarks."""
-    outcomes = filled_with_remarks(requests, inputs, **options)
+    outcomes = filled_with_remarks(requests, trees, **options)
     announce(said_once((str(key), r) for key, (_, remarks) in outcomes.items() for r in remarks))
     return {key: filled for key, (filled, _) in outcomes.items()}
 
 
 def filled_with_remarks(
     requests: Mapping[Key, Request],
-    inputs: Sequence[ScaledTrees],
+    trees: Trees,
     *,
     chunk_size: int = CHUNK_SIZE,
     executor: Executor | None = None,
 ) -> dict[Key, tuple[Filled, tuple[Remark, ...]]]:
-    """Each request summed over the inputs, under its key, which also starts its errors.
+    """Each request summed over the files, under its key, which also starts its errors.
 
     Each branch is read once, and what expressions share is computed once. Spectra and totals come
     from the reco trees. The numbers are the same for any executor, and whatever else is filled.
     """
-    if not inputs:
-        raise UnfoldingError('The list of files is empty. Name trees as "file.root:tree".')
-    prefixes = [f"{key}: " if key != "" else "" for key in requests]
     size = whole_number("chunk_size", chunk_size, 1)
-    plan = EventLoop(list(requests.values()), prefixes, size, str(Path.cwd()))
-    trees = [given.locations() for given in inputs]
-    reco = [location for own, _ in trees for location in own]
-    truth = [location for own, other in trees for location in other or own]
-    check_listed_once(reco)
-    _check_requests(plan, [bool(other) for _, other in trees], len(reco))
-    tasks = [
-        task
-        for given, (own, other) in zip(inputs, trees, strict=True)
-        for task in _tasks(own, other, given.factor, joined=plan.joins)
-    ]
+    plan = EventLoop(list(requests.values()), list(map(str, requests)), size, str(Path.cwd()))
+    reco, truth = trees.locations()
+    _check_requests(plan, bool(truth), len(reco))
+    tasks = _tasks(reco, truth, joined=plan.joins)
     fillings = reduce(_sums, _run(plan, tasks, executor))
     filled = {}
     for number, (key, request) in enumerate(requests.items()):
-        with plan.about(number):
+        with blamed(plan.names[number]):
             filling = fillings[number]
-            filled[key] = _finished(request, filling, reco, truth), filling.findings
+            filled[key] = _finished(request, filling, reco, truth or reco), filling.findings
     return filled
 
 
@@ -105,11 +85,11 @@ def _sums(first: list[Filling], second: list[Filling]) -> list[Filling]:
     return [a + b for a, b in zip(first, second, strict=True)]
 
 
-def _check_requests(plan: EventLoop, has_truth: list[bool], files: int) -> None:
-    if plan.joins and not all(has_truth):
+def _check_requests(plan: EventLoop, has_truth: bool, files: int) -> None:
+    if plan.joins and not has_truth:
         raise UnfoldingError("join pairs two trees. Name the second one as truth_source.")
     for number, request in enumerate(plan.requests):
-        with plan.about(number):
+        with blamed(plan.names[number]):
             if plan.joins and len(request.sides) == 2 and not request.join:
                 raise UnfoldingError("Other responses join these trees. Give this one join too.")
             if files > 1 and request.names & {"Entry$", "Entries$"}:
@@ -119,21 +99,19 @@ def _check_requests(plan: EventLoop, has_truth: list[bool], files: int) -> None:
                 )
 
 
-def _tasks(
-    reco: list[Location], truth: list[Location], scale: float, *, joined: bool
-) -> list[Task]:
+def _tasks(reco: list[Location], truth: list[Location], *, joined: bool) -> list[Task]:
     reco, truth = list(map(anchored, reco)), list(map(anchored, truth))
     if not truth:
-        return [Task([location], [], scale) for location in reco]
+        return [Task([location], []) for location in reco]
     # Trees in the same files are joined file by file: samples may reuse event numbers.
     if joined and [r.path for r in reco] != [t.path for t in truth]:
-        return [Task(reco, truth, scale)]
+        return [Task(reco, truth)]
     if len(reco) != len(truth):
         raise UnfoldingError(
             f"There are {len(reco)} reco and {len(truth)} truth files, so they cannot be paired in "
             'order. List the same number, or pair events with join=["run", "event"].'
         )
-    return [Task([r], [t], scale) for r, t in zip(reco, truth, strict=True)]
+    return [Task([r], [t]) for r, t in zip(reco, truth, strict=True)]
 
 
 def _finished(

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.events.accumulate.tally import check_matched
-from idsunfold.events.engine import CHUNK_SIZE, ScaledTrees, fill_all
+from idsunfold.events.engine import CHUNK_SIZE, Trees, fill_all
 from idsunfold.events.requests import Request, Texts
 from idsunfold.events.trees.files import Sources
 from idsunfold.histograms.binning import Hist
@@ -28,9 +28,7 @@ def fill_hist(
     request = Request.spectrum(
         values, bins=bins, cut=cut, weight=weight, event_id=event_id, replicas=replicas, seed=seed
     )
-    filled = fill_all(
-        {"": request}, [ScaledTrees(source)], chunk_size=chunk_size, executor=executor
-    )
+    filled = fill_all({"": request}, Trees(source), chunk_size=chunk_size, executor=executor)
     return cast(Hist, filled[""])
 
 
@@ -108,7 +106,7 @@ def fill_response(
         replicas=replicas,
         seed=seed,
     )
-    inputs = [ScaledTrees(source, truth_source)]
-    filled = fill_all({"": request}, inputs, chunk_size=chunk_size, executor=executor)
+    trees = Trees(source, truth_source)
+    filled = fill_all({"": request}, trees, chunk_size=chunk_size, executor=executor)
     check_matched(migration_of(filled[""]))
     return cast(Response, filled[""])

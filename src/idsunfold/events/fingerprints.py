@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from idsunfold._version import __version__
-from idsunfold.events.engine import Key, ScaledTrees
+from idsunfold.events.engine import Key, Trees
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.files import anchored
@@ -16,15 +16,13 @@ from idsunfold.histograms import axes as axis_tools
 from idsunfold.io.locate.sources import Location
 
 
-def fingerprints(requests: Mapping[Key, Request], inputs: Sequence[ScaledTrees]) -> dict[Key, str]:
+def fingerprints(requests: Mapping[Key, Request], trees: Trees) -> dict[Key, str]:
     """For each request, 64 hexadecimal digits that are the same in every process.
 
-    They change with the request, a scale, the list of files, any file or friend's file, and the
+    They change with the request, the list of files, any file or friend's file, and the
     version of this package; not with the key or the other requests.
     """
-    files = [
-        [given.factor, [list(map(_state, side)) for side in given.locations()]] for given in inputs
-    ]
+    files = [list(map(_state, side)) for side in trees.locations()]
     common = _digest([__version__, files])
     return {key: _digest([common, _described(request)]) for key, request in requests.items()}
 

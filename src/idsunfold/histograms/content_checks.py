@@ -84,13 +84,11 @@ def _saturated(cells: Cells, what: str) -> Iterator[Remark]:
     if not sign and (cells.variances[cells.values == FLOAT_CEILING] > FLOAT_CEILING).any():
         sign = f"a bin is stuck at {FLOAT_CEILING:,}, the most that single precision can count"
     if sign:
-        yield (
-            Remark(
-                "saturated",
-                f"The contents of {what} are wrong: {sign}. Fill it again in double precision: "
-                "as a TH1D or TH2D, or with fill_hist or fill_response.",
-                subject=what,
-            )
+        yield Remark(
+            "saturated",
+            f"The contents of {what} are wrong: {sign}. Fill it again in double precision: "
+            "as a TH1D or TH2D, or with fill_hist or fill_response.",
+            subject=what,
         )
 
 
@@ -111,39 +109,33 @@ def _per_width(cells: Cells, what: str) -> Iterator[Remark]:
         return
     volumes = np.prod(list(widths.values()), axis=0)
     if follows(volumes):
-        yield (
-            Remark(
-                "density",
-                f"The contents of {what} look divided by the bin widths: variance over content "
-                "falls as 1 / width. Unfolding needs events per bin. If it is a density, "
-                f"{DENSITY_REMEDY}.",
-                subject=what,
-            )
+        yield Remark(
+            "density",
+            f"The contents of {what} look divided by the bin widths: variance over content "
+            "falls as 1 / width. Unfolding needs events per bin. If it is a density, "
+            f"{DENSITY_REMEDY}.",
+            subject=what,
         )
         return
     if len(weights) > 2 and unexplained(weights, 1 / volumes) < EXACTLY:
-        yield (
-            Remark(
-                "density",
-                f"The contents of {what} look multiplied by the bin widths: variance over content "
-                "grows as the width. If it held events per bin, leave density=True out. If it was "
-                "a density without Sumw2, its errors are wrong: set its variances.",
-                subject=what,
-            )
+        yield Remark(
+            "density",
+            f"The contents of {what} look multiplied by the bin widths: variance over content "
+            "grows as the width. If it held events per bin, leave density=True out. If it was "
+            "a density without Sumw2, its errors are wrong: set its variances.",
+            subject=what,
         )
         return
     # One side of a matrix, or one axis of a spectrum, may have been divided alone.
     for count in range(1, min(len(widths), 4)):
         for axes in combinations(widths, count):
             if follows(np.prod([widths[number] for number in axes], axis=0)):
-                yield (
-                    Remark(
-                        "density",
-                        f"The contents of {what} look divided by the bin widths of its axes "
-                        f"{list(axes)} alone: variance over content falls as 1 / width. If so, "
-                        "multiply it by those widths; density=True would use those of all axes.",
-                        subject=what,
-                    )
+                yield Remark(
+                    "density",
+                    f"The contents of {what} look divided by the bin widths of its axes "
+                    f"{list(axes)} alone: variance over content falls as 1 / width. If so, "
+                    "multiply it by those widths; density=True would use those of all axes.",
+                    subject=what,
                 )
                 return
 

@@ -1,6 +1,6 @@
 """Deciding which axes of a matrix are the truth's. The user's word wins; else the evidence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -128,7 +128,7 @@ def _objections(
     spectra: Mapping[str, Histogram],
     normalized: bool,
     titled: Split | None,
-) -> list[Remark]:
+) -> Iterator[Remark]:
     """A warning if the inputs clearly speak against the split that was asked for."""
     if not binning_fit(cells, split, spectra) and binning_fit(cells, split.turned, spectra):
         raise UnfoldingError(
@@ -144,16 +144,14 @@ def _objections(
         found.append(Evidence(titled, orientation_scores.TITLES, _TITLES_SAY_SO))
     against = [item for item in found if item.split != split]
     if _weight(against) < max(orientation_scores.CLEAR, _weight(found) / 2):
-        return []
-    return [
-        Remark(
-            "orientation",
-            f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "
-            f"{'; '.join(item.reason for item in against)}. Check truth_axis, and that truth and "
-            "reco are not swapped.",
-            subject="as asked",
-        )
-    ]
+        return
+    yield Remark(
+        "orientation",
+        f"The truth is on {split}, as asked, but the inputs suggest {split.turned}: "
+        f"{'; '.join(item.reason for item in against)}. Check truth_axis, and that truth and "
+        "reco are not swapped.",
+        subject="as asked",
+    )
 
 
 def _interleaved(split: Split) -> bool:

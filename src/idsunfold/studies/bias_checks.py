@@ -38,34 +38,28 @@ def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterat
             if suspect.sum() > 1:
                 worst = np.arange(len(pulls)) == np.abs(pulls * suspect).argmax()
                 where += f", most of all in {listing(worst)}"
-            yield (
-                Remark(
-                    "bias",
-                    f"The bias is probably above the error in {where}: the result leans on the "
-                    f"simulated spectrum, and the data differ. {_REMEDY}",
-                )
+            yield Remark(
+                "bias",
+                f"The bias is probably above the error in {where}: the result leans on the "
+                f"simulated spectrum, and the data differ. {_REMEDY}",
             )
     alike = _alike(laboratory)
     if alike.any():
-        yield (
-            Remark(
-                "unresolved-bins",
-                f"The detector cannot tell truth {listing(alike)} apart, so the prior shares out "
-                "their events, with a bias that the errors leave out. Merge them, with "
-                "Response.rebin.",
-                subject="detector",
-            )
+        yield Remark(
+            "unresolved-bins",
+            f"The detector cannot tell truth {listing(alike)} apart, so the prior shares out "
+            "their events, with a bias that the errors leave out. Merge them, with "
+            "Response.rebin.",
+            subject="detector",
         )
     reco = np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0)
     truth = np.count_nonzero(laboratory.measurable)
     if reco < truth:
-        yield (
-            Remark(
-                "unresolved-bins",
-                f"The data cannot tell {truth} truth bins apart with {reco} reco bins, so the "
-                f"prior decides between them, with a bias that the errors leave out. {_REMEDY}",
-                subject="data",
-            )
+        yield Remark(
+            "unresolved-bins",
+            f"The data cannot tell {truth} truth bins apart with {reco} reco bins, so the "
+            f"prior decides between them, with a bias that the errors leave out. {_REMEDY}",
+            subject="data",
         )
 
 
@@ -120,15 +114,13 @@ def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[Remark]:
     def warning(empty: Mask, events: Array, variances: Array, remedy: str) -> Iterator[Remark]:
         (bins,) = np.nonzero(empty & (events > 3 * np.sqrt(variances)))
         if len(bins):
-            yield (
-                Remark(
-                    "empty-prior",
-                    "The prior is zero in truth "
-                    f"{laboratory.binning.listing(bins, laboratory.flow)}, where there are data. "
-                    "If the true spectrum reaches there, the result has a bias there and nearby. "
-                    f"{remedy}",
-                    subject=remedy,
-                )
+            yield Remark(
+                "empty-prior",
+                "The prior is zero in truth "
+                f"{laboratory.binning.listing(bins, laboratory.flow)}, where there are data. "
+                "If the true spectrum reaches there, the result has a bias there and nearby. "
+                f"{remedy}",
+                subject=remedy,
             )
 
     # No prior can fill a bin that was not simulated, and only the data in its place speak for it.

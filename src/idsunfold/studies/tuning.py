@@ -1,6 +1,6 @@
 """Choosing a method's settings from the data alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -132,18 +132,16 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
     return Tuning(candidates[choice], reason, candidates, distances, warnings)
 
 
-def fit_warnings(laboratory: Laboratory) -> list[Remark]:
+def fit_warnings(laboratory: Laboratory) -> Iterator[Remark]:
     bins = _fitted_bins(laboratory)
     if laboratory.measurement.fit.chi2 <= bins + 5 * np.sqrt(2 * bins):
-        return []
-    return [
-        Remark(
-            "poor-fit",
-            f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
-            "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
-            "Check the response, the backgrounds and the data's errors.",
-        )
-    ]
+        return
+    yield Remark(
+        "poor-fit",
+        f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
+        "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
+        "Check the response, the backgrounds and the data's errors.",
+    )
 
 
 def _fitted_bins(laboratory: Laboratory) -> int:

@@ -22,14 +22,12 @@ def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[Remark]:
             continue
         has_replicas = first.entry.analysis.samples.replicas
         if not has_replicas or first.entry.section.seed != second.entry.section.seed:
-            yield (
-                Remark(
-                    "uncounted-correlation",
-                    f"{first.name} and {second.name} are filled from the same samples, and their "
-                    "statistical errors are taken as independent. Unless they share no event, "
-                    "give the samples replicas and an event_id, and both spectra the same seed.",
-                    subject=f"{first.name} and {second.name}",
-                )
+            yield Remark(
+                "uncounted-correlation",
+                f"{first.name} and {second.name} are filled from the same samples, and their "
+                "statistical errors are taken as independent. Unless they share no event, "
+                "give the samples replicas and an event_id, and both spectra the same seed.",
+                subject=f"{first.name} and {second.name}",
             )
 
 

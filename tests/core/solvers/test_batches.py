@@ -11,6 +11,7 @@ from idsunfold.analysis.gathering import gather
 from idsunfold.analysis.measurement import Measurement
 from idsunfold.core.covariance import sample_covariance
 from idsunfold.core.matrix import Matrix
+from idsunfold.core.sparsity import Sparsity
 
 
 @pytest.mark.parametrize("fill", [0.0, 0.03, 0.6])
@@ -18,8 +19,9 @@ from idsunfold.core.matrix import Matrix
 def test_products_of_dense_and_sparse_matrices(fill, matrices, vectors):
     rng = np.random.default_rng(0)
     dense = rng.normal(size=(matrices, 30, 20)) * (rng.random((30, 20)) < fill)
+    rows, columns = np.nonzero(dense.any(axis=0))
     matrix, truth, reco = (
-        Matrix.from_dense(dense),
+        Matrix(Sparsity(rows, columns, (30, 20)), dense[:, rows, columns]),
         rng.random((vectors, 20)),
         rng.random((vectors, 30)),
     )

@@ -14,10 +14,10 @@ import idsunfold as ids
 from idsunfold.events.language.compiler import Program, Scope
 from idsunfold.events.language.functions import FUNCTIONS
 from idsunfold.events.language.parser import Expression
-from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 from idsunfold.events.loop.chunks import chunks
 from idsunfold.events.trees.tree import opened_tree
 from idsunfold.io.locate.sources import Location
+from idsunfold.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 BRANCHES = {
     "n": np.array([1, 3, 200], dtype=np.uint8),

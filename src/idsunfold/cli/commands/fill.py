@@ -7,7 +7,7 @@ import typer
 from idsunfold.arguments import whole_number
 from idsunfold.cli.options import Force, Output, Scheduler, Seed, check_outputs, cluster, option
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.limits import MAX_REPLICAS, check_length
+from idsunfold.limits import MAX_REPLICAS, check_length
 
 BINS = "N:LOW:HIGH or a list of edges such as 0,10,30. Once per axis."
 

@@ -1,5 +1,7 @@
 """D'Agostini's iteration (Nucl. Instrum. Meth. A 362 (1995) 487)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
@@ -34,18 +36,18 @@ def solve(
             history.append(weights[0] * problem.truth[0])
     if not details:
         return Solution(weights * problem.truth)
-    warnings = empty_bins(problem)
-    if (data < 0).any():
-        warnings += (
-            Remark(
-                "negative-data",
-                f"The data are negative in reco {listed(data[0] < 0)}, and this method takes them "
-                "for counts. Merge bins there, or use IDS.",
-            ),
-        )
     return Solution(
         weights * problem.truth,
         (slopes * problem.truth).T,
         diagnostics={"iterations": Diagnostic(np.array(history), ("iteration", "truth"))},
-        remarks=warnings,
+        remarks=[*empty_bins(problem), *_negative_data(data[0])],
     )
+
+
+def _negative_data(data: Array) -> Iterator[Remark]:
+    if (data < 0).any():
+        yield Remark(
+            "negative-data",
+            f"The data are negative in reco {listed(data < 0)}, and this method takes them for "
+            "counts. Merge bins there, or use IDS.",
+        )

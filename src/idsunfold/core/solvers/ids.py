@@ -253,14 +253,12 @@ def _remarks(
     drift = last.normalization.drift[0, 0]
     if drift > MAX_DRIFT:
         its_own = len(history) == 1 and np.any(parameters.lambda_n_first != parameters.lambda_n)
-        yield (
-            Remark(
-                "not-converged",
-                f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
-                f"Raise {'lambda_n_first' if its_own else 'lambda_n'}, or set it to 0 for the "
-                "plain ratio of totals.",
-                subject="normalization",
-            )
+        yield Remark(
+            "not-converged",
+            f"The last normalization had not converged: it still moved by {drift:.2%} a step. "
+            f"Raise {'lambda_n_first' if its_own else 'lambda_n'}, or set it to 0 for the "
+            "plain ratio of totals.",
+            subject="normalization",
         )
     yield from _small_simulation(problem, parameters, history)
 

@@ -50,7 +50,7 @@ def solve(problem: Problem, likelihood: str, *, details: bool = False) -> Soluti
     spectra, gain, settled = _fitted(system, fit)
     if not details:
         return Solution(system.spread(spectra))
-    warnings = empty_bins(problem) + likelihood_warnings(settled)
+    remarks = [*empty_bins(problem), *likelihood_warnings(settled)]
     if likelihood == "gaussian":
-        warnings += lost_events(system, spectra[0], 'Set likelihood="poisson".')
-    return Solution(system.spread(spectra), system.jacobian(gain), remarks=warnings)
+        remarks += lost_events(system, spectra[0], 'Set likelihood="poisson".')
+    return Solution(system.spread(spectra), system.jacobian(gain), remarks=remarks)

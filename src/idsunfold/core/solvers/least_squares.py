@@ -194,35 +194,31 @@ def differences(problem: Problem, order: int) -> Iterator[Array]:
             yield np.asarray(np.kron(np.kron(before, along), after))
 
 
-def empty_bins(problem: Problem) -> tuple[Remark, ...]:
+def empty_bins(problem: Problem) -> Iterator[Remark]:
     """A warning for the truth bins that the simulation knows nothing of."""
     empty = (problem.matrix.truth_sums[0] == 0) & (problem.truth[0] == 0)
     empty = empty[: math.prod(problem.truth_shape)]
     if not empty.any():
-        return ()
-    return (
-        Remark(
-            "unmeasured-bins",
-            f"No event was simulated in truth {listed(empty)}, so the result is 0 there.",
-            subject=listed(empty),
-        ),
+        return
+    yield Remark(
+        "unmeasured-bins",
+        f"No event was simulated in truth {listed(empty)}, so the result is 0 there.",
+        subject=listed(empty),
     )
 
 
-def likelihood_warnings(settled: bool) -> tuple[Remark, ...]:
+def likelihood_warnings(settled: bool) -> Iterator[Remark]:
     if settled:
-        return ()
-    return (
-        Remark(
-            "not-converged",
-            f"The Poisson fit had not settled after {MAX_ROUNDS} rounds. Merge the truth bins that "
-            "have almost no events.",
-            subject="Poisson fit",
-        ),
+        return
+    yield Remark(
+        "not-converged",
+        f"The Poisson fit had not settled after {MAX_ROUNDS} rounds. Merge the truth bins that "
+        "have almost no events.",
+        subject="Poisson fit",
     )
 
 
-def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[Remark, ...]:
+def lost_events(system: System, spectrum: Array, remedy: str) -> Iterator[Remark]:
     """Weighted by the data's own variances, a fit prefers the bins that fluctuated down.
 
     It then loses about one event for each reco bin that it cannot fit exactly.
@@ -230,15 +226,13 @@ def lost_events(system: System, spectrum: Array, remedy: str) -> tuple[Remark, .
     problem, rows = system.problem, system.rows
     assert problem.covariance is not None
     if problem.noise is None:
-        return ()
+        return
     total, error = problem.data[0, rows].sum(), np.sqrt(problem.covariance[rows].sum())
     lost = total - system.folded(spectrum[None])[0, rows].sum()
     if min(lost, problem.noise.weights[rows].sum()) < max(0.01 * total, 0.3 * error):
-        return ()
-    return (
-        Remark(
-            "low-counts",
-            "With so few events in a bin, least squares comes out low: folded back, the result "
-            f"lacks {lost / total:.1%} of the data's events. {remedy}",
-        ),
+        return
+    yield Remark(
+        "low-counts",
+        "With so few events in a bin, least squares comes out low: folded back, the result "
+        f"lacks {lost / total:.1%} of the data's events. {remedy}",
     )

@@ -170,9 +170,9 @@ def solve(problem: Problem, k: int | None, *, details: bool = False) -> Solution
     series = {"d_vector": d_vector[:largest], "singular_values": singular[0, :largest]}
     values = applied(gain, problem.data)
     remedy = 'Merge bins, or use "auto", GaussianProcess or Tikhonov(likelihood="poisson").'
-    remarks = empty_bins(problem) + lost_events(system, values[0, system.used], remedy)
+    remarks = [*empty_bins(problem), *lost_events(system, values[0, system.used], remedy)]
     if chosen:
-        remarks += (Remark("decision", f"The d-vector gives k = {k}."),)
+        remarks.append(Remark("decision", f"The d-vector gives k = {k}."))
     return Solution(
         values,
         gain[0],

@@ -1,6 +1,7 @@
 """Least squares with a penalty: the minimum of ``χ² + τ²·|L(x − x₀)|²`` (arXiv:1205.6201)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -121,7 +122,7 @@ def tau_range(problem: Problem, penalty: str) -> tuple[float, float]:
     return float(taus[0]), float(taus[-1])
 
 
-def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[Remark, ...]:
+def _fixed_origin(system: System, gain: Array, origin: Array) -> Iterator[Remark]:
     """A warning if the errors would be much larger with the scale of x₀ following the data."""
     problem, covariance = system.problem, system.problem.covariance
     assert covariance is not None
@@ -133,14 +134,12 @@ def _fixed_origin(system: System, gain: Array, origin: Array) -> tuple[Remark, .
     )
     share = np.sqrt(quotient(fixed, following, 1.0).min())
     if share > 0.8:
-        return ()
-    return (
-        Remark(
-            "fixed-scale",
-            "As in TUnfold, the data's errors take the scale of x₀ as exact. With this tau, that "
-            f"leaves as little as {share:.0%} of the real error of a bin or of the total. Lower "
-            "tau, or set area_constraint.",
-        ),
+        return
+    yield Remark(
+        "fixed-scale",
+        "As in TUnfold, the data's errors take the scale of x₀ as exact. With this tau, that "
+        f"leaves as little as {share:.0%} of the real error of a bin or of the total. Lower "
+        "tau, or set area_constraint.",
     )
 
 
@@ -237,7 +236,7 @@ def solve(
     spectra, gain, settled = _fitted(system, tau * rows, origin, settings)
     if not details:
         return Solution(system.spread(spectra))
-    remarks = empty_bins(problem) + choice.remarks + likelihood_warnings(settled)
+    remarks = [*empty_bins(problem), *choice.remarks, *likelihood_warnings(settled)]
     remarks += _fixed_origin(system, gain[0], origin[0])
     if not is_poisson:
         remarks += lost_events(system, spectra[0], 'Set likelihood="poisson".')

@@ -13,10 +13,10 @@ from idsunfold.core.arrays import Array, Counts, Indices
 from idsunfold.core.bootstrap import Keys, poisson_weights
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.columns import Binned
-from idsunfold.events.limits import MAX_REPLICA_VALUES, MAX_REPLICAS
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram, summed
 from idsunfold.histograms.replicas import Replicas
+from idsunfold.limits import MAX_REPLICA_VALUES, MAX_REPLICAS
 from idsunfold.remarks import Remark
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.totals import check_fraction
@@ -97,11 +97,6 @@ class Tally:
             sums[np.searchsorted(bins, part.bins)] += part.sums
         return Tally(bins, sums)
 
-    def scaled(self, factor: float) -> "Tally":
-        sums = self.sums * factor
-        sums[:, 1] *= factor
-        return Tally(self.bins, sums)
-
     def histogram(self, binning: Binning, index: Indices, seed: int) -> Histogram:
         """The sums by `index`, which gives each filled bin's place, or the padded size for none."""
         size = binning.padded_size
@@ -176,10 +171,6 @@ class Filling:
         sums = np.zeros((len(bins), self.joint.sums.shape[1]))
         np.add.at(sums, index, self.joint.sums)
         return Tally(bins, sums)
-
-    def scaled(self, factor: float) -> "Filling":
-        truth = self.truth and self.truth.scaled(factor)
-        return replace(self, joint=self.joint.scaled(factor), truth=truth)
 
     @property
     def findings(self) -> tuple[Remark, ...]:

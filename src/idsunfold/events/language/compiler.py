@@ -11,8 +11,8 @@ from idsunfold.events.language.functions import CONSTANTS, OPERATIONS
 from idsunfold.events.language.lists import passed_over
 from idsunfold.events.language.operators import is_boolean
 from idsunfold.events.language.parser import Expression, Step
-from idsunfold.events.limits import MAX_EXPRESSION_DEPTH
 from idsunfold.events.trees.tree import Leaf, Tree
+from idsunfold.limits import MAX_EXPRESSION_DEPTH
 
 
 class Value(NamedTuple):

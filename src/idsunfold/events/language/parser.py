@@ -15,7 +15,7 @@ import numpy as np
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
-from idsunfold.events.limits import MAX_EXPRESSION_DEPTH, check_length
+from idsunfold.limits import MAX_EXPRESSION_DEPTH, check_length
 from idsunfold.text.suggestions import did_you_mean
 
 _PART = r"(?:[^\W\d]\w*\$?|`[^`]+`)"

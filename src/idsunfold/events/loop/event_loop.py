@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, TypeAlias
 
-from idsunfold.errors import UnfoldingError
+from idsunfold.errors import blamed
 from idsunfold.events.accumulate.tally import Filling
 from idsunfold.events.language.compiler import Program
 from idsunfold.events.loop.alignment import alignment_check, not_aligned
@@ -30,7 +30,6 @@ class Task(NamedTuple):
 
     reco: Sequence[Location]
     truth: Sequence[Location]
-    scale: float
     #: The entries to read, if not all.
     ranges: Ranges = ()
 
@@ -46,7 +45,7 @@ class TaskOutput(NamedTuple):
 class EventLoop:
     requests: Sequence[Request]
     #: What an error about each request starts with.
-    prefixes: Sequence[str]
+    names: Sequence[str]
     chunk_size: int
     #: The user's working directory.
     home: str
@@ -65,17 +64,7 @@ class EventLoop:
                 if len(parts) > 1:
                     return TaskOutput([], [task._replace(ranges=ranges) for ranges in parts])
                 self._fill_aligned(trees, parts[0], fillings)
-        return TaskOutput([fillings[n].scaled(task.scale) for n in range(len(self.requests))], [])
-
-    @contextmanager
-    def about(self, number: int) -> Iterator[None]:
-        """Makes an error say which request it concerns."""
-        try:
-            yield
-        except UnfoldingError as error:
-            if not self.prefixes[number]:
-                raise
-            raise UnfoldingError(f"{self.prefixes[number]}{error}") from error
+        return TaskOutput([fillings[n] for n in range(len(self.requests))], [])
 
     @contextmanager
     def _aligned_trees(self, task: Task) -> Iterator[list[Tree]]:
@@ -94,7 +83,7 @@ class EventLoop:
         if len(trees) > 1:
             fillers.append((0, alignment_check(program, trees, self.requests)))
         for number, request in enumerate(self.requests):
-            with self.about(number):
+            with blamed(self.names[number]):
                 fillers.append((number, Filler(request, program, trees)))
         self._run(program, fillers, ranges, fillings)
 
@@ -114,7 +103,7 @@ class EventLoop:
                     with opened_tree(location, self.home) as tree:
                         self._collect(tree, side, joins, fillings)
             for number, join in joins.items():
-                with self.about(number):
+                with blamed(self.names[number]):
                     fillings[number] = join.filling()
 
     def _collect(
@@ -124,7 +113,7 @@ class EventLoop:
         program = Program()
         fillers: Fillers = []
         for number, request in enumerate(self.requests):
-            with self.about(number):
+            with blamed(self.names[number]):
                 if request.join:
                     fillers.append(
                         (number, JoinFiller(request, program, tree, side, joins[number]))
@@ -134,16 +123,12 @@ class EventLoop:
         self._run(program, fillers, tree.ranges(self.chunk_size), fillings)
 
     def _run(
-        self,
-        program: Program,
-        fillers: Fillers,
-        ranges: Ranges,
-        fillings: dict[int, Filling],
+        self, program: Program, fillers: Fillers, ranges: Ranges, fillings: dict[int, Filling]
     ) -> None:
         for chunk in chunks(ranges, self.chunk_size):
             groups = program.run(chunk.read)
             for number, filler in fillers:
-                with self.about(number):
+                with blamed(self.names[number]):
                     chunk.values = next(groups)
                     if new := filler(chunk):
                         fillings[number] = fillings[number] + new if number in fillings else new

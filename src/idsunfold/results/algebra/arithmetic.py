@@ -154,21 +154,17 @@ def _doubts_about_denominator(denominator: Spectrum) -> Iterator[Remark]:
     values, errors = denominator.values.ravel(), np.sqrt(denominator.variances).ravel()
     binning, flow = denominator.binning, denominator.flow
     if (values == 0).any():
-        yield (
-            Remark(
-                "small-denominator",
-                f"The denominator is 0 in {binning.listing(np.flatnonzero(values == 0), flow)}. "
-                "The ratio is set to 0 there, without an error. Merge or cut such bins with rebin.",
-                subject="zero",
-            )
+        yield Remark(
+            "small-denominator",
+            f"The denominator is 0 in {binning.listing(np.flatnonzero(values == 0), flow)}. "
+            "The ratio is set to 0 there, without an error. Merge or cut such bins with rebin.",
+            subject="zero",
         )
     uncertain = (values != 0) & (errors > MAX_DENOMINATOR_ERROR * np.abs(values))
     if uncertain.any():
-        yield (
-            Remark(
-                "small-denominator",
-                "The denominator is within three errors of 0 in "
-                f"{binning.listing(np.flatnonzero(uncertain), flow)}, so the ratio is not Gaussian "
-                "there and its error is only a guide. Merge such bins with rebin.",
-            )
+        yield Remark(
+            "small-denominator",
+            "The denominator is within three errors of 0 in "
+            f"{binning.listing(np.flatnonzero(uncertain), flow)}, so the ratio is not Gaussian "
+            "there and its error is only a guide. Merge such bins with rebin.",
         )

@@ -95,14 +95,12 @@ def unseen_correlations(spectrum: Spectrum, composition: Composition) -> Iterato
             and not (source == partner and _are_paired(a, b, source))
         ]
         if shared:
-            yield (
-                Remark(
-                    "uncounted-correlation",
-                    f"{first} and {second} were unfolded with the same {' and '.join(shared)}, "
-                    "whose statistical errors are taken as independent all the same. To correlate "
-                    "them, fill with replicas of one seed.",
-                    subject=f"{first} and {second}",
-                )
+            yield Remark(
+                "uncounted-correlation",
+                f"{first} and {second} were unfolded with the same {' and '.join(shared)}, "
+                "whose statistical errors are taken as independent all the same. To correlate "
+                "them, fill with replicas of one seed.",
+                subject=f"{first} and {second}",
             )
 
 
@@ -137,11 +135,9 @@ def _shared_events(origins: Mapping[str, Spectrum]) -> Iterator[Remark]:
                 if abs(correlation) > min(SIGNIFICANT / np.sqrt(count), 0.9):
                     found.append(f"{correlation:.0%} in {source}")
         if found:
-            yield (
-                Remark(
-                    "shared-events",
-                    f"{first} and {second} share events: their totals are correlated by "
-                    f"{', '.join(found)}. If these are different events with the same event_id, "
-                    "fill them with different seeds.",
-                )
+            yield Remark(
+                "shared-events",
+                f"{first} and {second} share events: their totals are correlated by "
+                f"{', '.join(found)}. If these are different events with the same event_id, "
+                "fill them with different seeds.",
             )

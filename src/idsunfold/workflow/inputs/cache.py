@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from idsunfold.analysis.execution import Executor
 from idsunfold.core.arrays import Counts
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.engine import ScaledTrees, filled_with_remarks
+from idsunfold.events.engine import Trees, filled_with_remarks
 from idsunfold.events.fingerprints import fingerprints
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
@@ -43,7 +43,7 @@ class Cache:
 
     def fill(self, jobs: Sequence[FillJob], executor: Executor | None) -> None:
         """In one pass over each sample's trees, unless an earlier run has done the jobs."""
-        passes: dict[ScaledTrees, list[FillJob]] = {}
+        passes: dict[Trees, list[FillJob]] = {}
         for job in with_sums_of_weights(jobs):
             passes.setdefault(job.trees, []).append(job)
         try:
@@ -78,8 +78,8 @@ class Cache:
         """They are kept with the histogram, so that a run which reads no tree has them too."""
         return remarks_from(self._kept[self.fingerprints[job]].facts)
 
-    def _fill(self, jobs: list[FillJob], trees: ScaledTrees, executor: Executor | None) -> None:
-        self.fingerprints |= fingerprints({job: job.request for job in jobs}, [trees])
+    def _fill(self, jobs: list[FillJob], trees: Trees, executor: Executor | None) -> None:
+        self.fingerprints |= fingerprints({job: job.request for job in jobs}, trees)
         missing: dict[str, FillJob] = {}
         for job in jobs:
             if self.fingerprints[job] not in self._kept:
@@ -87,7 +87,7 @@ class Cache:
         if not missing:
             return
         requests = {job: job.request for job in missing.values()}
-        filled = filled_with_remarks(requests, [trees], executor=executor)
+        filled = filled_with_remarks(requests, trees, executor=executor)
         for job, (value, remarks) in filled.items():
             content: Content
             if isinstance(value, Response):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.engine import ScaledTrees
+from idsunfold.events.engine import Trees
 from idsunfold.events.language.compiler import Program, Scope
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
@@ -25,7 +25,7 @@ class FillJob:
     #: What messages call it, and its line in the file.
     label: str
     where: str
-    trees: ScaledTrees
+    trees: Trees
     request: Request
     #: The request's expressions, and the branches that it replaces.
     expressions: Sequence[PlacedExpression]
@@ -39,7 +39,7 @@ class FillJob:
         job = cls(
             sample.label,
             sample.entry.where_is(sample.variation.place if sample.variation else sample.place),
-            ScaledTrees(reco or (), truth if sample.role == RESPONSE else None),
+            Trees(reco or (), truth if sample.role == RESPONSE else None),
             *request_of(sample),
             scale=1.0 if section.scale is None else section.scale,
         )
@@ -55,7 +55,7 @@ class FillJob:
         return self.label
 
     @property
-    def events(self) -> tuple[ScaledTrees, str]:
+    def events(self) -> tuple[Trees, str]:
         """What it counts: its trees with the last side's cuts, which for a response are those of
         the truth."""
         side = self.request.sides[-1]
@@ -79,7 +79,7 @@ def _sum_of_weights(sample: Sample) -> FillJob | float:
         trees = nominal.trees("truth_tree") or nominal.trees("tree") or ()
     weight = placed(nominal, total.weight, place)
     label = f"{sample.label}, sum of weights"
-    return FillJob(label, weight.where, ScaledTrees(trees), Request.total(weight.text), [weight])
+    return FillJob(label, weight.where, Trees(trees), Request.total(weight.text), [weight])
 
 
 def _sum_of_bins(sources: tuple[str, ...], number: int) -> float:
@@ -112,9 +112,7 @@ def checked_files(jobs: Sequence[FillJob]) -> set[str]:
 
     It opens each tree, reads no event, and refuses an expression with a name that the tree lacks.
     """
-    wanted: dict[
-        tuple[ScaledTrees, bool], tuple[str, dict[tuple[str, bool], PlacedExpression]]
-    ] = {}
+    wanted: dict[tuple[Trees, bool], tuple[str, dict[tuple[str, bool], PlacedExpression]]] = {}
     for job in with_sums_of_weights(jobs):
         _, texts = wanted.setdefault((job.trees, bool(job.request.join)), (job.where, {}))
         for text in job.expressions:

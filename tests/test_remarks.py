@@ -77,3 +77,16 @@ def test_systematics_share_a_warning():
     result = quiet(ids.unfold, *toy().inputs, systematics=bare, toys=20)
     (text,) = [text for text in result.warnings if "misses" in text]
     assert text.startswith("Systematic 'a', 'b': The nominal response has")
+
+
+def test_systematics_that_lose_different_bins_each_say_so():
+    def response(lost=()):
+        matrix = np.diag([0.0 if n in lost else 1e4 for n in range(4)])
+        return ids.Response(histogram(matrix), truth=histogram([1e4] * 4), truth_axis="y")
+
+    systematics = {"a": response([1]), "b": response([3])}
+    with quiet():
+        result = ids.unfold(histogram([100] * 4), response(), systematics=systematics, toys=20)
+    for name, number in (("a", 1), ("b", 3)):
+        start = f"Systematic '{name}': The result is set to 0 in truth bin {number}"
+        assert any(text.startswith(start) for text in result.warnings)

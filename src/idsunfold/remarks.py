@@ -24,6 +24,8 @@ class Remark:
     text: str
     #: The input, expression or bins that it is about, where one code can be about several.
     subject: str = ""
+    #: The number of events or values that it tells of. Of several, the largest is said.
+    count: int = 0
     #: The user knows of it, which makes a warning a note.
     ignored: bool = False
 
@@ -60,7 +62,7 @@ def ignoring(codes: Collection[str], remarks: Iterable[Remark]) -> tuple[Remark,
 def said_once(remarks: Iterable[tuple[str, Remark]], lead: str = "") -> list[Remark]:
     """One remark for each finding. It starts with `lead` and the names that came with it."""
     findings: dict[tuple[str, str], dict[str, Remark]] = {}
-    for name, remark in remarks:
+    for name, remark in sorted(remarks, key=lambda pair: -pair[1].count):
         findings.setdefault(remark.finding, {}).setdefault(name, remark)
     merged = []
     for by_name in findings.values():

@@ -60,7 +60,7 @@ def test_once_for_all_spectra_variations_and_results_and_again_from_the_cache(ca
     results, said = run(ANALYSIS)
     ((code, text),) = said
     assert code == "not-a-number"
-    assert text.startswith("x (and likewise y, double): ")
+    assert text.startswith("y (and likewise x, double): data: 5 values")
     assert [len(result.warnings) for result in results.values()] == [1, 1, 0, 1]
     assert "3 values" in results["x"].warnings[0]
     assert "5 values" in results["y"].warnings[0]
@@ -74,6 +74,21 @@ def test_the_same_finding_in_two_spectra_reaches_both():
     results, said = run(ANALYSIS.replace("reco: y,", "reco: x + 0,"))
     assert len(said) == 1
     assert "3 values" in results["y"].warnings[0]
+
+
+def test_a_small_loss_hides_no_large_one():
+    lossy = "    - {name: lossy, branches: {x: 'sqrt(x - 0.5)'}}\nspectra:"
+    results, said = run(ANALYSIS.replace("spectra:", lossy))
+    lost = (uproot.open("signal.root:t")["x"].array(library="np") < 0.5).sum()
+    assert any(f"signal, lossy: {lost} values" in text for _, text in said)
+    assert "data: 3 values" in results["x"].warnings[0]
+
+
+def test_what_a_result_ignores_stays_ignored_and_nothing_is_kept_twice():
+    formulas = "  r: {formula: x / z, ignore: uncounted-correlation}\n  s: 2 * r\n"
+    results, _ = run(ANALYSIS + formulas + "  t: x / z\n  u: 2 * t\n")
+    counts = {name: str(results[name].warnings).count("same samples") for name in "rstu"}
+    assert counts == {"r": 0, "s": 0, "t": 1, "u": 1}
 
 
 def test_an_ignored_warning_is_a_note():
@@ -99,7 +114,7 @@ def test_a_spectrums_codes_add_to_those_of_the_defaults():
 
 
 def test_an_unknown_code_is_refused():
-    with pytest.raises(ids.UnfoldingError, match=r"line 20.*'not-number'.*'not-a-number'"):
+    with pytest.raises(ids.UnfoldingError, match=r"line 20.*'not-a-number'.*'not-number'"):
         run(f"{ANALYSIS}ignore: [not-number]")
 
 

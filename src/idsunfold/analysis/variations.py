@@ -212,7 +212,7 @@ def systematic_uncertainties(
 ) -> tuple[dict[str, Uncertainty], list[Remark]]:
     """The shifts, and what is to be said of the variations and not of the nominal inputs."""
     variations = [varied for systematic in planned.values() for varied in systematic.variations]
-    known = {remark.finding for remark in nominal_remarks}
+    known = {r.finding: r.count for r in sorted(nominal_remarks, key=lambda r: r.count)}
     uncertainties, said = {}, []
     unfold = _VariedSpectrum(method, measurement.fit if method.fits else None)
     with mapped(unfold, variations, executor, "Systematics") as outputs:
@@ -221,9 +221,8 @@ def systematic_uncertainties(
             uncertainties[SYSTEMATIC + name] = Uncertainty(
                 kind, np.array(spectra) - nominal, additive=additive
             )
-            # Each variation may lose other bins, and that is still one finding.
-            new = [
-                replace(r, subject="variations") for r in chain(*found) if r.finding not in known
-            ]
-            said += [(repr(name), r) for r in (*remarks, *new[:1]) if r.finding not in known]
+            new = [remark for remark in chain(*found) if remark.finding not in known]
+            # An input that loses more events than the nominal one is a finding of its own.
+            own = [r for r in remarks if r.count > known.get(r.finding, -1)]
+            said += [(repr(name), remark) for remark in (*own, *new[:1])]
     return uncertainties, said_once(said, "Systematic ")

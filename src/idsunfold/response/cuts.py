@@ -31,12 +31,13 @@ def passes_cut(cells: Cells, split: Split, role: str, given: Mapping[str, Histog
         return everything
     size = np.abs(cells.values) * in_range
     if size[failed].any():
+        bins = binning.listing(np.unique(positions[failed]))
         say(
             "implied-cut",
-            f"The {role} spectrum is empty in {binning.listing(np.unique(positions[failed]))}, "
+            f"The {role} spectrum is empty in {bins}, "
             f"where the matrix has {100 * size[failed].sum() / size.sum():.2g}% of its events. "
             f"They were taken as {_WITHOUT[role]}, as after a cut on the {role} side. If there is "
             "no such cut, check truth_axis and the spectrum.",
-            subject=role,
+            subject=f"{role} {bins}",
         )
     return ~failed

@@ -356,7 +356,7 @@ def with_remarks(
     spectrum, record = result._spectrum, result._provenance
     return Result(
         replace(spectrum, remarks=ignoring(ignore, spectrum.remarks)),
-        replace(record, remarks=ignoring(ignore, (*record.remarks, *more))),
+        replace(record, remarks=ignoring(ignore, dict.fromkeys([*record.remarks, *more]))),
     )
 
 

@@ -28,6 +28,9 @@ def uncounted_correlations(unfoldings: Sequence[Unfolding]) -> Iterator[Remark]:
                 "statistical errors are taken as independent. Unless they share no event, "
                 "give the samples replicas and an event_id, and both spectra the same seed.",
                 subject=f"{first.name} and {second.name}",
+                ignored=all(
+                    "uncounted-correlation" in u.entry.section.ignore for u in (first, second)
+                ),
             )
 
 

@@ -10,7 +10,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.io.writing.root_file import check_key
 from idsunfold.remarks import collecting
 from idsunfold.results.joint.combine import combine
-from idsunfold.results.result import Result, with_remarks
+from idsunfold.results.result import Result, remarks_of, with_remarks
 from idsunfold.workflow.analysis_checks import uncounted_correlations, with_idle_systematics_noted
 from idsunfold.workflow.dry_run import with_positive_values
 from idsunfold.workflow.file.document import Document
@@ -104,7 +104,10 @@ class Plan:
         section = self.computed[name]
         operands = {other: results[other].named(other) for other in _operands(section)}
         result = evaluated(section.formula, operands) if section.formula else combine(operands)
-        return with_remarks(result, uncounted_correlations(self._behind(name)))
+        # What an operand ignores stays ignored.
+        known = {remark.finding: remark for own in operands.values() for remark in remarks_of(own)}
+        found = uncounted_correlations(self._behind(name))
+        return with_remarks(result, [known.get(remark.finding, remark) for remark in found])
 
     def _behind(self, name: str) -> list[Unfolding]:
         """The unfoldings that a result follows from."""

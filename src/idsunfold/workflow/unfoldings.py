@@ -92,17 +92,15 @@ class Unfolding:
         return replace(unfolder, remarks=(*of_sources, *others))
 
     def _remarks_on_sources(self, cache: Cache | None) -> list[Remark]:
-        """From reading and filling. Of the jobs that have the same finding, the first is named."""
-        read = chain(self.remarks, *(template.remarks for template in self.templates()))
-        filled: dict[tuple[str, str], dict[str, Remark]] = {}
+        """From reading and filling. A variation adds only a finding that is new, or larger."""
+        remarks = list(chain(self.remarks, *(template.remarks for template in self.templates())))
+        nominal = [template.content for template in chain(*self.nominal.values())]
         for job in self.jobs():
             for remark in cache.remarks(job) if cache else ():
-                filled.setdefault(remark.finding, {})[job.label] = remark.about(job.label)
-        remarks = list(dict.fromkeys(read))
-        for first, *others in (by_job.values() for by_job in filled.values()):
-            more = f" Likewise in {len(others)} more of its histograms." if others else ""
-            remarks.append(replace(first, text=first.text + more))
-        return remarks
+                largest = max((r.count for r in remarks if r.finding == remark.finding), default=-1)
+                if any(job is own for own in nominal) or remark.count > largest:
+                    remarks.append(remark.about(job.label))
+        return list(dict.fromkeys(remarks))
 
     def rehearsal(self, unfolder: Unfolder, *, has_stand_ins: bool) -> Result:
         """A dry run without toys, with made-up errors from the right sources."""

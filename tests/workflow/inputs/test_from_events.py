@@ -289,7 +289,7 @@ def test_a_warning_of_the_filling_is_kept_with_the_histograms(analyse):
     )
     first, second = (analyse(text)["x_e"].warnings for _ in range(2))
     assert first == second
-    assert any("x, data, e, a: TTree::Draw would take the cut 'w'" in text for text in first)
+    assert any("data, e, a: TTree::Draw would take the cut 'w'" in text for text in first)
 
 
 MISTAKES = [

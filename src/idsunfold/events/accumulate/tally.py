@@ -175,7 +175,7 @@ class Filling:
     @property
     def findings(self) -> tuple[Remark, ...]:
         counted = (
-            replace(r, text=f"{count} {r.text}") for r, count in sorted(self.counted.items())
+            replace(r, text=f"{n} {r.text}", count=n) for r, n in sorted(self.counted.items())
         )
         return (*sorted(self.remarks), *counted)
 

@@ -42,7 +42,7 @@ class Sample:
 
     @property
     def label(self) -> str:
-        words = [self.entry.name, self.role.sample, *self.region.names().values()]
+        words = [self.role.sample, *self.region.names().values()]
         return ", ".join([*words, *(self.variation.values.values() if self.variation else ())])
 
     def where(self, *keys: str) -> str:

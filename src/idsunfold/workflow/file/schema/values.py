@@ -56,7 +56,7 @@ def _within_limit(texts: list[str]) -> list[str]:
 def _known_code(code: str) -> str:
     if code not in (codes := WARNINGS + NOTES):
         raise ValueError(
-            f"no warning has the code {code!r}.{did_you_mean(code, codes)} The command prints each "
+            f"no warning has this code.{did_you_mean(code, codes)} The command prints each "
             "warning's code in brackets after it"
         )
     return code

@@ -52,7 +52,7 @@ def requests(**pairing):
         "nominal": nominal,
         "scale": nominal.varied({"x": "x_up"}),
         "shift": nominal.varied({"x": "x + 0.1"}, truth_branches={"truth": "truth / 2"}),
-        "factor": nominal.varied(reco_weight="w * 0.9"),
+        "factor": Request.response("x", "truth", **NOMINAL, **pairing, reco_weight="w * 0.9"),
         "generator": nominal.varied({"w": "w * y"}, truth_branches={"w": "w * y"}),
         "spectrum": Request.spectrum(["x", "y"], bins=[EDGES, EDGES], **BOOTSTRAP),
         "sum": Request.total("w", cut="y > 1"),
@@ -170,7 +170,10 @@ def test_a_fingerprint_changes_with_what_the_histogram_depends_on(source, tmp_pa
     changes = [{"reco": "y"}, {"cut": "y > 1"}, {"truth_bins": [0, 9]}, {"truth_weight": "y"}]
     changes += [{"match": "y"}, {"join": "event"}, BOOTSTRAP, BOOTSTRAP | {"seed": 4}]
     found = [of(Request.response(**usual | change)) for change in [{}, *changes]]
-    found += [of(nominal.varied({"x": "x_up"})), of(nominal.varied(truth_branches={"x": "x_up"}))]
+    found += [
+        of(nominal.varied({"x": "x_up"})),
+        of(nominal.varied({}, truth_branches={"x": "x_up"})),
+    ]
     found += [of(nominal, truth_source=source)]
     assert of(nominal) == found[0]
 

@@ -11,11 +11,9 @@ from idsunfold.results.record.inputs import Inputs
 
 
 def findings(inputs: Inputs, measurement: Measurement) -> Iterator[Remark]:
-    flow, simulation, data = (
-        inputs.options.flow,
-        measurement.simulation,
-        measurement.subtracted.values,
-    )
+    flow = inputs.options.flow
+    simulation = measurement.simulation
+    data = measurement.subtracted.values
 
     def listing(role: str, mask: Mask) -> str:
         binning = getattr(inputs.migration, role).binning

@@ -67,9 +67,7 @@ class MethodFlags:
         from idsunfold.workflow.method_choice import MethodChoice, assignments
 
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        name, preset, more = (
-            given.pop("method"),
-            given.pop("preset", None),
-            given.pop("setting", ()),
-        )
+        name = given.pop("method")
+        preset = given.pop("preset", None)
+        more = given.pop("setting", ())
         return MethodChoice.of(name, preset, given | assignments(more))

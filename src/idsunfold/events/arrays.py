@@ -11,10 +11,11 @@ from idsunfold.events.accumulate.columns import (
     Named,
     Quantities,
     as_array,
-    binned,
     check_one_row_per_value,
     flattened,
     identifiers,
+    placed,
+    weighted,
 )
 from idsunfold.events.accumulate.tally import Bootstrap, Filling, check_matched
 from idsunfold.events.binnings import binning_from
@@ -28,7 +29,7 @@ def _filling(sides: list[Quantities], event_id: Sequence[Named], bootstrap: Boot
     bootstrap.check_size([side.binning for side in sides])
     arrays = dict([*(array for side in sides for array in side.arrays), *event_id])
     columns = flattened(arrays).columns
-    rows = [binned(side, columns) for side in sides]
+    rows = [weighted(side, columns, placed(side, columns)) for side in sides]
     if len(sides) == 2 and sides[0].weight is sides[1].weight:
         rows[1] = rows[1]._replace(weights=rows[0].weights)
     keys = None

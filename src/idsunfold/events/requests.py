@@ -119,25 +119,17 @@ class Request:
         return cls([side], Bootstrap(0, 0))
 
     def varied(
-        self,
-        branches: Mapping[str, str] | None = None,
-        *,
-        truth_branches: Mapping[str, str] | None = None,
-        weight: str | None = None,
-        reco_weight: str | None = None,
-        truth_weight: str | None = None,
+        self, branches: Mapping[str, str], *, truth_branches: Mapping[str, str] | None = None
     ) -> "Request":
-        """With other weights, or with expressions in place of some branches, and no replicas.
+        """With expressions in place of some branches, and no replicas.
 
         `branches` holds for the reco side, a spectrum and `match`; `truth_branches` for the truth
-        side. The weights are whole ones, as in `fill_response`.
+        side.
         """
-        changes = ((branches, reco_weight), (truth_branches, truth_weight))
         sides = []
-        for side, (names, own) in zip(self.sides, changes, strict=False):
-            replaced = {name: Expression.parse(text) for name, text in (names or {}).items()}
-            new_weight = _optional(own) or _optional(weight) or side.weight
-            sides.append(replace(side, weight=new_weight, replaced={**side.replaced, **replaced}))
+        for side, names in zip(self.sides, (branches, truth_branches or {}), strict=False):
+            replaced = {name: Expression.parse(text) for name, text in names.items()}
+            sides.append(replace(side, replaced={**side.replaced, **replaced}))
         return replace(self, sides=sides, bootstrap=Bootstrap(0, 0), event_id=())
 
     @property

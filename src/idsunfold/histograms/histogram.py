@@ -78,8 +78,14 @@ class Histogram:
                 f"The edges of {what} do not match those of {whose}.\n"
                 f"  {what}: {self.binning}\n  {whose}: {target}\n{remedy}"
             )
-        values, variances = summed(mapping, self.counts, target.padded_size)
-        replicas = self.replicas and self.replicas.summed(mapping, target.padded_size)
+        return self.moved(mapping, target)
+
+    def moved(self, mapping: Indices, target: Binning) -> "Histogram":
+        """With each padded bin added to the one of `target` that `mapping` gives. -1 drops it."""
+        kept, size = mapping >= 0, target.padded_size
+        counts = Counts(self.values[kept], self.variances[kept])
+        values, variances = summed(mapping[kept], counts, size)
+        replicas = self.replicas and self.replicas.picked(kept).summed(mapping[kept], size)
         return replace(self, binning=target, values=values, variances=variances, replicas=replicas)
 
     def scaled(self, factor: Array | float) -> "Histogram":
@@ -139,6 +145,9 @@ class Cells:
     def picked(self, kept: Mask) -> "Cells":
         values, variances = self.values[kept], self.variances[kept]
         return replace(self, places=self.places[:, kept], values=values, variances=variances)
+
+    def scaled(self, factor: Array | float) -> "Cells":
+        return replace(self, values=self.values * factor, variances=self.variances * factor**2)
 
     def side(self, numbers: tuple[int, ...]) -> tuple[Binning, Indices]:
         """The binning of some axes, and each cell's padded flat bin in it."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from idsunfold.core.arrays import Array, Indices, quotient
+from idsunfold.core.arrays import Array, Indices, Mask, quotient
 from idsunfold.errors import UnfoldingError
 
 
@@ -26,6 +26,9 @@ class Replicas:
         columns = np.arange(len(index))
         merge = sparse.csr_array((np.ones(len(index)), (index, columns)), (size, len(index)))
         return replace(self, values=np.asarray(merge @ self.values.T).T)
+
+    def picked(self, kept: Mask) -> "Replicas":
+        return replace(self, values=self.values[:, kept])
 
     def scaled(self, factor: Array | float) -> "Replicas":
         return replace(self, values=self.values * factor)

@@ -215,10 +215,8 @@ class Migration:
 
     def scaled(self, factor: float) -> "Migration":
         reco, truth = (replace(s, total=s.total.scaled(factor)) for s in (self.reco, self.truth))
-        cells, replicas = (
-            _scaled(self.cells, factor),
-            self.replicas and self.replicas.scaled(factor),
-        )
+        cells = _scaled(self.cells, factor)
+        replicas = self.replicas and self.replicas.scaled(factor)
         return replace(self, reco=reco, truth=truth, cells=cells, replicas=replicas)
 
     def plus(self, other: "Migration") -> "Migration":

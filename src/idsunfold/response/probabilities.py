@@ -41,8 +41,7 @@ def from_probabilities(
             subject="sums",
         )
     weights, truth_total = _weights(view, prior, given.get("efficiency"), exact)
-    per_cell = weights[cells.side(split.truth)[1]]
-    events = replace(cells, values=cells.values * per_cell, variances=cells.variances * per_cell**2)
+    events = cells.scaled(weights[cells.side(split.truth)[1]])
     return events, {
         "truth": truth_total,
         "reco": _reco_total(split.view(events, "reco"), given, exact),

@@ -18,7 +18,12 @@ from idsunfold.remarks import Remark, announce, ignoring, warnings_in
 from idsunfold.results.algebra.arithmetic import calculated, exact_numbers
 from idsunfold.results.comparison import goodness_of_fit
 from idsunfold.results.comparison.goodness_of_fit import Chi2
-from idsunfold.results.comparison.prediction import Prediction, prediction_from, with_predictions
+from idsunfold.results.comparison.prediction import (
+    Prediction,
+    predicted_spectrum,
+    prediction_from,
+    with_predictions,
+)
 from idsunfold.results.labels.naming import QuantityName
 from idsunfold.results.labels.quantity import MOMENT
 from idsunfold.results.record.composition import (
@@ -288,7 +293,8 @@ class Result(UnfoldingMembers, Plottable):
                 )
             prediction = self.predictions[prediction]
         smearing = self._smearing if smeared else None
-        return goodness_of_fit.chi2(self._spectrum, prediction, covariance, smearing)
+        expected = predicted_spectrum(self._spectrum, prediction)
+        return goodness_of_fit.chi2(self._spectrum, expected, covariance, smearing)
 
     @property
     def _smearing(self) -> Smearing:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from hashlib import blake2b
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
@@ -75,7 +75,7 @@ class Spectrum:
         parts = (u.variances.reshape(self.values.shape) for u in self.uncertainties.values())
         return sum(parts, np.zeros(self.values.shape))
 
-    @cached_property
+    @cached
     def covariance(self) -> Array:
         total = np.zeros((self.values.size, self.values.size))
         for uncertainty in self.uncertainties.values():
@@ -107,7 +107,7 @@ class Spectrum:
         unit = sparse.eye_array(self.values.size, format="csr")
         return (Dependence(replace(self, predictions={}) if self.predictions else self, unit),)
 
-    @cached_property
+    @cached
     def identity(self) -> str:
         """Tells origins apart by their numbers, so that one is known again when it is read."""
         digest = blake2b(np.ascontiguousarray(self.values, "<f8").data, digest_size=12)

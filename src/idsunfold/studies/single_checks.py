@@ -8,7 +8,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.chi2 import distance
 from idsunfold.methods.base import Method
-from idsunfold.results.comparison.goodness_of_fit import predicted
+from idsunfold.results.comparison.prediction import predicted
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.summary import refolds_well
 from idsunfold.studies.binned import root_mean_square

@@ -1,6 +1,6 @@
 """How much a result moves with the noise and with the settings (arXiv:0907.3791, section 7.3)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,31 +51,25 @@ class Stability(BinnedStudy):
         """Empty if the settings are stable."""
         return warnings_in(self._remarks())
 
-    def _remarks(self) -> list[Remark]:
-        found = []
+    def _remarks(self) -> Iterator[Remark]:
         (off,) = np.nonzero(np.abs(self.offset) > MAX_OFFSET * self.spread + 1e-9 * self.errors)
         if len(off):
-            found.append(
-                Remark(
-                    "unstable",
-                    f"The mean of the toys is far from the result in "
-                    f"{self.binning.listing(off, self.flow)}: the method is not linear within the "
-                    "errors there. Try other λ, or wider bins.",
-                    subject="offset",
-                )
+            yield Remark(
+                "unstable",
+                f"The mean of the toys is far from the result in "
+                f"{self.binning.listing(off, self.flow)}: the method is not linear within the "
+                "errors there. Try other λ, or wider bins.",
+                subject="offset",
             )
         # Toys give each spread only to 1/√(2N), which alone looks like some growth.
         growth, correction = self.rms(self.growth), self.rms(self.correction)
         if growth > max(0.7 * correction, 0.5):
-            found.append(
-                Remark(
-                    "unstable",
-                    "The errors grow by as much as the unfolding corrects, so the correction is "
-                    "mostly noise. Regularize more: fewer iterations, or larger λ.",
-                    subject="growth",
-                )
+            yield Remark(
+                "unstable",
+                "The errors grow by as much as the unfolding corrects, so the correction is "
+                "mostly noise. Regularize more: fewer iterations, or larger λ.",
+                subject="growth",
             )
-        return found
 
     def _summary(self) -> Summary:
         sizes = (number(self.rms(values), 3) for values in (self.growth, self.correction))
@@ -91,7 +85,7 @@ class Stability(BinnedStudy):
             "data error": self.errors,
             "correction": self.correction,
         }
-        return self._table("Stability test", facts, columns, self._remarks())
+        return self._table("Stability test", facts, columns, list(self._remarks()))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

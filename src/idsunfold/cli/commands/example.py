@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import idsunfold as ids
 from idsunfold.cli.options import Force, Seed, option
 
 
@@ -15,7 +16,5 @@ def example(
     force: Force = False,
 ) -> None:
     """Write example ROOT files, and analysis files that unfold them."""
-    import idsunfold as ids
-
     for path in ids.write_examples(folder, seed=seed, trees=trees, overwrite=force):
         print(path)

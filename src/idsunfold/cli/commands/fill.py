@@ -4,8 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+import idsunfold as ids
 from idsunfold.arguments import whole_number
 from idsunfold.cli.options import Force, Output, Scheduler, Seed, check_outputs, cluster, option
+from idsunfold.cli.printing import show
 from idsunfold.errors import UnfoldingError
 from idsunfold.limits import MAX_REPLICAS, check_length
 
@@ -59,8 +61,6 @@ def fill(
     reco_axes = [axis_from_text(text) for text in reco_bins]
     truth_axes = [axis_from_text(text) for text in truth_bins] if truth_bins else None
 
-    import idsunfold as ids
-    from idsunfold.cli.printing import show
     from idsunfold.events.trees.files import expanded
     from idsunfold.io.writing.root_file import check_key
 

@@ -4,6 +4,9 @@ from typing import Annotated
 
 import typer
 
+import idsunfold as ids
+from idsunfold.cli.printing import show
+
 
 def ls(
     file: Annotated[str, typer.Argument(help="A ROOT file, or FILE:DIRECTORY.")],
@@ -12,7 +15,4 @@ def ls(
     ] = "",
 ) -> None:
     """List the usable objects of a file, with class, binning and total."""
-    import idsunfold as ids
-    from idsunfold.cli.printing import show
-
     show(ids.list_objects(file, pattern))

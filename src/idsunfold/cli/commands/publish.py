@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import idsunfold as ids
 from idsunfold.cli.options import Force, Output, option
 
 ResultFile = Annotated[str, typer.Argument(help="A result file, or FILE:DIRECTORY for one result.")]
@@ -29,8 +30,6 @@ def report(
     force: Force = False,
 ) -> None:
     """Write a self-contained HTML page: verdicts, figures, tables, settings and inputs."""
-    import idsunfold as ids
-
     ids.write_report(
         file,
         output,
@@ -69,8 +68,6 @@ def export(
     force: Force = False,
 ) -> None:
     """Write results for HEPData, a paper, Rivet, a spreadsheet or a script."""
-    import idsunfold as ids
-
     chosen: Any = format.lower()
     ids.export(
         file,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from idsunfold.cli.options import Force, Scheduler, cluster, option
+from idsunfold.cli.printing import show
 from idsunfold.remarks import collecting
 
 
@@ -18,7 +19,6 @@ def run(
     force: Force = False,
 ) -> None:
     """Do an analysis file: fill, unfold with systematics, combine, and write for the paper."""
-    from idsunfold.cli.printing import show
     from idsunfold.workflow import running
 
     with cluster(scheduler) as executor:

@@ -1,11 +1,11 @@
 """`idsunfold tune`, `check` and `compare`."""
 
-from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import idsunfold as ids
 from idsunfold.cli.input_options import InputFlags
 from idsunfold.cli.method_options import MethodFlags
 from idsunfold.cli.options import (
@@ -20,22 +20,18 @@ from idsunfold.cli.options import (
     option,
     source,
 )
+from idsunfold.cli.printing import show
 from idsunfold.errors import UnfoldingError
 from idsunfold.options import Options
 
 
-def _study(make: Callable[[], Any], plot: Path | None, sources: Iterable[str], force: bool) -> Any:
-    """Check the figure's path, run the study, print it and draw it."""
-    from idsunfold.cli.printing import show
-
-    check_outputs([], sources, force, plot)
-    study = make()
+def _present(study: Any, plot: Path | None, force: bool) -> None:
+    """Print the study and draw it."""
     show(study)
     if plot:
         from idsunfold.plot import saving
 
         saving.save_plot(study, plot, force)
-    return study
 
 
 def tune(
@@ -48,18 +44,12 @@ def tune(
     force: Force = False,
 ) -> None:
     """Choose a method's settings from the data, and say why."""
-    import idsunfold as ids
-
     if settings.preset not in (None, "auto"):
         raise UnfoldingError("tune chooses the settings itself. Leave --preset out.")
     settings.preset = "auto"
     method = settings.choice().base
-    _study(
-        lambda: ids.tune(method=method, toys=toys, seed=seed, **inputs.load()),
-        plot,
-        inputs.sources(),
-        force,
-    )
+    check_outputs([], inputs.sources(), force, plot)
+    _present(ids.tune(method=method, toys=toys, seed=seed, **inputs.load()), plot, force)
 
 
 def check(
@@ -81,32 +71,28 @@ def check(
     force: Force = False,
 ) -> None:
     """Judge an unfolding in one table of pass, warn and fail."""
-    import idsunfold as ids
     from idsunfold.studies.checks import checks
     from idsunfold.studies.experiments import Laboratory
 
     choice = settings.choice()
-
-    def run() -> Any:
-        arguments: Any = inputs.load()
-        laboratory = Laboratory.of(
-            arguments.pop("data"), arguments.pop("response"), seed, arguments
+    check_outputs([], inputs.sources(), force, plot)
+    arguments: Any = inputs.load()
+    laboratory = Laboratory.of(arguments.pop("data"), arguments.pop("response"), seed, arguments)
+    other = inputs.other_response(alternative, alternative_truth, alternative_reco)
+    spectrum = None if model is None else ids.read_hist(model)
+    with cluster(scheduler) as executor:
+        study = checks(
+            laboratory,
+            choice.base,
+            toys,
+            tune=choice.auto,
+            closure=closure,
+            alternative=other,
+            model=spectrum,
+            executor=executor,
         )
-        other = inputs.other_response(alternative, alternative_truth, alternative_reco)
-        spectrum = None if model is None else ids.read_hist(model)
-        with cluster(scheduler) as executor:
-            return checks(
-                laboratory,
-                choice.base,
-                toys,
-                tune=choice.auto,
-                closure=closure,
-                alternative=other,
-                model=spectrum,
-                executor=executor,
-            )
-
-    if not _study(run, plot, inputs.sources(), force).passed and strict:
+    _present(study, plot, force)
+    if not study.passed and strict:
         raise typer.Exit(3)
 
 
@@ -128,7 +114,6 @@ def compare(
     force: Force = False,
 ) -> None:
     """Unfold one input with several methods, and compare them."""
-    import idsunfold as ids
     from idsunfold.workflow.method_choice import MethodChoice, assignments
 
     methods = []
@@ -139,16 +124,14 @@ def compare(
         if choice.auto and not tune:
             raise UnfoldingError("To tune the methods of a comparison, pass --tune.")
         methods.append(choice.base)
-
-    def run() -> Any:
-        with cluster(scheduler) as executor:
-            return ids.compare(
-                methods=methods or None,
-                tune=tune,
-                toys=toys,
-                seed=seed,
-                executor=executor,
-                **inputs.load(),
-            )
-
-    _study(run, plot, inputs.sources(), force)
+    check_outputs([], inputs.sources(), force, plot)
+    with cluster(scheduler) as executor:
+        study = ids.compare(
+            methods=methods or None,
+            tune=tune,
+            toys=toys,
+            seed=seed,
+            executor=executor,
+            **inputs.load(),
+        )
+    _present(study, plot, force)

@@ -1,5 +1,6 @@
 """`idsunfold unfold`."""
 
+import idsunfold as ids
 from idsunfold.cli.input_options import InputFlags
 from idsunfold.cli.method_options import MethodFlags
 from idsunfold.cli.options import (
@@ -13,6 +14,7 @@ from idsunfold.cli.options import (
     check_outputs,
     cluster,
 )
+from idsunfold.cli.printing import show
 from idsunfold.options import Options
 
 
@@ -29,9 +31,7 @@ def unfold(
     force: Force = False,
 ) -> None:
     """Unfold one spectrum into a ROOT file."""
-    import idsunfold as ids
     from idsunfold.analysis.unfolder import Unfolder
-    from idsunfold.cli.printing import show
 
     choice = settings.choice()
     check_outputs([output], inputs.sources() + settings.sources(), force, plot)

@@ -198,11 +198,6 @@ def weighted(side: Quantities, columns: Mapping[str, Column], places: Binned) ->
     return places._replace(weights=np.where(usable, weights, 0.0))
 
 
-def binned(side: Quantities, columns: Mapping[str, Column]) -> Binned:
-    """The bin and weight of each row on one side."""
-    return weighted(side, columns, placed(side, columns))
-
-
 def _bin(name: str, axis: Axis, values: NDArray[Any]) -> Indices:
     """The padded bin of each value."""
     labels = axis_tools.categories(axis)

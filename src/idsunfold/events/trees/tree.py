@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from idsunfold.arguments import brief
+from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.locate.sources import TREES, Entry, Location, find, opened, reading, walk
 from idsunfold.text.suggestions import did_you_mean
@@ -47,7 +47,7 @@ class Tree:
     def entries(self) -> int:
         return int(self.content.num_entries)
 
-    @cached_property
+    @cached
     def names(self) -> list[str]:
         return list(self.content.keys())
 
@@ -164,11 +164,11 @@ class Tree:
         is_ttree = hasattr(self.content, "aliases")
         return self.content.member(member, none_if_missing=True) if is_ttree else None
 
-    @cached_property
+    @cached
     def _aliases(self) -> dict[str, str]:
         return dict(getattr(self.content, "aliases", {}))
 
-    @cached_property
+    @cached
     def _members(self) -> dict[str, Leaf]:
         """Each leaf by its name, with and without its branch's."""
         found: dict[str, Leaf] = {}

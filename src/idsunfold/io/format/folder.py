@@ -32,10 +32,6 @@ def described(binning: Binning) -> list[dict[str, Any]]:
     return [axis_tools.describe(axis) for axis in binning.axes]
 
 
-def binning_from(description: list[dict[str, Any]]) -> Binning:
-    return Binning(tuple(map(axis_tools.build, description)))
-
-
 def safe_name(name: str) -> str:
     """Without the characters that have a meaning in a ROOT path."""
     return re.sub(r"[/:;\x00-\x1f]|^\s+|\s+$|^\.+$", "_", name)
@@ -171,8 +167,8 @@ class FolderReader:
 
     def histogram(self, key: str) -> Histogram:
         description, stored = self.metadata["histograms"][key], self._directory[key]
-        binning, counts = binning_from(description["axes"]), counts_of(stored)
-        replicas = None
+        binning = Binning(tuple(map(axis_tools.build, description["axes"])))
+        counts, replicas = counts_of(stored), None
         if "flattened" in description:
             bins, size = _flattened_bins(binning, description["flattened"]), binning.padded_size
             unflattened = summed(bins, Counts(*(array[1:-1] for array in counts)), size)

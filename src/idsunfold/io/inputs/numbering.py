@@ -78,10 +78,10 @@ def on_real_axes(content: Histogram | Cells, numbering: Numbering) -> Histogram:
         for n in range(numbered.ndim)
     ]
     if numbered.ndim == 1:
-        return _moved(content, lookups[0], real)
+        return content.moved(lookups[0], real)
     rows, columns = lookups[0][:, None], lookups[1]
     lookup = np.where((rows < 0) | (columns < 0), -1, rows * real.padded_size + columns)
-    return _moved(content, lookup.ravel(), real.joined(real))
+    return content.moved(lookup.ravel(), real.joined(real))
 
 
 def on_bin_numbers(spectrum: Histogram, numbering: Numbering, axis: axis_tools.Axis) -> Histogram:
@@ -90,7 +90,7 @@ def on_bin_numbers(spectrum: Histogram, numbering: Numbering, axis: axis_tools.A
     forward = numbering.lookup(numbered, "the matrix")
     lookup = np.full(numbering.binning.padded_size, -1)
     lookup[forward[forward >= 0]] = np.flatnonzero(forward >= 0)
-    return _moved(spectrum, lookup, numbered)
+    return spectrum.moved(lookup, numbered)
 
 
 def without_others(matrix: Cells, numberings: dict[int, Numbering]) -> Cells:
@@ -100,17 +100,6 @@ def without_others(matrix: Cells, numberings: dict[int, Numbering]) -> Cells:
         lookup = numbering.lookup(matrix.binning.picked([number]), f"axis {number} of the matrix")
         places[number, lookup[places[number]] < 0] = 0
     return replace(matrix, places=places)
-
-
-def _moved(histogram: Histogram, lookup: Indices, target: Binning) -> Histogram:
-    (kept,) = np.nonzero(lookup >= 0)
-    values, variances = np.zeros((2, target.padded_size))
-    values[lookup[kept]], variances[lookup[kept]] = (part[kept] for part in histogram.counts)
-    replicas = histogram.replicas
-    if replicas:
-        replicas = replace(replicas, values=replicas.values[:, kept])
-        replicas = replicas.summed(lookup[kept], target.padded_size)
-    return replace(histogram, binning=target, values=values, variances=variances, replicas=replicas)
 
 
 def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Migration:
@@ -123,7 +112,7 @@ def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Mi
     for role, numbering in numberings.items():
         side = sides[role]
         lookup = numbering.lookup(side.binning, f"the {role} side of the matrix")
-        total = _moved(side.total, lookup, numbering.binning)
+        total = side.total.moved(lookup, numbering.binning)
         sides[role] = replace(side, total=total, index=lookup[side.index])
         if numbering.source:
             sources[f"{role}_binning"] = numbering.source
@@ -136,13 +125,12 @@ def with_real_axes(migration: Migration, numberings: dict[str, Numbering]) -> Mi
                 )
             )
     kept = (sides["reco"].index >= 0) & (sides["truth"].index >= 0)
-    replicas = migration.replicas
     return replace(
         migration.settled(),
         reco=replace(sides["reco"], index=sides["reco"].index[kept]),
         truth=replace(sides["truth"], index=sides["truth"].index[kept]),
         cells=Counts(migration.cells.values[kept], migration.cells.variances[kept]),
-        replicas=replicas and replace(replicas, values=replicas.values[:, kept]),
+        replicas=migration.replicas and migration.replicas.picked(kept),
         flow=migration.flow or any(numbering.has_flow for numbering in numberings.values()),
         guessed_truth=None,
         sources=sources,

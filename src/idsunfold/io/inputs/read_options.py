@@ -132,7 +132,7 @@ class Input:
             content = selection.applied(content)
             steps.append(str(selection))
         if self.scale is not None:
-            content = _scaled(content, self.scale)
+            content = content.scaled(self.scale)
             steps.append(f"times {self.scale:.9g}")
         if steps and content.source:
             content = replace(content, source=f"{content.source} ({'; '.join(steps)})")
@@ -189,10 +189,4 @@ def _times_volumes(content: Histogram | Cells) -> Histogram | Cells:
             "A bin of infinite width has a content, which cannot be a density. Give it a finite "
             "edge, or store event counts and leave density out."
         )
-    return _scaled(content, np.where(endless, 0.0, volumes))
-
-
-def _scaled(content: Histogram | Cells, factor: Any) -> Histogram | Cells:
-    if isinstance(content, Histogram):
-        return content.scaled(factor)
-    return replace(content, values=content.values * factor, variances=content.variances * factor**2)
+    return content.scaled(np.where(endless, 0.0, volumes))

@@ -76,16 +76,9 @@ class AxisSelection(NamedTuple):
             )
         everywhere = np.indices(self.binning.padded_shape).reshape(self.binning.ndim, -1)
         chosen, places = self._moved(everywhere)
-        index = np.ravel_multi_index(tuple(places), binning.padded_shape)
-        counts = Counts(content.values[chosen], content.variances[chosen])
-        values, variances = summed(index, counts, binning.padded_size)
-        replicas = content.replicas
-        if replicas:
-            replicas = replace(replicas, values=replicas.values[:, chosen])
-            replicas = replicas.summed(index, binning.padded_size)
-        return replace(
-            content, binning=binning, values=values, variances=variances, replicas=replicas
-        )
+        mapping = np.full(self.binning.padded_size, -1)
+        mapping[chosen] = np.ravel_multi_index(tuple(places), binning.padded_shape)
+        return content.moved(mapping, binning)
 
     def _moved(self, places: Indices) -> tuple[Indices, Indices]:
         """The cells that are selected, and their places on the kept axes."""

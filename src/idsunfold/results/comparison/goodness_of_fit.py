@@ -7,9 +7,7 @@ import numpy as np
 from idsunfold.core.chi2 import distance
 from idsunfold.core.covariance import is_semidefinite
 from idsunfold.errors import UnfoldingError
-from idsunfold.remarks import Remark, announce, warnings_in
-from idsunfold.results.comparison.prediction import predicted as predicted
-from idsunfold.results.comparison.prediction import predicted_spectrum
+from idsunfold.remarks import collecting, say, warnings_in
 from idsunfold.results.labels.quantity import FRACTION
 from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
@@ -36,29 +34,22 @@ class Agreement(NamedTuple):
     remarks: tuple[str, ...]
 
 
-def chi2(
-    spectrum: Spectrum, prediction: object, covariance: object, smearing: Smearing | None = None
-) -> Chi2:
-    found, remarks = _chi2(spectrum, predicted_spectrum(spectrum, prediction), covariance, smearing)
-    announce(remarks)
-    return found
-
-
 def chi2_table(spectrum: Spectrum) -> dict[str, Agreement]:
     """For each prediction that the spectrum keeps, with its band. It neither raises nor warns."""
     table = {}
     for name, prediction in spectrum.predictions.items():
         try:
-            found, remarks = _chi2(spectrum, prediction, None, None)
+            with collecting() as remarks:
+                found = chi2(spectrum, prediction, None, None)
             table[name] = Agreement(found, warnings_in(remarks))
         except UnfoldingError as error:
             table[name] = Agreement(None, (str(error),))
     return table
 
 
-def _chi2(
+def chi2(
     spectrum: Spectrum, prediction: Spectrum, covariance: object, smearing: Smearing | None
-) -> tuple[Chi2, list[Remark]]:
+) -> Chi2:
     if not spectrum.has_statistical_errors:
         raise UnfoldingError("This result has no statistical errors. Unfold it with toys above 0.")
     expected, sources, size = prediction.values.ravel(), _sources(spectrum), spectrum.values.size
@@ -83,7 +74,6 @@ def _chi2(
     total = sum((u.covariance for u in sources.values()), extra)
     sampled = [u for u in sources.values() if u.samples]
     found = distance(residual, total, ((u.covariance, u.samples) for u in sampled))
-    remarks = []
     if found.inflation > NOTABLE_INFLATION:
         message = (
             f"{min(u.samples for u in sampled)} toys or replicas are few for a χ² of "
@@ -91,17 +81,15 @@ def _chi2(
         )
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
-        remarks.append(Remark("few-toys", message))
+        say("few-toys", message)
     if found.ignored > 0.01 or residual[total.diagonal() == 0].any():
-        remarks.append(
-            Remark(
-                "singular-covariance",
-                f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "
-                "differs from the result where it has no variance. The χ² ignores that "
-                "difference. If the result is normalized, normalize the prediction too.",
-            )
+        say(
+            "singular-covariance",
+            f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "
+            "differs from the result where it has no variance. The χ² ignores that "
+            "difference. If the result is normalized, normalize the prediction too.",
         )
-    return Chi2(found.chi2, found.ndf, found.p_value), remarks
+    return Chi2(found.chi2, found.ndf, found.p_value)
 
 
 def _sources(spectrum: Spectrum) -> dict[str, Uncertainty]:

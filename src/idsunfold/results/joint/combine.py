@@ -11,7 +11,7 @@ from scipy import sparse
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.chi2 import distance
 from idsunfold.errors import UnfoldingError
-from idsunfold.remarks import Remark
+from idsunfold.remarks import collecting, say
 from idsunfold.results.algebra.arithmetic import check_same_bins
 from idsunfold.results.algebra.propagation import (
     chained,
@@ -80,7 +80,8 @@ def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
     places = (sparse.eye_array(values.size, size, k=-n * size, format="csr") for n in range(count))
     pieces = [p for ps in independent_pieces(chained(spectra, places)).values() for p in ps]
     fit, covariance = _settled_fit(spectra, values, pieces)
-    consistency, remarks = _judged(fit, values.ravel(), covariance, pieces)
+    with collecting() as remarks:
+        consistency = _judged(fit, values.ravel(), covariance, pieces)
     remarks = [*(remark for each in spectra for remark in each.remarks), *remarks]
     spectrum = replace(
         _weighted(spectra, np.hsplit(fit.weights, count)),
@@ -189,24 +190,20 @@ def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
 
 def _judged(
     fit: _Estimate, values: Array, covariance: Array, pieces: Sequence[Uncertainty]
-) -> tuple[Chi2, list[Remark]]:
-    pulls, remarks = fit.whitening @ values, []
+) -> Chi2:
+    pulls = fit.whitening @ values
     if fit.ignored > 0.01:
-        remarks.append(
-            Remark(
-                "singular-covariance",
-                "The measurements differ in patterns in which they have no variance. There the "
-                "combination is their plain mean, and its χ² ignores the difference.",
-            )
+        say(
+            "singular-covariance",
+            "The measurements differ in patterns in which they have no variance. There the "
+            "combination is their plain mean, and its χ² ignores the difference.",
         )
     if not len(pulls):
-        remarks.append(
-            Remark(
-                "shared-events",
-                "The measurements are fully correlated, so combining them gains nothing.",
-            )
+        say(
+            "shared-events",
+            "The measurements are fully correlated, so combining them gains nothing.",
         )
-        return Chi2(0.0, 0, 1.0), remarks
+        return Chi2(0.0, 0, 1.0)
     sampled = [(piece.covariance, piece.samples) for piece in pieces if piece.samples]
     whitened = [(fit.whitening @ part @ fit.whitening.T, samples) for part, samples in sampled]
     found = distance(pulls, np.eye(len(pulls)), whitened)
@@ -216,23 +213,19 @@ def _judged(
         remedy = f"Use {30 * len(pulls)} or more, or wider bins."
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(f"{few} too few to combine {len(values)} values. {remedy}")
-        remarks.append(
-            Remark(
-                "few-toys",
-                f"{few} few to combine {len(values)} values: the weights follow their noise, and "
-                f"the errors are too small by about {shortfall:.0%}. {remedy}",
-            )
+        say(
+            "few-toys",
+            f"{few} few to combine {len(values)} values: the weights follow their noise, and "
+            f"the errors are too small by about {shortfall:.0%}. {remedy}",
         )
     if found.p_value < POOR_AGREEMENT:
-        remarks.append(
-            Remark(
-                "inconsistent",
-                f"The measurements disagree: χ² = {found.chi2:.4g} for {found.ndf} degrees of "
-                "freedom. Look for a missing uncertainty, such as the method's own "
-                "(closure=True), before you use their combination.",
-            )
+        say(
+            "inconsistent",
+            f"The measurements disagree: χ² = {found.chi2:.4g} for {found.ndf} degrees of "
+            "freedom. Look for a missing uncertainty, such as the method's own "
+            "(closure=True), before you use their combination.",
         )
-    return Chi2(found.chi2, found.ndf, found.p_value), remarks
+    return Chi2(found.chi2, found.ndf, found.p_value)
 
 
 def _shortfall(fit: _Estimate, covariance: Array, sampled: Sequence[tuple[Array, int]]) -> float:

@@ -75,10 +75,8 @@ def scan_first_step(
     The bias is that of `closure_test` with the response redrawn, in `wide_bins` sums of bins.
     `method` gives the other λ, and `options` are as in `tune`.
     """
-    laboratory, values = (
-        Laboratory.of(data, response, seed, options),
-        scanned(method, "lambda_l", lambda_l),
-    )
+    laboratory = Laboratory.of(data, response, seed, options)
+    values = scanned(method, "lambda_l", lambda_l)
     measurement, truth, toys = (
         laboratory.measurement,
         laboratory.toy_truth(form),

@@ -95,10 +95,8 @@ def scan_lambdas(
     ]
     experiments = laboratory.experiments(laboratory.toy_truths(truth), toys, "lambdas")
     experiments = laboratory.with_wrong_subtraction(experiments, "lambdas")
-    problem, steps = (
-        laboratory.measurement.problem(experiments.data),
-        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS) + 1,
-    )
+    problem = laboratory.measurement.problem(experiments.data)
+    steps = whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS) + 1
 
     def scan(points: Sequence[IDS]) -> tuple[Array, ...]:
         iteration, local, reco = ids.Iteration(*batched(problem, points)), [], []

@@ -79,14 +79,10 @@ def scan_normalization(
     refinements, `method` gives the regularization function and `simulation_errors`, and `options`
     are as in `tune`.
     """
-    laboratory, values = (
-        Laboratory.of(data, response, seed, options),
-        scanned(method, "lambda_n", lambda_n),
-    )
-    measurement, rng = (
-        laboratory.measurement,
-        toy_runs.generator(seed, "lambda_n"),
-    )
+    laboratory = Laboratory.of(data, response, seed, options)
+    values = scanned(method, "lambda_n", lambda_n)
+    measurement = laboratory.measurement
+    rng = toy_runs.generator(seed, "lambda_n")
     experiments = laboratory.experiments(laboratory.toy_truth(), toys, "normalization", data=False)
     signal = experiments.data
     weights = measurement.data.shortfall.weights

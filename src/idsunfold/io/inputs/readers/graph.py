@@ -51,10 +51,8 @@ class Graph:
     def own_binning(self) -> Binning:
         """The bins that the x errors span, and one for each gap between them."""
         low, high = self.ends
-        gaps, tolerance = (
-            low[1:] - high[:-1],
-            1e-4 * np.minimum((high - low)[1:], (high - low)[:-1]),
-        )
+        gaps = low[1:] - high[:-1]
+        tolerance = 1e-4 * np.minimum((high - low)[1:], (high - low)[:-1])
         if not (low < high).all() or (gaps < -tolerance).any():
             raise UnfoldingError(
                 f"The x errors of the graph {self.source} do not mark out bins. Give binning a "

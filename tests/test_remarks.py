@@ -85,8 +85,7 @@ def test_systematics_that_lose_different_bins_each_say_so():
         return ids.Response(histogram(matrix), truth=histogram([1e4] * 4), truth_axis="y")
 
     systematics = {"a": response([1]), "b": response([3])}
-    with quiet():
-        result = ids.unfold(histogram([100] * 4), response(), systematics=systematics, toys=20)
+    result = quiet(ids.unfold, histogram([100] * 4), response(), systematics=systematics, toys=20)
     for name, number in (("a", 1), ("b", 3)):
         start = f"Systematic '{name}': The result is set to 0 in truth bin {number}"
         assert any(text.startswith(start) for text in result.warnings)

@@ -30,7 +30,7 @@ from idsunfold.response.sides import WORDS
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
 from idsunfold.results.variation_set import kind_and_members
-from idsunfold.text.suggestions import did_you_mean
+from idsunfold.text.suggestions import check_known
 
 
 class VariedInputs(NamedTuple):
@@ -55,7 +55,7 @@ def with_normalization_errors(inputs: Inputs, systematics: Mapping[str, object] 
     for name, systematic in named(systematics, "systematics").items():
         if isinstance(systematic, BackgroundNormalization):
             with blamed(f"Systematic {name!r}"):
-                _check_backgrounds(inputs, [systematic.background])
+                check_known([systematic.background], inputs.backgrounds, "background")
             earlier = errors.get(systematic.background, 0.0)
             errors[systematic.background] = float(np.hypot(earlier, systematic.error))
     return replace(inputs, normalization_errors=errors)
@@ -78,7 +78,7 @@ def _planned(name: str, systematic: object, inputs: Inputs) -> Planned:
             )
         else:
             scaled = [systematic.background]
-        _check_backgrounds(inputs, scaled)
+        check_known(scaled, inputs.backgrounds, "background")
         variations = []
         for change in (systematic.error, -systematic.error):
             changed = {key: inputs.backgrounds[key].scaled(1 + change) for key in scaled}
@@ -120,7 +120,7 @@ def _varied(variation: object, inputs: Inputs) -> Inputs:
             data = replace(data, variances=inputs.data.variances)
         inputs = replace(inputs, data=data)
     given = named(variation.backgrounds, "backgrounds")
-    _check_backgrounds(inputs, list(given))
+    check_known(given, inputs.backgrounds, "background")
     changed = {n: _conformed(h, f"the varied background {n!r}", inputs) for n, h in given.items()}
     inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
     check_data(inputs)
@@ -179,15 +179,6 @@ def _unmatched_share(migration: Migration, role: str) -> float:
     return 1 - float(
         quotient(migration.cells.values[in_range].sum(), side.total.used().values.sum())
     )
-
-
-def _check_backgrounds(inputs: Inputs, names: Sequence[str]) -> None:
-    for name in names:
-        if name not in inputs.backgrounds:
-            raise UnfoldingError(
-                f"There is no background {name!r}.{did_you_mean(str(name), inputs.backgrounds)} "
-                f"The backgrounds are: {', '.join(inputs.backgrounds) or 'none'}."
-            )
 
 
 @dataclass(frozen=True)

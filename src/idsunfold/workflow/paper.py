@@ -16,8 +16,8 @@ from idsunfold.publish.hepdata import ARCHIVES
 from idsunfold.publish.record import Record
 from idsunfold.publish.report import write_report
 from idsunfold.results.result import Result
-from idsunfold.workflow.file.document import Document
-from idsunfold.workflow.file.entries import at, check_known
+from idsunfold.text.suggestions import check_known
+from idsunfold.workflow.file.document import Document, at
 from idsunfold.workflow.file.schema.paper import KeywordsSection, PaperSection
 from idsunfold.workflow.steps import Steps
 

@@ -11,10 +11,11 @@ from idsunfold.io.writing.root_file import check_key
 from idsunfold.remarks import collecting
 from idsunfold.results.joint.combine import combine
 from idsunfold.results.result import Result, remarks_of, with_remarks
+from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.analysis_checks import uncounted_correlations, with_idle_systematics_noted
 from idsunfold.workflow.dry_run import with_positive_values
-from idsunfold.workflow.file.document import Document
-from idsunfold.workflow.file.entries import SpectrumEntry, at, check_known, luminosity_of
+from idsunfold.workflow.file.document import Document, at
+from idsunfold.workflow.file.entries import SpectrumEntry, luminosity_of
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
 from idsunfold.workflow.file.schema.results import ResultSection
 from idsunfold.workflow.formulas import evaluated, names_in

@@ -10,8 +10,7 @@ from idsunfold.io.locate.sources import keeping_open, locate
 from idsunfold.io.writing.root_file import write_root
 from idsunfold.remarks import announce, collecting, ignoring, said_once
 from idsunfold.results.result import Result, remarks_of
-from idsunfold.workflow.file.document import Document, read_document, validated
-from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.file.document import Document, at, read_document, validated
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import checked_files
 from idsunfold.workflow.plan import Plan

@@ -11,7 +11,7 @@ from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.labels.quantity import cross_section_unit
 from idsunfold.results.result import Result, with_remarks
 from idsunfold.text.units import PICOBARNS
-from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.schema.results import StepsSection
 from idsunfold.workflow.inputs.loading import Loader
 from idsunfold.workflow.inputs.predictions import predictions_from

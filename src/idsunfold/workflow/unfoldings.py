@@ -13,15 +13,8 @@ from idsunfold.remarks import Remark, collecting
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import wants_closure
 from idsunfold.workflow.dry_run import with_stand_in_errors
-from idsunfold.workflow.file.entries import (
-    COVARIANCE,
-    DATA,
-    RESPONSE,
-    Region,
-    Role,
-    SpectrumEntry,
-    at,
-)
+from idsunfold.workflow.file.document import at
+from idsunfold.workflow.file.entries import COVARIANCE, DATA, RESPONSE, Region, Role, SpectrumEntry
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names

@@ -5,6 +5,8 @@ what each value is. What is valid YAML but cannot be what was meant is refused.
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -215,3 +217,18 @@ def _explained(document: Document, problem: Any) -> str:
 def _shown(given: object) -> str:
     """Shortened only after the secrets are gone, since half a URL is not known as one."""
     return without_secrets(repr(given))[:200]
+
+
+class PlacedError(UnfoldingError):
+    """An error that names its line already."""
+
+
+@contextmanager
+def at(where: str) -> Iterator[None]:
+    """Start an error with its place in the file, unless it has a more exact one."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except UnfoldingError as error:
+        raise PlacedError(f"{where}: {error}") from error

@@ -1,43 +1,18 @@
 """One entry of `spectra`, and the years and channels that it is divided into."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
-from idsunfold.text.suggestions import did_you_mean
-from idsunfold.workflow.file.document import Document, Place
+from idsunfold.text.suggestions import check_known
+from idsunfold.workflow.file.document import Document, Place, at
 from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
 from idsunfold.workflow.file.schema.events import SampleSection
 from idsunfold.workflow.file.schema.systematics import SystematicSection
-
-
-class PlacedError(UnfoldingError):
-    """An error that names its line already."""
-
-
-@contextmanager
-def at(where: str) -> Iterator[None]:
-    """Start an error with its place in the file, unless it has a more exact one."""
-    try:
-        yield
-    except PlacedError:
-        raise
-    except UnfoldingError as error:
-        raise PlacedError(f"{where}: {error}") from error
-
-
-def check_known(names: Collection[str] | None, known: Collection[str], what: str) -> None:
-    for name in names or ():
-        if name not in known:
-            raise UnfoldingError(
-                f"There is no {what} {name!r}.{did_you_mean(name, known)} The {what}s are: "
-                f"{', '.join(known) or 'none'}."
-            )
 
 
 def luminosity_of(analysis: Analysis, years: Collection[str]) -> float | None:

@@ -24,7 +24,7 @@ from idsunfold.io.atomic import replacing
 from idsunfold.remarks import Remark, remarks_from, stored_remarks
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.response import Response, migration_of
-from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.file.document import at
 from idsunfold.workflow.inputs.fill_jobs import FillJob, positive_total, with_sums_of_weights
 
 Content: TypeAlias = Histogram | Migration | float

@@ -13,7 +13,8 @@ from idsunfold.events.trees.files import anchored, expanded
 from idsunfold.events.trees.tree import Tree, opened_tree
 from idsunfold.io.inputs.reading import read_hist
 from idsunfold.io.locate.sources import Location
-from idsunfold.workflow.file.entries import RESPONSE, at
+from idsunfold.workflow.file.document import at
+from idsunfold.workflow.file.entries import RESPONSE
 from idsunfold.workflow.inputs.samples import Sample
 from idsunfold.workflow.inputs.selections import PlacedExpression, placed, request_of
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from idsunfold.errors import UnfoldingError
 from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.variation_set import VariationSet
-from idsunfold.workflow.file.entries import at
+from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.patterns import variations
 from idsunfold.workflow.file.schema.results import BandSection, PredictionSection

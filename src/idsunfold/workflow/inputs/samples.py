@@ -7,7 +7,8 @@ from pathlib import Path
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.locate.sources import Location, locate
-from idsunfold.workflow.file.document import Place
+from idsunfold.text.suggestions import check_known
+from idsunfold.workflow.file.document import Place, at
 from idsunfold.workflow.file.entries import (
     DATA,
     RESPONSE,
@@ -15,8 +16,6 @@ from idsunfold.workflow.file.entries import (
     Role,
     SpectrumEntry,
     VariationEntry,
-    at,
-    check_known,
 )
 from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.patterns import filled

@@ -12,13 +12,9 @@ from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.workflow.file.document import Place
-from idsunfold.workflow.file.entries import (
-    RESPONSE,
-    SpectrumEntry,
-    at,
-    check_known,
-)
+from idsunfold.text.suggestions import check_known
+from idsunfold.workflow.file.document import Place, at
+from idsunfold.workflow.file.entries import RESPONSE, SpectrumEntry
 from idsunfold.workflow.file.schema.events import SelectionSection
 from idsunfold.workflow.file.yaml_text import standard
 from idsunfold.workflow.inputs.samples import Sample

@@ -12,7 +12,8 @@ from idsunfold.analysis.systematics import (
 from idsunfold.errors import UnfoldingError
 from idsunfold.response.response import Response
 from idsunfold.results.variation_set import VariationSet
-from idsunfold.workflow.file.document import Place
+from idsunfold.text.suggestions import check_known
+from idsunfold.workflow.file.document import Place, at
 from idsunfold.workflow.file.entries import (
     DATA,
     RESPONSE,
@@ -20,8 +21,6 @@ from idsunfold.workflow.file.entries import (
     Role,
     SpectrumEntry,
     VariationEntry,
-    at,
-    check_known,
 )
 from idsunfold.workflow.file.patterns import variations
 from idsunfold.workflow.file.schema.systematics import EVERY_YEAR, SystematicSection

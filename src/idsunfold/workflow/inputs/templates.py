@@ -13,6 +13,7 @@ from idsunfold.remarks import Remark, collecting
 from idsunfold.response.migration import Migration
 from idsunfold.response.response import Response, migration_of, response_from
 from idsunfold.workflow.dry_run import stand_in_histogram, stand_in_response
+from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import (
     DATA,
     RESPONSE,
@@ -20,7 +21,6 @@ from idsunfold.workflow.file.entries import (
     Role,
     SpectrumEntry,
     VariationEntry,
-    at,
 )
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob

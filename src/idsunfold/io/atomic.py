@@ -2,23 +2,22 @@
 
 import os
 import re
-import shutil
 import stat
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from filelock import FileLock, Timeout
-
 from idsunfold.errors import UnfoldingError
+from idsunfold.io.drafts import complete, put_in_place
 from idsunfold.io.locate.addresses import expanded
+from idsunfold.io.locks import locked
 
 OVERWRITE = "Choose another name, or replace it with --force (overwrite=True in Python)."
 #: Starts the names of drafts and locks, which exist only during a write.
 SCRATCH = ".idsunfold-"
-LOCK_SECONDS = 1800
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
@@ -59,17 +58,18 @@ def replacing(path: "str | os.PathLike[str]", overwrite: bool) -> Iterator[Path]
     Other writers wait meanwhile, so the block may read the target and build on it.
     """
     target = check_target(path, overwrite)
-    with _drafting(path, target.parent, target.name) as drafts:
+    with _drafting(path, target.parent, target.name) as (drafts, check_lock):
         before = _version(check_target(path, overwrite))
         draft = drafts / target.name
         yield draft
-        _complete(draft, check_target(path, overwrite))
+        complete(draft, check_target(path, overwrite))
+        check_lock()
         if _version(target) != before:
             raise UnfoldingError(
                 f"Another program changed {path} meanwhile, so nothing was written. Try again "
                 "when it has finished."
             )
-        draft.replace(target)
+        put_in_place(draft, target)
 
 
 @contextmanager
@@ -82,39 +82,37 @@ def replacing_in(
     """
     make_folder(path)
     folder = home_path(path).resolve()
-    with _drafting(path, folder, "") as drafts:
+    with _drafting(path, folder, "") as (drafts, check_lock):
         yield drafts
         names = sorted(draft.name for draft in drafts.iterdir())
         outdated = [old for old in earlier(folder) if old.name not in names] if overwrite else []
         for old in outdated:
             check_target(old, overwrite)
         for name in names:
-            _complete(drafts / name, check_target(folder / name, overwrite))
+            complete(drafts / name, check_target(folder / name, overwrite))
+        check_lock()
         for old in outdated:
             old.unlink()
         for name in names:
-            (drafts / name).replace(folder / name)
+            put_in_place(drafts / name, folder / name)
 
 
 @contextmanager
-def _drafting(path: "str | os.PathLike[str]", folder: Path, name: str) -> Iterator[Path]:
-    """An empty folder within `folder`, for the one writer that holds the lock on `name`."""
+def _drafting(
+    path: "str | os.PathLike[str]", folder: Path, name: str
+) -> Iterator[tuple[Path, Callable[[], None]]]:
+    """An empty folder within `folder`, for the one writer that holds the lock on `name`.
+
+    Also gives the check that the lock is still held.
+    """
     # A digest suits a name of any length, and some file systems ignore case.
-    lock = folder / f"{SCRATCH}{sha256(os.fsencode(name.lower())).hexdigest()[:16]}.lock"
+    lock = folder / f"{SCRATCH}{sha256(os.fsencode(_caseless(name))).hexdigest()[:16]}.lock"
     try:
-        with FileLock(lock, timeout=LOCK_SECONDS, mode=0o666):
-            try:
-                with TemporaryDirectory(prefix=SCRATCH, dir=folder) as drafts:
-                    yield Path(drafts)
-            finally:
-                # Safe while the lock is held: filelock starts again if its file has been removed.
-                with suppress(OSError):
-                    lock.unlink()
-    except Timeout as error:
-        raise UnfoldingError(
-            f"Another job has been writing {path} for {LOCK_SECONDS // 60} minutes; nothing was "
-            "changed. Try again when it has finished, or choose another name."
-        ) from error
+        with (
+            locked(lock, path) as check_lock,
+            TemporaryDirectory(prefix=SCRATCH, dir=folder, ignore_cleanup_errors=True) as drafts,
+        ):
+            yield Path(drafts), check_lock
     except OSError as error:
         raise UnfoldingError(
             f"{path} could not be written ({error.strerror or error}); nothing was changed. Check "
@@ -128,30 +126,6 @@ def _version(target: Path) -> tuple[int, int, int] | None:
         return None
     status = target.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _complete(draft: Path, target: Path) -> None:
-    """Put the draft on the disk, and open it to the same people as the file that it replaces."""
-    with draft.open("rb+") as file:
-        os.fsync(file.fileno())
-    if not target.exists():
-        return
-    old, new = target.stat(), draft.stat()
-    if new.st_gid != old.st_gid:
-        try:
-            os.chown(draft, -1, old.st_gid)
-        except PermissionError as error:
-            raise UnfoldingError(
-                f"{target} belongs to the group {old.st_gid}, which you are not in, and would lose "
-                "it. Choose another name, or change its group with chgrp."
-            ) from error
-    # This copies the access control lists with the mode, and also the times.
-    shutil.copystat(target, draft)
-    os.utime(draft, ns=(new.st_atime_ns, new.st_mtime_ns))
-    if new.st_uid != old.st_uid:
-        # Only the superuser can give a file away.
-        with suppress(PermissionError):
-            os.chown(draft, old.st_uid, -1)
 
 
 def make_folder(path: "str | os.PathLike[str]") -> None:
@@ -168,7 +142,7 @@ def file_stems(names: Iterable[str], unnamed: str = "") -> dict[str, str]:
     stems: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^\w-]|[^\0-\uffff]", "_", name or unnamed)[:40]
-        while stem.lower() in map(str.lower, stems.values()):
+        while _caseless(stem) in map(_caseless, stems.values()):
             stem += "_"
         stems[name] = stem
     return stems
@@ -176,9 +150,44 @@ def file_stems(names: Iterable[str], unnamed: str = "") -> dict[str, str]:
 
 def check_distinct(outputs: Iterable["str | os.PathLike[str]"], inputs: Iterable[str]) -> None:
     """Refuse an output that is one of the `inputs`' files, or another output."""
-    taken = {os.path.realpath(home_path(path)): "an input" for path in inputs}
+    taken: list[tuple[str | os.PathLike[str], str]] = [(path, "an input") for path in inputs]
     for output in outputs:
-        real = os.path.realpath(home_path(output))
-        if real in taken:
-            raise UnfoldingError(f"{output} is also {taken[real]}. Choose another name.")
-        taken[real] = "another output"
+        for other, role in taken:
+            if is_same_file(output, other):
+                alias = "" if os.fspath(output) == os.fspath(other) else f", {other}"
+                raise UnfoldingError(f"{output} is also {role}{alias}. Choose another name.")
+        taken.append((output, "another output"))
+
+
+def is_same_file(first: "str | os.PathLike[str]", second: "str | os.PathLike[str]") -> bool:
+    """Whether two paths lead to one file or folder, which need not exist yet."""
+    one, other = (Path(os.path.realpath(home_path(path))) for path in (first, second))
+    return _is_same(one, other)
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    if one == other:
+        return True
+    with suppress(OSError, ValueError):
+        # Some network file systems give every file the number 0.
+        if one.samefile(other) and one.stat().st_ino:
+            return True
+    if _caseless(one.name) != _caseless(other.name) or not _is_same(one.parent, other.parent):
+        return False
+    return one.name == other.name or _are_one_name(one.parent, one.name, other.name)
+
+
+def _caseless(name: str) -> str:
+    """macOS also ignores whether an accent is a character of its own."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def _are_one_name(folder: Path, first: str, second: str) -> bool:
+    """Only trying it tells. Where nothing can be written, nothing can be replaced."""
+    existing = next((f for f in (folder, *folder.parents) if os.path.isdir(f)), folder)  # noqa: PTH112
+    try:
+        with TemporaryDirectory(prefix=SCRATCH, dir=existing) as trial:
+            Path(trial, first).touch()
+            return Path(trial, second).exists()
+    except (OSError, ValueError):
+        return False

@@ -85,3 +85,14 @@ def test_roots_bin_order_is_noticed():
     )
     with pytest.raises(ids.UnfoldingError, match="first axis running fastest"):
         ids.unfold(data, response, covariance=np.diag(data.values().ravel(order="F")))
+
+
+def test_the_elements_that_are_not_symmetric_are_named():
+    edges = np.arange(5.0)
+    inputs = (np.full(4, 900), edges), ids.Response((8000 * np.eye(4), edges, edges))
+    covariance = 900 * np.eye(4) + 100
+    with pytest.raises(ids.UnfoldingError, match="One triangle is empty"):
+        ids.unfold(*inputs, covariance=np.tril(covariance))
+    covariance[3, 1] *= -1
+    with pytest.raises(ids.UnfoldingError, match=r"\[1, 3\] is 100 and \[3, 1\] is -100"):
+        ids.unfold(*inputs, covariance=covariance)

@@ -13,6 +13,8 @@ from idsunfold.histograms.content_checks import doubts_about, doubts_about_error
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.options import Options
 from idsunfold.remarks import announce, say
+from idsunfold.response.coarsening import common_binning, shared_edges
+from idsunfold.response.migration import Migration
 from idsunfold.response.response import migration_of
 from idsunfold.results.record.inputs import Inputs
 
@@ -29,6 +31,8 @@ def gather(
     """The inputs as they will be used. Announces what is doubtful. `choices` are `Options`."""
     given = as_histogram(data, "the data")
     migration = migration_of(response).oriented(given.binning, "reco", "the data")
+    migration = _merged_to(given.binning, migration)
+    migration.check_matched()
     options = Options(flow=migration.flow if flow is None else flow, **choices)
     reco, flow = migration.reco.binning, options.flow
     for role, binning in (("reco", reco), ("truth", migration.truth.binning)):
@@ -54,6 +58,34 @@ def gather(
     inputs = Inputs(measured, subtracted, migration, options, matrix)
     check_data(inputs)
     return inputs
+
+
+def _merged_to(data: Binning, migration: Migration) -> Migration:
+    """The response with no finer or more reco bins than the data have."""
+    reco, truth = migration.reco.binning, migration.truth.binning
+    if data.ndim != reco.ndim or data.merging(reco) is not None:
+        return migration
+    common = common_binning(reco, data)
+    if common is None:
+        remedy = "Fill them so that, where both have bins, the edges of one are among the other's."
+        shared = list(map(shared_edges, reco.axes, data.in_order_of(reco).axes))
+        if all(len(edges) > 2 for edges in shared):
+            edges = [each.tolist() for each in shared]
+            remedy += f" Or keep the edges that they share: response.rebin(reco={edges})."
+        if migration.orientation.state == "open" and common_binning(truth, data):
+            remedy += " If the matrix's other axis is the reco side, set truth_axis."
+        raise UnfoldingError(
+            "The edges of the data do not match those of the response's reco side.\n"
+            f"  the data: {data}\n  the response's reco side: {reco}\n{remedy}"
+        )
+    say(
+        "decision",
+        f"The response's {reco.size()} reco bins were merged to the {common.size()} that the data "
+        "measure. Events reconstructed beyond those count as misses. The truth bins stay as they "
+        "are; Response.rebin merges them.",
+        subject="merged response",
+    )
+    return migration.merged(common, truth)
 
 
 def named(items: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:

@@ -139,6 +139,13 @@ def alternative(response: object, inputs: Inputs) -> Migration:
     """Another simulation's response, checked against the nominal one."""
     nominal = inputs.migration
     other = migration_of(response).oriented(nominal.reco.binning, "reco", "the data")
+    given, wanted = other.reco.binning, nominal.reco.binning
+    if not given.matches(wanted) and given.merging(wanted) is not None:
+        pairs = zip(given.in_order_of(wanted).axes, wanted.axes, strict=True)
+        has_flow = all(a.extent - len(a) >= b.extent - len(b) for a, b in pairs)
+        if has_flow or not inputs.options.flow:
+            other = other.merged(wanted, other.truth.binning)
+    other.check_matched()
     for role in ("reco", "truth"):
         own, expected = (getattr(migration, role).binning for migration in (other, nominal))
         if not own.matches(expected) or own.window(inputs.options.flow) != expected.window(

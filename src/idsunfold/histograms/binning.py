@@ -100,6 +100,9 @@ class Binning:
         by_name = all(own) and len(set(own)) == len(own) and sorted(own) == sorted(wanted)
         return [own.index(name) for name in wanted] if by_name else list(range(self.ndim))
 
+    def in_order_of(self, other: "Binning") -> "Binning":
+        return self.picked(self._order(other))
+
     def merging(self, target: "Binning") -> Indices | None:
         """The padded bin of `target` that takes each padded bin; None unless the edges nest."""
         if self.ndim != target.ndim:

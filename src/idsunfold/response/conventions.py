@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from idsunfold.core.arrays import Counts
+from idsunfold.core.arrays import Counts, Mask
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
@@ -39,13 +39,16 @@ def migration_from(
             role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()
         }
         given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
-        _check_filled(cells)
+        # A part of a simulation may have only misses and fakes.
+        has_unmatched = any(h.values.any() for n, h in given.items() if n not in _FRACTIONS)
+        if normalized or not has_unmatched or cells.values[_within_ranges(cells)].any():
+            _check_filled(cells)
         if normalized:
             cells, totals = from_probabilities(cells, split, given, exact)
             if "truth" in spectra:
                 announce(doubts_about(spectra["truth"], "the response's prior"))
         else:
-            check_for_probabilities(cells, split, orientation, given)
+            check_for_probabilities(cells, split, orientation, given, exact)
             _check_contents(cells, spectra, exact)
             cells, totals = _from_events(cells, split, given, exact)
     if exact:
@@ -71,8 +74,12 @@ def migration_from(
     ).compacted()
 
 
+def _within_ranges(cells: Cells) -> Mask:
+    return cells.in_range(range(cells.binning.ndim))
+
+
 def _check_filled(cells: Cells) -> None:
-    if not cells.values[cells.in_range(range(cells.binning.ndim))].sum() > 0:
+    if not cells.values[_within_ranges(cells)].sum() > 0:
         raise UnfoldingError(
             "The response matrix has no events within its ranges. Check that it was filled, and "
             "that its axes have the units of the values."
@@ -114,7 +121,7 @@ def _check_contents(cells: Cells, spectra: Mapping[str, Histogram], exact: bool)
             if name == "matrix":
                 otherwise += " Probabilities and response functions need normalized=True."
             announce(doubts_about_errors(histogram, what, otherwise))
-    if not exact and not cells.variances.any():
+    if not exact and cells.values.any() and not cells.variances.any():
         say(
             "response-errors",
             "The response's matrix has no errors, so its statistical uncertainty is left out. If "

@@ -13,8 +13,14 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram, summed
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.remarks import Remark
+from idsunfold.response.coarsening import common_binning
 
 NO_EVIDENCE = "the default: nothing in the inputs tells the axes apart"
+_MAY_BE_FINER = (
+    "The truth was taken to be on {}, because the other side has the binning of the data. If that "
+    "is the truth side, and the reco side is merely finer than the data, the result is wrong. Set "
+    "truth_axis."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +108,14 @@ class Migration:
         cells = Counts(self.cells.values[inside], self.cells.variances[inside])
         return summed(side.index[inside], cells, side.binning.padded_size)
 
+    def check_matched(self) -> None:
+        """A part of a simulation may have only misses and fakes, but not the whole."""
+        if not self.matched(self.truth).values[self.truth.binning.bins()].any():
+            raise UnfoldingError(
+                "No event has both a reco and a truth value within range. Check the cuts, the "
+                "join, and that the bins have the units of the values."
+            )
+
     def as_cells(self) -> Cells:
         """The matrix, with the reco axes first."""
         sides = (self.reco, self.truth)
@@ -113,6 +127,7 @@ class Migration:
         own, other = (self.reco, self.truth) if role == "reco" else (self.truth, self.reco)
         fits, fits_other = fit(binning, own.binning), fit(binning, other.binning)
         orientation, wider = self.orientation, crops(binning, own.binning)
+        is_finer = role == "reco" and not fits and bool(common_binning(own.binning, binning))
         if orientation.state == "open" and fits != fits_other:
             reason = f"only its {role} side has the binning of {what}"
             if fits > fits_other:
@@ -125,13 +140,17 @@ class Migration:
                 "truth_axis.",
                 subject="binning",
             )
-            remarks = (*self.remarks, doubt) if wider else self.remarks
+            if is_finer:
+                doubt = replace(doubt, text=_MAY_BE_FINER.format(turned.truth_axis))
+            remarks = (*self.remarks, doubt) if wider or is_finer else self.remarks
             return replace(self._turned(), orientation=turned, remarks=remarks)
         if self.guessed_truth and role == "reco" and fits < fit(binning, self.guessed_truth) == 2:
             raise UnfoldingError(
                 f"The response was rebinned or reweighted with {orientation}, but that axis had "
                 f"the binning of {what}. Set truth_axis before rebinning or reweighting."
             )
+        if is_finer:
+            return self
         if fits_other > fits and (fits == 0 or (orientation.state == "titles" and not wider)):
             remedy = (
                 f"Check the bins of {what}. If they are the {role} bins, set truth_axis to the "

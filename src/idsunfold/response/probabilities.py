@@ -40,12 +40,38 @@ def from_probabilities(
             "leave normalized out; if it is in per cent, divide it by 100.",
             subject="sums",
         )
+    if holds_shares(view, given.get("truth")):
+        say(
+            "probabilities",
+            "The whole matrix, or the truth spectrum that it is a part of, adds up to 1. If it was "
+            "divided by that total, it does not hold P(reco | truth), and this result is far too "
+            "large: leave normalized out.",
+            subject="total",
+        )
     weights, truth_total = _weights(view, prior, given.get("efficiency"), exact)
     events = cells.scaled(weights[cells.side(split.truth)[1]])
     return events, {
         "truth": truth_total,
         "reco": _reco_total(split.view(events, "reco"), given, exact),
     }
+
+
+def holds_shares(view: Projection, truth: Histogram | None) -> bool:
+    """Whether the cells look like shares of all events, as after scaling by 1 / Integral."""
+    bins = view.binning.bins()
+    sums = view.matched.values[bins]
+    if np.count_nonzero(sums) < 3:
+        return False
+    if _is_one(sums.sum()) or _is_one(view.everything.values.sum()):
+        return True
+    if truth is None or not (_is_one(truth.values[bins].sum()) or _is_one(truth.values.sum())):
+        return False
+    return bool(sums.sum() > 0.05 and (sums <= (1 + CONSISTENCY) * truth.values[bins]).all())
+
+
+def _is_one(total: float) -> bool:
+    """To the digits of a printed table."""
+    return abs(total - 1) < 5e-3
 
 
 def _without_false_errors(cells: Cells, exact: bool) -> Cells:

@@ -9,7 +9,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.histogram import Cells, Histogram, errors_were_given
 from idsunfold.remarks import say
 from idsunfold.response.migration import Orientation
-from idsunfold.response.probabilities import MAX_PLAUSIBLE_SUM
+from idsunfold.response.probabilities import MAX_PLAUSIBLE_SUM, holds_shares
 from idsunfold.response.sides import Projection, Split, agree
 from idsunfold.response.totals import CONSISTENCY
 
@@ -27,6 +27,7 @@ def check_for_probabilities(
     split: Split,
     orientation: Orientation,
     given: Mapping[str, Histogram],
+    exact: bool,
 ) -> None:
     """Refuse a matrix with clear marks of probabilities, and warn of one with faint marks."""
     if np.array_equal(cells.values, np.round(cells.values)):
@@ -41,6 +42,9 @@ def check_for_probabilities(
             "The response matrix looks like probabilities in per cent: along one axis all its "
             f"sums are 100. If so, divide it by 100 and {_AS_PROBABILITIES}. {as_events}"
         )
+    if not has_errors and holds_shares(views["truth"], given.get("truth")):
+        _check_shares(views["truth"], given, exact)
+        return
     divided = has_errors and "truth" in given and _was_divided(views["truth"], given["truth"])
     for view in views.values():
         sums = _sums(view)[0]
@@ -68,6 +72,27 @@ def check_for_probabilities(
         "probabilities",
         f"{mark}. If it holds probabilities or a response function, this result is wrong: "
         f"{_AS_PROBABILITIES}.",
+    )
+
+
+def _check_shares(view: Projection, given: Mapping[str, Histogram], exact: bool) -> None:
+    """Shares of all events unfold as the events do, if the spectra were scaled along."""
+    total = view.matched.values[view.binning.bins()].sum()
+    finding = f"The response matrix has a total of {total:.3g}, as if divided by a sum of events."
+    otherwise = f"Only if each cell is P(reco | truth), {_AS_PROBABILITIES}."
+    # Each scaled to its own total, the matrix and the spectra have lost the efficiency.
+    scaled_apart = total > 0.995 and given.keys() - {"efficiency", "purity"}
+    if scaled_apart or not exact:
+        raise UnfoldingError(
+            f"{finding} Multiply it, and its spectra, back to their numbers of simulated events. "
+            "If those are unknown and all were divided by the same number, multiply them by 1e6 "
+            f"and pass exact=True. {otherwise}"
+        )
+    say(
+        "probabilities",
+        f"{finding} It was taken as events; to confirm that, multiply it and its spectra by 1e6. "
+        f"{otherwise}",
+        subject="total",
     )
 
 

@@ -151,6 +151,8 @@ def check_fraction(role: str, binning: Binning, matched: Counts, total: Counts) 
     fractions = quotient(matched.values, total.values, np.inf)
     overall = float(quotient(matched.values.sum(), total.values.sum(), np.inf))
     (far,) = np.nonzero((fractions > MAX_FRACTION) & (over > 5 * np.sqrt(matched.variances)))
+    if not matched.values.any():
+        return []
     if overall > MAX_OVERALL_FRACTION or len(far):
         if overall > MAX_OVERALL_FRACTION:
             found = f"{overall:.4g} overall"

@@ -122,7 +122,6 @@ def test_nan_is_reported():
         ({"weight": [1, np.nan]}, "weight is missing, NaN"),
         ({"reco_bins": [1, 0]}, "increasing"),
         ({"reco_bins": 10}, "hist axis or a list of edges"),
-        ({"reco_bins": [5, 6]}, "No event has both"),
         ({"replicas": 10}, "Give event_id"),
         ({"reco_weight": [5, 5]}, "efficiency would be 5"),
         ({"weight": ["a", "b"]}, "must be a number"),

@@ -17,7 +17,7 @@ from idsunfold.events.accumulate.columns import (
     placed,
     weighted,
 )
-from idsunfold.events.accumulate.tally import Bootstrap, Filling, check_matched
+from idsunfold.events.accumulate.tally import Bootstrap, Filling
 from idsunfold.events.binnings import binning_from
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.remarks import announce
@@ -90,9 +90,7 @@ def response_from_arrays(
     ]
     filling = _filling(sides, _event_id(event_id), bootstrap)
     announce(filling.findings)
-    migration = filling.migration(reco_binning, truth_binning, bootstrap.seed)
-    check_matched(migration)
-    return response_from(migration)
+    return response_from(filling.migration(reco_binning, truth_binning, bootstrap.seed))
 
 
 def hist_from_arrays(

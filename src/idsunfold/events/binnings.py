@@ -15,6 +15,7 @@ from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.axes import Axis
 from idsunfold.histograms.binning import MAX_BINS, Binning
 from idsunfold.limits import MAX_PADDED_BINS
+from idsunfold.text.pasted import plain_signs
 
 #: hist keeps these for the arguments of `fill`.
 _RESERVED_NAMES = ("weight", "sample", "threads")
@@ -43,6 +44,7 @@ def binning_from(bins: Any, name: str) -> Binning:
 
 def axis_from_text(text: str) -> Axis:
     """From ``N:LOW:HIGH``, or from edges such as ``0,10,30``."""
+    text = plain_signs(text)
     try:
         if ":" not in text:
             return _axis([float(edge) for edge in text.split(",")], brief(text))

@@ -3,12 +3,11 @@
 from typing import Any, cast
 
 from idsunfold.analysis.execution import Executor
-from idsunfold.events.accumulate.tally import check_matched
 from idsunfold.events.engine import CHUNK_SIZE, Trees, fill_all
 from idsunfold.events.requests import Request, Texts
 from idsunfold.events.trees.files import Sources
 from idsunfold.histograms.binning import Hist
-from idsunfold.response.response import Response, migration_of
+from idsunfold.response.response import Response
 
 
 def fill_hist(
@@ -108,5 +107,4 @@ def fill_response(
     )
     trees = Trees(source, truth_source)
     filled = fill_all({"": request}, trees, chunk_size=chunk_size, executor=executor)
-    check_matched(migration_of(filled[""]))
     return cast(Response, filled[""])

@@ -14,8 +14,9 @@ from idsunfold.remarks import Remark
 _BEYOND = Remark(
     "matching",
     "reco objects had a match index beyond the event's truth objects, and were taken as fakes. "
-    "Check that match counts within the list that the truth values come from. If that list was "
-    "thinned, write where(index < len(list), index, -1).",
+    "The index must count within the list that the truth values come from: give that list whole, "
+    "and its cuts as truth_cut. Only if the tree itself lacks the end of the list, write "
+    "where(index < len(list), index, -1).",
     subject="beyond",
 )
 _SHARED = Remark(

@@ -90,6 +90,8 @@ class Tally:
         return cls(bins, sums)
 
     def __add__(self, other: "Tally") -> "Tally":
+        if not len(self.bins):
+            return other
         bins = np.union1d(self.bins, other.bins)
         _check_replica_values(len(bins), self.sums.shape[1] - 2)
         sums = np.zeros((len(bins), self.sums.shape[1]))
@@ -148,6 +150,12 @@ class Filling:
         joint = Tally.of(index, reco.weights, size, keys, replicas)
         not_numbers = sum(side.not_numbers for side in sides)
         return cls(joint, by_truth, width, Counter()).noting(not_numbers=not_numbers)
+
+    @classmethod
+    def empty(cls, binnings: list[Binning], replicas: int) -> "Filling":
+        nothing = Tally(np.zeros(0, dtype=np.intp), np.zeros((0, 2 + replicas)))
+        width = binnings[1].padded_size + 1 if len(binnings) > 1 else 1
+        return cls(nothing, None, width, Counter())
 
     def noting(
         self,
@@ -209,9 +217,5 @@ class Filling:
         return replace(migration, remarks=(*self.findings, *found))
 
 
-def check_matched(migration: Migration) -> None:
-    if not migration.matched(migration.truth).values[migration.truth.binning.bins()].any():
-        raise UnfoldingError(
-            "No event has both a reco and a truth value within range. Check the cuts, the join, "
-            "and that the bins have the units of the values."
-        )
+#: For callers that check a sum of fillings before they unfold with it.
+check_matched = Migration.check_matched

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import awkward as ak
 import numpy as np
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.functions import CONSTANTS, OPERATIONS
 from idsunfold.events.language.lists import passed_over
-from idsunfold.events.language.operators import is_boolean
+from idsunfold.events.language.operators import is_boolean, is_list
 from idsunfold.events.language.parser import Expression, Step
 from idsunfold.events.trees.tree import Leaf, Tree
 from idsunfold.limits import MAX_EXPRESSION_DEPTH
@@ -19,6 +20,10 @@ class Value(NamedTuple):
     array: Any
     #: How many objects an index has left out on the way here.
     left_out: int = 0
+    #: Whether a condition in brackets has removed objects from these lists.
+    thinned: bool = False
+    #: For the indices that `nearest` gave: the lists that they count in.
+    targets: Any = None
 
 
 class Program:
@@ -45,6 +50,10 @@ class Program:
             self._texts.append(text)
         return self._numbers[key]
 
+    @property
+    def leaves(self) -> set[Leaf]:
+        return {step.literal for step in self._steps if step.operation == "leaf"}
+
     def end_group(self, steps: Sequence[int]) -> None:
         self.add(Step("group", tuple(steps)))
 
@@ -70,7 +79,12 @@ class Program:
             # Sentinel values give NaN in the events that a cut then removes.
             with np.errstate(all="ignore"):
                 array = OPERATIONS[operation, len(arrays)](*arrays)
-                return Value(array, _left_out(operation, arguments, array))
+                return Value(
+                    array,
+                    _left_out(operation, arguments, array),
+                    _is_thinned(operation, arguments, array),
+                    _targets(operation, arguments, array),
+                )
         except (TypeError, ValueError, IndexError, NotImplementedError) as error:
             detail = (str(error).strip() or type(error).__name__).splitlines()[0]
             raise UnfoldingError(
@@ -91,6 +105,23 @@ def _left_out(operation: str, arguments: list[Value], result: Any) -> int:
     return min((value.left_out for value in numbers if value.array.ndim == depth), default=0)
 
 
+def _is_thinned(operation: str, arguments: list[Value], result: Any) -> bool:
+    if not is_list(result):
+        return False
+    if operation == "[]" and is_list(arguments[1].array) and is_boolean(arguments[1].array):
+        return arguments[0].thinned or not ak.all(arguments[1].array)
+    return any(value.thinned for value in arguments)
+
+
+def _targets(operation: str, arguments: list[Value], result: Any) -> Any:
+    if operation == "nearest":
+        return arguments[2].array
+    # A condition is no index, and in table[nearest(...)] the table's entries are.
+    sources = arguments[:1] if operation == "[]" else arguments
+    found = next((value.targets for value in sources if value.targets is not None), None)
+    return None if found is None or is_boolean(result) else found
+
+
 class Scope:
     """What names mean on one side: replacements, then branches, aliases and constants."""
 
@@ -102,9 +133,11 @@ class Scope:
         self._ordinary = Scope(program, trees, {}) if replaced else self
         self._known: dict[str, tuple[int, frozenset[str]]] = {}
         self._open_aliases: list[str] = []
+        #: A job in which no event passed may have made only some branches, or none.
+        self._is_empty = not any(tree.entries for tree in trees)
         # A mistyped name would give a variation that varies nothing.
         for name in replaced:
-            if all(tree.find(name) is None for tree in trees):
+            if not self._is_empty and all(tree.find(name) is None for tree in trees):
                 raise trees[0].missing(name)
 
     def add(self, expression: Expression) -> tuple[int, frozenset[str]]:
@@ -132,9 +165,9 @@ class Scope:
                 return self._program.add(Step("leaf", (), found)), frozenset()
             if found is not None:
                 return self._alias(tree, name, found)
-        if name not in CONSTANTS:
+        if name not in CONSTANTS and not self._is_empty:
             raise self._trees[0].missing(name)
-        return self._program.add(Step("literal", (), CONSTANTS[name])), frozenset()
+        return self._program.add(Step("literal", (), CONSTANTS.get(name, 0.0))), frozenset()
 
     def _alias(self, tree: Tree, name: str, text: str) -> tuple[int, frozenset[str]]:
         if name in self._open_aliases or len(self._open_aliases) >= MAX_EXPRESSION_DEPTH:

@@ -5,6 +5,7 @@ them one of `functions.OPERATIONS`, so an expression from a file cannot run othe
 """
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -16,6 +17,7 @@ from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
 from idsunfold.limits import MAX_EXPRESSION_DEPTH, check_length
+from idsunfold.text.pasted import plain_signs
 from idsunfold.text.suggestions import did_you_mean
 
 _PART = r"(?:[^\W\d]\w*\$?|`[^`]+`)"
@@ -83,7 +85,7 @@ class Token(NamedTuple):
 def tokens(text: str) -> list[Token]:
     found = [
         Token("symbol" if match[0] in _WORDS else str(match.lastgroup), match[0])
-        for match in _TOKEN.finditer(text)
+        for match in _TOKEN.finditer(plain_signs(text))
         if match.lastgroup != "space"
     ]
     return [*found, Token("end", "")]
@@ -263,6 +265,12 @@ class _Parser:
     def _unexpected(self, token: Token) -> UnfoldingError:
         if token.text in _ADVICE:
             return self._refusal(_ADVICE[token.text])
+        if token.kind == "symbol" and not token.text.isascii():
+            name = unicodedata.name(token.text, "character").lower()
+            return self._refusal(
+                f"the {name} {token.text!r} has no meaning. Type the plain sign in its place, or "
+                "put a branch's name in backticks."
+            )
         place = "its end" if token.kind == "end" else brief(token.text)
         return UnfoldingError(
             f"The expression {brief(self._text)} cannot be parsed at {place}. Write it as in "

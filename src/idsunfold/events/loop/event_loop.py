@@ -1,8 +1,9 @@
 """The work of one core or worker: filling every request from a part of some trees."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, TypeAlias
@@ -12,17 +13,29 @@ from idsunfold.events.accumulate.tally import Filling
 from idsunfold.events.language.compiler import Program
 from idsunfold.events.loop.alignment import alignment_check, not_aligned
 from idsunfold.events.loop.chunks import Chunk, chunks
+from idsunfold.events.loop.entries import EntryChoice
 from idsunfold.events.loop.fillers import Filler, JoinFiller
 from idsunfold.events.loop.join import Join
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.events.trees.validity import Bit
 from idsunfold.io.locate.sources import Location
 
 #: A longer tree is shared among the cores. Each task opens the file anew.
 ENTRIES_PER_TASK = 1_000_000
 Ranges: TypeAlias = Sequence[tuple[int, int]]
-#: What takes each group of a program's values, with the number of the request that it serves.
-Fillers: TypeAlias = list[tuple[int, Callable[[Chunk], Filling | None]]]
+
+
+@dataclass
+class _Pass:
+    """The requests that count the same entries."""
+
+    program: Program = field(default_factory=Program)
+    #: What takes each group of the program's values, with the number of the request that it serves.
+    fillers: list[tuple[int, Callable[[Chunk], Filling | None]]] = field(default_factory=list)
+
+
+Passes: TypeAlias = defaultdict[frozenset[Bit], _Pass]
 
 
 class Task(NamedTuple):
@@ -55,16 +68,21 @@ class EventLoop:
         return any(request.join for request in self.requests)
 
     def __call__(self, task: Task) -> TaskOutput:
-        fillings: dict[int, Filling] = {}
+        fillings = {
+            number: Filling.empty([side.binning for side in r.sides], r.bootstrap.replicas)
+            for number, r in enumerate(self.requests)
+        }
         if self.joins:
             self._fill_joined(task, fillings)
         else:
             with self._aligned_trees(task) as trees:
+                if not trees[0].entries:
+                    return TaskOutput(list(fillings.values()), [])
                 parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(self.chunk_size))
                 if len(parts) > 1:
                     return TaskOutput([], [task._replace(ranges=ranges) for ranges in parts])
                 self._fill_aligned(trees, parts[0], fillings)
-        return TaskOutput([fillings[n] for n in range(len(self.requests))], [])
+        return TaskOutput(list(fillings.values()), [])
 
     @contextmanager
     def _aligned_trees(self, task: Task) -> Iterator[list[Tree]]:
@@ -78,14 +96,17 @@ class EventLoop:
     def _fill_aligned(
         self, trees: list[Tree], ranges: Ranges, fillings: dict[int, Filling]
     ) -> None:
-        program = Program()
-        fillers: Fillers = []
+        passes: Passes = defaultdict(_Pass)
+        choice = EntryChoice(trees)
         if len(trees) > 1:
-            fillers.append((0, alignment_check(program, trees, self.requests)))
+            own = passes[frozenset()]
+            own.fillers.append((0, alignment_check(own.program, trees, self.requests)))
         for number, request in enumerate(self.requests):
             with blamed(self.names[number]):
-                fillers.append((number, Filler(request, program, trees)))
-        self._run(program, fillers, ranges, fillings)
+                bits, remarks = choice.of(request, request.sides)
+                passes[bits].fillers.append((number, Filler(request, passes[bits].program, trees)))
+                fillings[number] = fillings[number].noting(remarks)
+        self._run(passes, ranges, fillings)
 
     def _fill_joined(self, task: Task, fillings: dict[int, Filling]) -> None:
         entries = 0
@@ -101,37 +122,45 @@ class EventLoop:
             for side, locations in enumerate((task.reco, task.truth)):
                 for location in locations:
                     with opened_tree(location, self.home) as tree:
-                        self._collect(tree, side, joins, fillings)
+                        if tree.entries:
+                            self._collect(tree, side, joins, fillings)
             for number, join in joins.items():
                 with blamed(self.names[number]):
-                    fillings[number] = join.filling()
+                    fillings[number] += join.filling()
 
     def _collect(
         self, tree: Tree, side: int, joins: dict[int, Join], fillings: dict[int, Filling]
     ) -> None:
         """One tree's rows for the joins. Spectra are filled from the reco trees on the way."""
-        program = Program()
-        fillers: Fillers = []
+        passes: Passes = defaultdict(_Pass)
+        choice = EntryChoice([tree])
         for number, request in enumerate(self.requests):
+            if side and not request.join:
+                continue
             with blamed(self.names[number]):
-                if request.join:
-                    fillers.append(
-                        (number, JoinFiller(request, program, tree, side, joins[number]))
-                    )
-                elif side == 0:
-                    fillers.append((number, Filler(request, program, [tree])))
-        self._run(program, fillers, tree.ranges(self.chunk_size), fillings)
+                bits, remarks = choice.of(request, [request.sides[side]])
+                program = passes[bits].program
+                filler = (
+                    JoinFiller(request, program, tree, side, joins[number])
+                    if request.join
+                    else Filler(request, program, [tree])
+                )
+                passes[bits].fillers.append((number, filler))
+                fillings[number] = fillings[number].noting(remarks)
+        self._run(passes, tree.ranges(self.chunk_size), fillings)
 
-    def _run(
-        self, program: Program, fillers: Fillers, ranges: Ranges, fillings: dict[int, Filling]
-    ) -> None:
-        for chunk in chunks(ranges, self.chunk_size):
-            groups = program.run(chunk.read)
-            for number, filler in fillers:
-                with blamed(self.names[number]):
-                    chunk.values = next(groups)
-                    if new := filler(chunk):
-                        fillings[number] = fillings[number] + new if number in fillings else new
+    def _run(self, passes: Passes, ranges: Ranges, fillings: dict[int, Filling]) -> None:
+        for whole in chunks(ranges, self.chunk_size):
+            for bits, own in passes.items():
+                chunk = whole.having(bits)
+                if not chunk.entries:
+                    continue
+                groups = own.program.run(chunk.read)
+                for number, filler in own.fillers:
+                    with blamed(self.names[number]):
+                        chunk.values = next(groups)
+                        if new := filler(chunk):
+                            fillings[number] += new
 
 
 def _parts(ranges: Ranges) -> list[Ranges]:

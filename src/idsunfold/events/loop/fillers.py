@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import awkward as ak
 import numpy as np
 
 from idsunfold.core.bootstrap import Keys, event_keys
@@ -93,7 +94,7 @@ class Filler:
         reco_cuts = {term.step for term in self._sides[0].cuts}
         if any(t.step in reco_cuts and is_jagged([t.of(chunk)]) for t in self._sides[1].cuts):
             raise _shared_list("cut")
-        objects, remarks, tables = [], set(), []
+        objects, remarks, tables = [], self._miscounted(chunk, match), []
         for side, own, more in zip(self._sides, (reco, truth), ([index], []), strict=True):
             check_one_row_per_value([own])
             columns, counts = flattened(dict([*own.arrays, *more]))
@@ -108,6 +109,28 @@ class Filler:
             keys = _keys_of_events(seed, [term.of(chunk) for term in self._event_id])[pairs.events]
         filling = Filling.of(pairs.sides, self._binnings, keys, replicas)
         return filling.noting(remarks, pairs.findings)
+
+    def _miscounted(self, chunk: Chunk, match: CompiledExpression) -> set[Remark]:
+        """An index into other lists than the truth side's pairs objects that do not belong."""
+        targets, found = chunk.values[match.step].targets, set()
+        for term in self._sides[1].values:
+            truth = chunk.values[term.step]
+            if targets is None and truth.thinned:
+                text = (
+                    f"The {term.name} are a selection of the stored objects. If the {match.name} "
+                    "counts among all of them, as a stored index does, the wrong objects are "
+                    "paired. Give the whole list, and the condition as truth_cut."
+                )
+                found.add(Remark("matching", text, subject=term.name))
+            if targets is None or not is_jagged([term.of(chunk)]):
+                continue
+            if ak.any(ak.num(targets, axis=1) != ak.num(truth.array, axis=1)):
+                raise UnfoldingError(
+                    f"The {match.name} counts in other lists than the {term.name}, so it would "
+                    "pair the wrong objects. Select the same truth objects in both, or give both "
+                    "whole and the condition as truth_cut."
+                )
+        return found
 
 
 def _shared_list(what: str) -> UnfoldingError:

@@ -62,7 +62,11 @@ class Join:
     def _paired(self) -> Iterator[tuple[list[Binned], Identifiers]]:
         """For each part, both sides with one row per event."""
         for number in range(self._parts):
-            sides = [np.fromfile(self._folder / f"{s}-{number}", self._row) for s in range(2)]
+            files = (self._folder / f"{side}-{number}" for side in range(2))
+            sides = [
+                np.fromfile(file, self._row) if file.exists() else np.zeros(0, self._row)
+                for file in files
+            ]
             every = np.concatenate([side["id"] for side in sides])
             order = np.lexsort(every.T)
             first = np.ones(len(order), dtype=bool)

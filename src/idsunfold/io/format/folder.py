@@ -26,6 +26,8 @@ from idsunfold.io.locate.sources import classname_of, entries, reading
 FORMAT_VERSION = 3
 #: The replicas of a histogram stand beside it, in a directory with this after its name.
 REPLICAS = "_replicas"
+#: A larger object is not read for a mere check.
+_QUICK_BYTES = 2**25
 
 
 def described(binning: Binning) -> list[dict[str, Any]]:
@@ -149,6 +151,25 @@ class FolderReader:
                 f"idsunfold {self.metadata.get('package_version')}. This is {__version__}, which "
                 f"reads up to version {FORMAT_VERSION}: upgrade idsunfold."
             )
+        if self._is_sum_of_results():
+            raise UnfoldingError(
+                f"{where} holds results that hadd has added up, and their sum is no result. Merge "
+                "the data and the responses and unfold those, or read each result from its own "
+                "file and add or combine them. To keep several results in one file, give each its "
+                "own directory."
+            )
+
+    def _is_sum_of_results(self) -> bool:
+        parts = [part for part in self.parts if part]
+        if not any(part.get("content") == "result" for part in parts):
+            return False
+        # Writing a result again, as 0.1.0 did, left a cycle of every object and not just of texts.
+        if len(parts) > max(sum(e.name == "unfolded" for e in entries(self._directory)), 1):
+            return True
+        # A copy of a merged file has only the last text, but the correlations were added up too.
+        if self._directory.key("correlation").data_uncompressed_bytes > _QUICK_BYTES:
+            return False
+        return bool(self._directory["correlation"].values().diagonal().max() > 1.5)
 
     def folder(self, key: str) -> "FolderReader":
         return FolderReader(self._directory[key], self._where)

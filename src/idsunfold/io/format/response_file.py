@@ -73,7 +73,7 @@ def read_migration(folder: FolderReader) -> Migration:
         replicas=replicas,
         flow=metadata["flow"],
         sources=metadata["sources"],
-        remarks=remarks_from(metadata),
+        remarks=tuple(dict.fromkeys(r for part in folder.parts for r in remarks_from(part))),
     ).compacted()
 
 

@@ -57,7 +57,8 @@ def _entries(values: Array, variances: Array | None) -> float:
     else:
         entries = quotient(total**2, variances.sum())
     # ROOT takes a histogram without entries for an empty one, so this is never 0 if filled.
-    return max(float(entries), float(np.count_nonzero(values)))
+    filled = values != 0 if variances is None else (values != 0) | (variances != 0)
+    return max(float(entries), float(np.count_nonzero(filled)))
 
 
 def _x_fastest(values: Array, shape: tuple[int, ...]) -> Array:

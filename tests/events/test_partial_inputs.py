@@ -132,3 +132,11 @@ def test_an_index_into_a_selection_of_the_truth_objects(tmp_path):
     for truth, match in ((selected, "nearest(eta, phi, eta, phi, 0.2)"), ("pt", among_selected)):
         with pytest.raises(ids.UnfoldingError, match="counts in other lists"):
             matrix(truth, match)
+
+
+def test_parts_with_only_flow_bins_or_nothing(tmp_path):
+    misses = ids.Response(histogram(np.outer([1, 0, 0, 0], [0, 3, 3, 0]), flow=True))
+    assert_close((misses + ids.Response(histogram(np.eye(2)))).efficiency.values(), [0.25, 0.25])
+    assert_close(misses.reweighted([1, 2]).truth.values(), [3, 6])
+    ids.write_root(tmp_path / "none.root", ids.response_from_arrays([], [], reco_bins=EDGES))
+    assert not ids.read_response(tmp_path / "none.root", exact=True).truth.values().any()

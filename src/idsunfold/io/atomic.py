@@ -150,19 +150,23 @@ def file_stems(names: Iterable[str], unnamed: str = "") -> dict[str, str]:
 
 def check_distinct(outputs: Iterable["str | os.PathLike[str]"], inputs: Iterable[str]) -> None:
     """Refuse an output that is one of the `inputs`' files, or another output."""
-    taken: list[tuple[str | os.PathLike[str], str]] = [(path, "an input") for path in inputs]
+    taken = [(_real(path), str(path), "an input") for path in inputs]
     for output in outputs:
-        for other, role in taken:
-            if is_same_file(output, other):
-                alias = "" if os.fspath(output) == os.fspath(other) else f", {other}"
+        real = _real(output)
+        for other, name, role in taken:
+            if _is_same(real, other):
+                alias = "" if str(output) == name else f", {name}"
                 raise UnfoldingError(f"{output} is also {role}{alias}. Choose another name.")
-        taken.append((output, "another output"))
+        taken.append((real, str(output), "another output"))
 
 
 def is_same_file(first: "str | os.PathLike[str]", second: "str | os.PathLike[str]") -> bool:
     """Whether two paths lead to one file or folder, which need not exist yet."""
-    one, other = (Path(os.path.realpath(home_path(path))) for path in (first, second))
-    return _is_same(one, other)
+    return _is_same(_real(first), _real(second))
+
+
+def _real(path: "str | os.PathLike[str]") -> Path:
+    return Path(os.path.realpath(home_path(path)))
 
 
 def _is_same(one: Path, other: Path) -> bool:
@@ -172,7 +176,8 @@ def _is_same(one: Path, other: Path) -> bool:
         # Some network file systems give every file the number 0.
         if one.samefile(other) and one.stat().st_ino:
             return True
-    if _caseless(one.name) != _caseless(other.name) or not _is_same(one.parent, other.parent):
+    is_alike = one.name and _caseless(one.name) == _caseless(other.name)
+    if not (is_alike and _is_same(one.parent, other.parent)):
         return False
     return one.name == other.name or _are_one_name(one.parent, one.name, other.name)
 

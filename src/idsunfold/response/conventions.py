@@ -40,7 +40,7 @@ def migration_from(
         }
         given = {name: _conformed(name, h, binnings[ROLES[name]]) for name, h in spectra.items()}
         # A part of a simulation may have only misses and fakes.
-        has_unmatched = any(h.values.any() for n, h in given.items() if n not in _FRACTIONS)
+        has_unmatched = bool(given.keys() - set(_FRACTIONS)) or cells.values.any()
         if normalized or not has_unmatched or cells.values[_within_ranges(cells)].any():
             _check_filled(cells)
         if normalized:

@@ -37,7 +37,8 @@ def with_truth_weights(migration: Migration, weights: object) -> Migration:
     padded = np.ones(truth.padded_size)
     padded[truth.bins(flow)] = values
     reweighted = migration.settled().reweighted(padded, flow=flow or migration.flow)
-    if not reweighted.matched(reweighted.reco).values.any():
+    before, after = (each.matched(each.reco).values.any() for each in (migration, reweighted))
+    if before and not after:
         raise UnfoldingError(
             "The weights are 0 in every truth bin that has events. Give some a positive weight."
         )

@@ -227,7 +227,9 @@ def _from_stored(
     for role, total, own, other in zip(("reco", "truth"), totals, sides, sides[::-1], strict=True):
         # A stored spectrum that only repeats the matrix yields to whatever the user gives.
         adds_nothing = agree(project(matrix, own, other).everything.values, total.values)
-        if total.values.any() and not (adds_nothing and spectra.keys() & set(WORDS[role])):
+        # An empty spectrum beside a filled matrix was never booked.
+        is_known = total.values.any() or not matrix.values.any()
+        if is_known and not (adds_nothing and spectra.keys() & set(WORDS[role])):
             spectra.setdefault(role, total)
     response = Response(matrix, **spectra, truth_axis=sides[1], normalized=False, exact=exact)
     migration = migration_of(response)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 @dataclass
 class MethodFlags:
     method: Annotated[
-        str, option("ids, gaussian-process, bayes, svd, tikhonov, inversion or bin-by-bin.")
+        str, option("auto, ids, gaussian-process, bayes, svd, tikhonov, inversion or bin-by-bin.")
     ] = "ids"
     preset: Annotated[
         str | None,

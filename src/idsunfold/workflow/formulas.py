@@ -3,13 +3,13 @@
 import operator
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.parser import Expression
-from idsunfold.results.result import Result
 
+Value = TypeVar("Value")
 _OPERATIONS: dict[tuple[str, int], Callable[..., Any]] = {
     ("+", 2): operator.add,
     ("-", 2): operator.sub,
@@ -24,7 +24,8 @@ def names_in(formula: str) -> list[str]:
     return [step.literal for step in Expression.parse(formula).steps if step.operation == "name"]
 
 
-def evaluated(formula: str, results: Mapping[str, Result]) -> Result:
+def evaluated(formula: str, results: Mapping[str, Value]) -> Value:
+    """The values are results, or whatever else goes through a formula with them."""
     values: list[Any] = []
     for step in Expression.parse(formula).steps:
         operation = _OPERATIONS.get((step.operation, len(step.arguments)))
@@ -42,6 +43,6 @@ def evaluated(formula: str, results: Mapping[str, Result]) -> Result:
                 values.append(operation(*(values[number] for number in step.arguments)))
             except ArithmeticError as error:
                 raise UnfoldingError(f"{brief(formula)} cannot be computed: {error}.") from error
-    if not isinstance(values[-1], Result):
+    if isinstance(values[-1], float):
         raise UnfoldingError(f"{brief(formula)} names no result. Put an odd name in `backticks`.")
-    return values[-1]
+    return cast(Value, values[-1])

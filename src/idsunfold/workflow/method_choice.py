@@ -30,6 +30,12 @@ class MethodChoice:
         read: Callable[[str], object] = read_hist,
     ) -> "MethodChoice":
         """`read` gives the histogram that the text of a prior names."""
+        if name.lower() == "auto":
+            if preset not in (None, "auto"):
+                raise UnfoldingError(
+                    "The method auto chooses its own settings. Leave the preset out."
+                )
+            name, preset = "ids", "auto"
         values, auto = {key: _typed(value) for key, value in settings.items()}, preset == "auto"
         prior = values.get("prior")
         if isinstance(prior, str):
@@ -47,6 +53,7 @@ class MethodChoice:
 
 def check_setting(name: str, key: str) -> None:
     """Refuse a key that is no setting of the method, whatever its value."""
+    name = "ids" if name.lower() == "auto" else name
     kind = known_methods().get(name.lower())
     if kind is None or key not in (field.name for field in fields(kind)):
         method_from(name.lower(), {key: None})

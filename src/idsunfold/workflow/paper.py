@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, home_path
+from idsunfold.io.atomic import OVERWRITE, check_target, file_stems, home_path, is_same_file
 from idsunfold.io.locate.sources import locate
 from idsunfold.publish.exporting import export
 from idsunfold.publish.figures import experiment_of, write_figures
@@ -76,7 +76,7 @@ class Paper:
             check_target(path, overwrite)
         files = (Path(os.path.realpath(home_path(locate(text).path))) for text in others)
         for file in files:
-            if file.parent == path.resolve() and (key == "hepdata" or file.suffix == ".pdf"):
+            if is_same_file(file.parent, path) and (key == "hepdata" or file.suffix == ".pdf"):
                 raise UnfoldingError(f"{path} holds {file.name} too. Choose a folder of its own.")
         stems = file_stems(self.steps).values()
         for pattern in ["*"] if key == "hepdata" else [f"{stem}_*.pdf" for stem in stems]:

@@ -1,19 +1,24 @@
 """All results of an analysis file, in the order in which they are made."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.writing.root_file import check_key
-from idsunfold.remarks import collecting
+from idsunfold.remarks import Remark, collecting
 from idsunfold.results.joint.combine import combine
-from idsunfold.results.result import Result, remarks_of, with_remarks
+from idsunfold.results.labels.quantity import EVENTS
+from idsunfold.results.result import Result, remarks_of, spectrum_of, with_remarks
 from idsunfold.text.suggestions import check_known
-from idsunfold.workflow.analysis_checks import uncounted_correlations, with_idle_systematics_noted
+from idsunfold.workflow.checks.files import Inventory
+from idsunfold.workflow.checks.idle import idle_steps
+from idsunfold.workflow.checks.luminosities import wrong_luminosity
+from idsunfold.workflow.checks.overlaps import uncounted_correlations
 from idsunfold.workflow.dry_run import with_positive_values
+from idsunfold.workflow.exposure import Exposure, are_plain_counts
 from idsunfold.workflow.file.document import Document, at
 from idsunfold.workflow.file.entries import SpectrumEntry, luminosity_of
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
@@ -34,6 +39,7 @@ class Plan:
     steps: Mapping[str, Steps]
     #: The codes that all results ignore.
     ignore: Sequence[str]
+    inventory: Inventory = field(default_factory=Inventory)
 
     @classmethod
     def of(cls, document: Document, analysis: Analysis) -> "Plan":
@@ -56,9 +62,15 @@ class Plan:
                 if section.combine and len(set(used)) < len(used):
                     raise UnfoldingError("A measurement is listed twice. List it once.")
                 check_known(used, steps, "earlier result")
-            years = frozenset(year for other in used for year in steps[other].years)
+                exposures = {other: steps[other].final_exposure for other in used}
+                if section.formula:
+                    exposure = evaluated(section.formula, exposures)
+                else:
+                    exposure = Exposure.mean_of(list(exposures.values()))
+            behind = _behind(name, analysis.results, unfoldings)
+            years = {region.year for own in behind for region in own.regions}
             loader = Loader(document, SpectrumSection(), {"spectrum": name})
-            steps[name] = Steps(section, where, loader, years, luminosity_of(analysis, years))
+            steps[name] = Steps(section, where, loader, exposure, luminosity_of(analysis, years))
         return cls(unfoldings, analysis.results, steps, analysis.ignore)
 
     @property
@@ -71,8 +83,6 @@ class Plan:
         Without a cache, what is to be filled from trees has stand-ins.
         """
         unfolders = {name: own.unfolder(cache) for name, own in self.unfoldings.items()}
-        if cache:
-            unfolders = with_idle_systematics_noted(self.unfoldings, unfolders)
 
         def rehearsal(own: Unfolding) -> Result:
             has_stand_ins = cache is None and bool(own.jobs())
@@ -98,25 +108,53 @@ class Plan:
                 else:
                     with at(steps.where()):
                         result = mended(self._computed(name, results))
-                results[name] = with_remarks(steps.applied(result), ignore=self.ignore)
+                with at(steps.where("derived")):
+                    doubts = [*wrong_luminosity(steps, result), *idle_steps(steps.section)]
+                result = steps.applied(with_remarks(result, doubts))
+                results[name] = with_remarks(result, ignore=self.ignore)
         return results
 
     def _computed(self, name: str, results: Mapping[str, Result]) -> Result:
         section = self.computed[name]
         operands = {other: results[other].named(other) for other in _operands(section)}
-        result = evaluated(section.formula, operands) if section.formula else combine(operands)
+        result = (
+            evaluated(section.formula, operands) if section.formula else self._combined(operands)
+        )
         # What an operand ignores stays ignored.
-        known = {remark.finding: remark for own in operands.values() for remark in remarks_of(own)}
-        found = uncounted_correlations(self._behind(name))
+        known = {r.finding: r for own in (*operands.values(), result) for r in remarks_of(own)}
+        behind = _behind(name, self.computed, self.unfoldings)
+        found = uncounted_correlations(behind, self.inventory)
         return with_remarks(result, [known.get(remark.finding, remark) for remark in found])
 
-    def _behind(self, name: str) -> list[Unfolding]:
-        """The unfoldings that a result follows from."""
-        names = {name}
-        for other in reversed(list(self.computed)):
-            if other in names:
-                names.update(_operands(self.computed[other]))
-        return [own for other, own in self.unfoldings.items() if other in names]
+    def _combined(self, operands: Mapping[str, Result]) -> Result:
+        """Events of different years measure one spectrum only at one luminosity."""
+        exposures = {name: self.steps[name].final_exposure for name in operands}
+        every = list(exposures.values())
+        are_events = all(spectrum_of(own).quantity.name == EVENTS for own in operands.values())
+        if not (are_events and are_plain_counts(every)) or len({own.years for own in every}) == 1:
+            return combine(operands)
+        mean = Exposure.mean_of(every).luminosity()
+        if mean is None:
+            text = (
+                "This combines the events of different years, as if they had the same luminosity. "
+                "Give each year its own."
+            )
+            return with_remarks(combine(operands), [Remark("normalization", text, "combination")])
+        factors = {name: mean / (own.luminosity() or mean) for name, own in exposures.items()}
+        result = combine({name: own.scaled(factors[name]) for name, own in operands.items()})
+        text = f"The events of each year were scaled to their mean luminosity, {mean:.6g} /pb."
+        return with_remarks(result, [Remark("decision", text)])
+
+
+def _behind(
+    name: str, computed: Mapping[str, ResultSection], unfoldings: Mapping[str, Unfolding]
+) -> list[Unfolding]:
+    """The unfoldings that a result follows from."""
+    names, earlier = {name}, list(computed)[: list(computed).index(name) + 1]
+    for other in reversed(earlier):
+        if other in names:
+            names.update(_operands(computed[other]))
+    return [own for other, own in unfoldings.items() if other in names]
 
 
 def _operands(section: ResultSection) -> list[str]:
@@ -143,4 +181,5 @@ def _steps(unfolding: Unfolding, systematics: frozenset[str]) -> Steps:
             "number. Leave it out: unit alone takes the luminosity of each year."
         )
     luminosity = luminosity_of(entry.analysis, years)
-    return Steps(entry.section, entry.where, unfolding.loader, years, luminosity, systematics)
+    exposure = Exposure.of(entry.analysis, regions)
+    return Steps(entry.section, entry.where, unfolding.loader, exposure, luminosity, systematics)

@@ -1,15 +1,21 @@
 """`run_analysis`."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from idsunfold.analysis.execution import Executor, check_executor
+from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import check_distinct, check_target, home_path
 from idsunfold.io.locate.sources import keeping_open, locate
 from idsunfold.io.writing.root_file import write_root
 from idsunfold.remarks import announce, collecting, ignoring, said_once
 from idsunfold.results.result import Result, remarks_of
+from idsunfold.text.tables import Summary
+from idsunfold.workflow.checks.analysis import AnalysisChecks
 from idsunfold.workflow.file.document import Document, at, read_document, validated
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import checked_files
@@ -29,18 +35,28 @@ def run_analysis(
     path: "str | os.PathLike[str]",
     *,
     output: "str | os.PathLike[str] | None" = None,
+    cache: "str | os.PathLike[str] | None" = None,
     overwrite: bool = False,
     executor: Executor | None = None,
 ) -> dict[str, Result]:
     """Do all that an analysis file asks for, and write one file with a directory for each result.
 
     The file and all the inputs that it names are checked before any event is read or toy is run.
-    `output` replaces the ROOT file that the file names.
+    `output` replaces the ROOT file that the file names, and `cache` its file of kept histograms.
     """
-    return run(Path(path), None if output is None else Path(output), overwrite, executor).results
+    target, kept = (None if given is None else Path(given) for given in (output, cache))
+    return run(Path(path), target, kept, overwrite, executor).results
 
 
-def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | None) -> Outcome:
+def run(
+    path: Path,
+    output: Path | None,
+    kept: Path | None,
+    overwrite: bool,
+    executor: Executor | None,
+    show: Callable[[Summary], None] = lambda table: None,
+) -> Outcome:
+    """`show` gets the tables of yields as soon as they are known, and so before any refusal."""
     check_executor(executor)
     document = read_document(home_path(path))
     analysis, folder = validated(document), document.path.parent
@@ -52,6 +68,7 @@ def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | N
         unfolders = plan.rehearsed()
         paths = {locate(source).path for source in (str(path), *document.inputs)}
         paths |= checked_files(plan.jobs)
+        checks = AnalysisChecks(plan.unfoldings, plan.inventory)
     paper = None
     if analysis.paper is not None:
         # It loads matplotlib, which takes a second.
@@ -60,16 +77,28 @@ def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | N
         paper = Paper.checked(document, analysis.paper, plan.steps)
     cache_path = None
     if plan.jobs:
-        cache_path = folder / home_path(analysis.cache or f"{path.stem}_histograms.npz")
+        cache_path = (
+            home_path(kept)
+            if kept
+            else folder / home_path(analysis.cache or f"{path.stem}_histograms.npz")
+        )
     _check_outputs(document, target, cache_path, paper, paths, overwrite)
 
-    log = []
+    log, cache = [], None
     if cache_path:
         with at(document.where(("cache",))):
             cache = Cache(cache_path)
-        cache.fill(plan.jobs, executor)
+        cache.fill([*plan.jobs, *checks.jobs], executor)
         log.append(cache.summary())
-        unfolders = plan.rehearsed(cache)
+    for table in checks.judge_yields(cache):
+        show(table)
+    if cache:
+        with _with_the_likely_cause(checks):
+            unfolders = plan.rehearsed(cache)
+    checks.judge_systematics(unfolders)
+    for name, unfolder in unfolders.items():
+        found = dict.fromkeys([*unfolder.remarks, *checks.remarks[name]])
+        unfolders[name] = replace(unfolder, remarks=tuple(found))
     results = plan.results(unfolders, executor)
     remarks = [(name, r) for name, own in results.items() for r in remarks_of(own) if r.is_warning]
     announce(said_once(remarks))
@@ -81,6 +110,16 @@ def run(path: Path, output: Path | None, overwrite: bool, executor: Executor | N
         announce(ignoring(analysis.ignore, dict.fromkeys(of_paper)))
         log += [f"Wrote {written}" for written in paper.outputs.values()]
     return Outcome(results, log)
+
+
+@contextmanager
+def _with_the_likely_cause(checks: AnalysisChecks) -> Iterator[None]:
+    """A wrong normalization often ends in a refusal, as of data that fall below the backgrounds."""
+    try:
+        yield
+    except UnfoldingError as error:
+        found = said_once((name, r) for name, own in checks.remarks.items() for r in own)
+        raise UnfoldingError("\n".join([str(error), *(f"Also: {r}" for r in found)])) from error
 
 
 def _check_outputs(
@@ -97,7 +136,6 @@ def _check_outputs(
     if cache:
         outputs.append(cache)
         with at(document.where(("cache",))):
-            check_target(cache, overwrite=True)
             check_distinct(outputs, inputs)
     if paper is None:
         return

@@ -11,6 +11,7 @@ from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.labels.quantity import cross_section_unit
 from idsunfold.results.result import Result, with_remarks
 from idsunfold.text.units import PICOBARNS
+from idsunfold.workflow.exposure import Exposure
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.schema.results import StepsSection
 from idsunfold.workflow.inputs.loading import Loader
@@ -23,8 +24,9 @@ class Steps:
     #: The place of some keys of the section.
     where: Callable[..., str]
     loader: Loader
-    #: The years whose data are in the result, and their luminosity in 1/pb if it is known.
-    years: frozenset[str]
+    #: Before these steps.
+    exposure: Exposure
+    #: Of all years whose data are in the result, in 1/pb, if it is known.
     luminosity: float | None
     #: The systematics of all unfoldings of the same spectrum.
     elsewhere: frozenset[str] = frozenset()
@@ -41,6 +43,14 @@ class Steps:
         for pattern, value in self.loader.values.items():
             text = text and text.replace(f"{{{pattern}}}", value)
         return text
+
+    @property
+    def final_exposure(self) -> Exposure:
+        steps = self.section.derived
+        exposure = self.exposure * (steps.scale[0] if steps.scale else 1.0)
+        return (
+            exposure.divided() if steps.luminosity or "unit" in steps.model_fields_set else exposure
+        )
 
     def applied(self, result: Result) -> Result:
         with at(self.where("derived")):
@@ -95,14 +105,16 @@ class Steps:
         return result
 
     def _luminosity_in(self, unit: str) -> float:
-        if self.luminosity is None:
+        luminosity = self.exposure.luminosity()
+        if luminosity is None:
             raise UnfoldingError(
-                "unit needs a luminosity: beside it, at the top of the file, or for each year."
+                "unit needs a luminosity: beside it, at the top of the file, or for each year. "
+                "A combination of results that were scaled by hand has none."
             )
         picobarns = PICOBARNS.get(cross_section_unit(unit))
         if picobarns is None:
             raise UnfoldingError(f"{unit!r} is no unit of a cross section. Write fb, pb or nb.")
-        return self.luminosity * picobarns
+        return luminosity * picobarns
 
 
 def _axis(text: str) -> int | str:

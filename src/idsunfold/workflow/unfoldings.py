@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from idsunfold.analysis.exclusion import exclusion_from
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
@@ -15,6 +14,7 @@ from idsunfold.studies.automatic import wants_closure
 from idsunfold.workflow.dry_run import with_stand_in_errors
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import COVARIANCE, DATA, RESPONSE, Region, Role, SpectrumEntry
+from idsunfold.workflow.inputs.binnings import excluded_bins, in_published_bins
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names
@@ -22,8 +22,9 @@ from idsunfold.workflow.inputs.systematics import Systematic, SystematicsBuilder
 from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
-    check_counted_once,
+    in_shares,
     nominal_templates,
+    year_shares,
 )
 from idsunfold.workflow.method_choice import MethodChoice, check_setting
 
@@ -38,7 +39,7 @@ class Unfolding:
     choice: MethodChoice
     nominal: Mapping[Role, list[Template]]
     systematics: Mapping[str, Systematic]
-    #: From reading the prior.
+    #: From reading the prior, and from planning the systematics.
     remarks: Sequence[Remark]
 
     @property
@@ -46,10 +47,15 @@ class Unfolding:
         where = self.entry.where()
         return where if self.name == self.entry.name else f"{where}, for {self.name}"
 
+    def inputs(self) -> Iterator[Mapping[Role, list[Template]]]:
+        """The nominal ones, and then those that each variation changes."""
+        yield self.nominal
+        for systematic in self.systematics.values():
+            yield from systematic.variations if isinstance(systematic, VariedTemplates) else ()
+
     def templates(self) -> Iterator[Template]:
         """The nominal ones first."""
-        varied = [s.variations for s in self.systematics.values() if isinstance(s, VariedTemplates)]
-        for inputs in (self.nominal, *(each for variations in varied for each in variations)):
+        for inputs in self.inputs():
             yield from chain(*inputs.values())
 
     def jobs(self) -> list[FillJob]:
@@ -68,7 +74,7 @@ class Unfolding:
         }
         options = section.options()
         with at(entry.where("exclude")):
-            options["exclude"] = exclusion_from(section.exclude)
+            options["exclude"] = excluded_bins(entry)
         with at(self.where):
             unfolder = Unfolder.of(
                 sums[DATA],
@@ -82,7 +88,13 @@ class Unfolding:
         # Those of a filled response are among them, with the names of its samples.
         known = {remark.finding for remark in of_sources}
         others = (remark for remark in unfolder.remarks if remark.finding not in known)
-        return replace(unfolder, remarks=(*of_sources, *others))
+        planned = {
+            name: own.completed(plan) if isinstance(own, VariedTemplates) else plan
+            for (name, own), plan in zip(
+                self.systematics.items(), unfolder.systematics.values(), strict=True
+            )
+        }
+        return replace(unfolder, systematics=planned, remarks=(*of_sources, *others))
 
     def _remarks_on_sources(self, cache: Cache | None) -> list[Remark]:
         """From reading and filling. A variation adds only a finding that is new, or larger."""
@@ -92,7 +104,7 @@ class Unfolding:
             for remark in cache.remarks(job) if cache else ():
                 largest = max((r.count for r in remarks if r.finding == remark.finding), default=-1)
                 if any(job is own for own in nominal) or remark.count > largest:
-                    remarks.append(remark.about(job.label))
+                    remarks.append(remark.about(str(job)))
         return list(dict.fromkeys(remarks))
 
     def rehearsal(self, unfolder: Unfolder, *, has_stand_ins: bool) -> Result:
@@ -104,11 +116,15 @@ class Unfolding:
             unfolder.check(choice.base)
             # Whether the chosen method copes is for the real numbers to show.
             central = unfolder.central(DEFAULT_METHOD if has_stand_ins else choice.base)
-        return with_stand_in_errors(central, unfolder, self.name, closure=closure)
+        result = with_stand_in_errors(central, unfolder, self.name, closure=closure)
+        return in_published_bins(self.entry, result)
 
     def run(self, unfolder: Unfolder, executor: Executor | None) -> Result:
         with at(self.where):
-            return self.choice.run(unfolder, closure=self.entry.section.closure, executor=executor)
+            result = self.choice.run(
+                unfolder, closure=self.entry.section.closure, executor=executor
+            )
+        return in_published_bins(self.entry, result)
 
 
 def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
@@ -120,9 +136,6 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
         for regions in divided.values()
         for region in regions
     }
-    with at(entry.where("data")):
-        every = (own for (role, _), own in templates.items() if role == DATA)
-        check_counted_once(DATA, [template for own in every for template in own])
     for name, regions in divided.items():
         values = {"spectrum": entry.name, **regions[0].names(entry.section.separate)}
         loader = Loader(entry.document, entry.section, values)
@@ -132,9 +145,11 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
         for role in roles:
             if own := [template for region in regions for template in templates[role, region]]:
                 nominal[role] = own
-                with at(entry.where(*role.place)):
-                    check_counted_once(role, own)
-        systematics = SystematicsBuilder(entry, regions, nominal).systematics()
+        shares = year_shares(entry, nominal[RESPONSE])
+        nominal[RESPONSE] = in_shares(nominal[RESPONSE], shares)
+        with collecting() as left_out:
+            systematics = SystematicsBuilder(entry, regions, nominal, shares).systematics()
+        remarks += left_out
         yield Unfolding(name, entry, regions, loader, choice, nominal, systematics, remarks)
 
 

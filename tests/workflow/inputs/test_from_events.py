@@ -65,9 +65,11 @@ class ByHand:
         )
         return response * (0.8 * LUMINOSITIES[year] / total)
 
-    def unfolded(self, years="ab", varied="ab", top=True, top_factor=1, **changes):
+    def unfolded(self, years="ab", varied="ab", top=True, top_factor=1, signal_factor=1, **changes):
         own = {year: changes if year in varied else {} for year in years}
-        response = sum(self.response(year, **own[year]) for year in years)
+        response = sum(
+            self.response(y, **own[y]) * (signal_factor if y in varied else 1) for y in years
+        )
         background = sum(
             self.top(y, **(own[y] if top else {})) * (top_factor if y in varied else 1)
             for y in years
@@ -147,9 +149,12 @@ def test_years_apart_or_added_up_have_their_luminosities(analyse, by_hand):
     )
     whole = analyse(text)["x_e"]
     assert_close(whole.values, by_hand.unfolded().values / 5, 1e-9)
-    # A background from data is not scaled, so only the division by the luminosity remains.
-    assert_close(whole.shifts["lumi a"][0], -0.01 * 2 / 5 * whole.values, 1e-9)
-    assert_close(whole.shifts["lumi b"][0], -0.02 * 3 / 5 * whole.values, 1e-9)
+    # A background from data is not scaled. The signal is, which changes the mixture of the years.
+    for year, error in (("a", 0.01), ("b", 0.02)):
+        varied = by_hand.unfolded(varied=year, signal_factor=1 + error).values / 5
+        share = LUMINOSITIES[year] / 5000
+        expected = varied * (1 - error * share) - whole.values
+        assert_close(whole.shifts[f"lumi {year}"][0], expected, 1e-9)
     apart = analyse(text + "    separate: year")
     assert list(apart) == ["x_a", "x_b"]
     assert_close(apart["x_b"].values, by_hand.unfolded("b").values / 3, 1e-9)
@@ -355,7 +360,7 @@ def test_channels_that_are_added_up_do_not_count_the_truth_twice(analyse, by_han
 
 
 def test_warnings_about_the_whole_analysis(analyse):
-    text = TEXT.replace("toys: 0", "toys: 20\n    channels: e") + (
+    text = TEXT.replace("3000 /pb", "2 /fb").replace("toys: 0", "toys: 20\n    channels: e") + (
         "      - {name: idle, branches: {event: event + 1}}\n"
         "  y: {observables: pt, channels: e, toys: 20, selection: {reco_cut: w > 1}}\n"
         "results: {ratio: x_e / y_e}"

@@ -15,6 +15,9 @@ def run(
     output: Annotated[
         Path | None, option("The file to write, in place of the one it names.", "-o", "--output")
     ] = None,
+    cache: Annotated[
+        Path | None, option("The file of kept histograms, in place of the one it names.")
+    ] = None,
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
@@ -22,7 +25,14 @@ def run(
     from idsunfold.workflow import running
 
     with cluster(scheduler) as executor:
-        results, log = running.run(analysis, output, force, executor)
+        results, log = running.run(
+            analysis,
+            output,
+            cache,
+            force,
+            executor,
+            lambda table: print(table.text(), end="\n\n", flush=True),
+        )
     # The run has announced each warning once, for all the results that have it.
     with collecting():
         for name, result in results.items():

@@ -116,14 +116,15 @@ def compare(
     """Unfold one input with several methods, and compare them."""
     from idsunfold.workflow.method_choice import MethodChoice, assignments
 
-    methods = []
+    methods: list[Any] = []
     for text in method or ():
         name, _, rest = text.partition(":")
         given = assignments(rest.split(","))
         choice = MethodChoice.of(name, "auto" if tune else given.pop("preset", None), given)
-        if choice.auto and not tune:
+        is_auto = text.lower() == "auto"
+        if choice.auto and not (tune or is_auto):
             raise UnfoldingError("To tune the methods of a comparison, pass --tune.")
-        methods.append(choice.base)
+        methods.append("auto" if is_auto else choice.base)
     check_outputs([], inputs.sources(), force, plot)
     with cluster(scheduler) as executor:
         study = ids.compare(

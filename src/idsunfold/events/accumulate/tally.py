@@ -215,7 +215,3 @@ class Filling:
         matched_truth = migration.matched(migration.truth)
         found = check_fraction("truth", truth, matched_truth, truth_total.counts)
         return replace(migration, remarks=(*self.findings, *found))
-
-
-#: For callers that check a sum of fillings before they unfold with it.
-check_matched = Migration.check_matched

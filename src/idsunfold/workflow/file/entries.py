@@ -16,7 +16,9 @@ from idsunfold.workflow.file.schema.systematics import SystematicSection
 
 
 def luminosity_of(analysis: Analysis, years: Collection[str]) -> float | None:
-    """In 1/pb, if the file gives it for each of them. The empty name stands for no year."""
+    """In 1/pb, if the file gives it for each of them. The empty name stands for all the data."""
+    if "" in years and analysis.years:
+        return luminosity_of(analysis, analysis.years)
     total = 0.0
     for year in sorted(years):
         section = analysis.years[year] if year else analysis
@@ -27,7 +29,7 @@ def luminosity_of(analysis: Analysis, years: Collection[str]) -> float | None:
 
 
 class Region(NamedTuple):
-    """The events of one channel in one year. Each is empty if the analysis has none."""
+    """The events of one channel in one year. Each is empty if the spectrum has none."""
 
     channel: str
     year: str
@@ -106,10 +108,6 @@ class SpectrumEntry:
             roles[Role("backgrounds", name)] = None if is_dropped else sample
         return {role: sample for role, sample in roles.items() if sample}
 
-    def is_from_data(self, role: Role) -> bool:
-        parts = self.samples.get(role, [])
-        return role == DATA or (bool(parts) and all(part.from_data for part in parts))
-
     def values(self, region: Region, variation: VariationEntry | None = None) -> dict[str, str]:
         """What the patterns stand for."""
         return {"spectrum": self.name, **region.names(), **(variation.values if variation else {})}
@@ -128,11 +126,17 @@ class SpectrumEntry:
             unfoldings.setdefault(name, []).append(region)
         return unfoldings
 
+    def spanned(self, region: Region) -> list[Region]:
+        """The file's regions within one of a spectrum with ``years: []`` or ``channels: []``."""
+        channels = [region.channel] if region.channel else list(self.analysis.channels) or [""]
+        years = [region.year] if region.year else list(self.analysis.years) or [""]
+        return list(map(Region._make, product(channels, years)))
+
     def luminosity(self, regions: Sequence[Region]) -> float:
         """Of the years of some regions, in 1/pb."""
         total = luminosity_of(self.analysis, {region.year for region in regions})
         if total is None:
-            place = "for each year" if regions[0].year else "at the top of the file"
+            place = "for each year" if self.analysis.years else "at the top of the file"
             raise UnfoldingError(f"This needs a luminosity. Give one {place}, as 41.5 fb-1.")
         return total
 

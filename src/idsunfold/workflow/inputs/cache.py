@@ -1,6 +1,7 @@
 """Doing fill jobs, and keeping each outcome in a file under the fingerprint of its job."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from io import BytesIO
@@ -20,11 +21,11 @@ from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.histograms.replicas import Replicas
-from idsunfold.io.atomic import replacing
+from idsunfold.io.atomic import check_target, replacing
 from idsunfold.remarks import Remark, remarks_from, stored_remarks
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.response import Response, migration_of
-from idsunfold.workflow.file.document import at
+from idsunfold.workflow.file.document import PlacedError, at
 from idsunfold.workflow.inputs.fill_jobs import FillJob, positive_total, with_sums_of_weights
 
 Content: TypeAlias = Histogram | Migration | float
@@ -68,15 +69,34 @@ class Cache:
 
     def factor(self, job: FillJob) -> float:
         """What `content` is still to be multiplied by."""
-        if job.sum_of_weights is None:
-            return job.scale
+        return job.scale / self.sum_of_weights(job)
+
+    def sum_of_weights(self, job: FillJob) -> float:
+        if not isinstance(job.sum_of_weights, FillJob):
+            return job.sum_of_weights
         with at(job.sum_of_weights.where):
-            total = self._kept[self.fingerprints[job.sum_of_weights]].facts["total"]
-            return job.scale / positive_total(total)
+            return positive_total(self.total(job.sum_of_weights))
+
+    def total(self, job: FillJob) -> float:
+        """The sum of the weights of its reco side, within range and unscaled."""
+        kept = self._kept[self.fingerprints[job]]
+        if "total" in kept.facts:
+            return float(kept.facts["total"])
+        return float(kept.histogram(job.request.sides[0].binning).used().values.sum())
 
     def remarks(self, job: FillJob) -> tuple[Remark, ...]:
         """They are kept with the histogram, so that a run which reads no tree has them too."""
         return remarks_from(self._kept[self.fingerprints[job]].facts)
+
+    def _check_writable(self) -> None:
+        """Only a run that has something to fill needs that."""
+        try:
+            check_target(self._path, overwrite=True)
+        except UnfoldingError as error:
+            raise PlacedError(
+                f"The filled histograms cannot be kept. {error} Name another file with --cache, or "
+                "with the key cache."
+            ) from error
 
     def _fill(self, jobs: list[FillJob], trees: Trees, executor: Executor | None) -> None:
         self.fingerprints |= fingerprints({job: job.request for job in jobs}, trees)
@@ -86,6 +106,7 @@ class Cache:
                 missing.setdefault(self.fingerprints[job], job)
         if not missing:
             return
+        self._check_writable()
         requests = {job: job.request for job in missing.values()}
         filled = filled_with_remarks(requests, trees, executor=executor)
         for job, (value, remarks) in filled.items():
@@ -93,7 +114,7 @@ class Cache:
             if isinstance(value, Response):
                 content = migration_of(value)
             else:
-                content = value if isinstance(value, float) else as_histogram(value, job.label)
+                content = value if isinstance(value, float) else as_histogram(value, str(job))
             self._kept[self.fingerprints[job]] = _Arrays.of(
                 content, job.request.bootstrap.seed, remarks
             )
@@ -157,7 +178,8 @@ def _rows(counts: Counts, replicas: Replicas | None) -> NDArray[Any]:
 
 
 def _read_file(path: Path) -> dict[str, _Arrays]:
-    if not path.exists():
+    # Path.exists raises for a name that no file can have.
+    if not os.path.exists(path):  # noqa: PTH110
         return {}
     try:
         with ZipFile(path) as archive:

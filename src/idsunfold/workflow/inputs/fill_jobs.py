@@ -23,22 +23,22 @@ from idsunfold.workflow.inputs.selections import PlacedExpression, placed, reque
 class FillJob:
     """One histogram, response or sum. It is filled unscaled, and so suits any normalization."""
 
-    #: What messages call it, and its line in the file.
-    label: str
+    sample: Sample
+    #: Its line in the file.
     where: str
     trees: Trees
     request: Request
     #: The request's expressions, and the branches that it replaces.
     expressions: Sequence[PlacedExpression]
-    #: Its events count with this factor, over `sum_of_weights` if that is still to be summed.
+    #: Its events count with this factor, over the sum of weights or the job that gives it.
     scale: float = 1.0
-    sum_of_weights: "FillJob | None" = None
+    sum_of_weights: "FillJob | float" = 1.0
 
     @classmethod
     def of(cls, sample: Sample) -> "FillJob":
         section, reco, truth = sample.section, sample.trees("tree"), sample.trees("truth_tree")
         job = cls(
-            sample.label,
+            sample,
             sample.entry.where_is(sample.variation.place if sample.variation else sample.place),
             Trees(reco or (), truth if sample.role == RESPONSE else None),
             *request_of(sample),
@@ -48,20 +48,10 @@ class FillJob:
             return job
         with at(sample.where("sum_of_weights")):
             scale, total = job.scale * section.cross_section, _sum_of_weights(sample)
-            if isinstance(total, FillJob):
-                return replace(job, scale=scale, sum_of_weights=total)
-            return replace(job, scale=scale / positive_total(total))
+        return replace(job, scale=scale, sum_of_weights=total)
 
     def __str__(self) -> str:
-        return self.label
-
-    @property
-    def events(self) -> tuple[Trees, str]:
-        """What it counts: its trees with the last side's cuts, which for a response are those of
-        the truth."""
-        side = self.request.sides[-1]
-        choice = repr([sorted(cut.text for cut in side.cuts), *(v.text for v in side.values)])
-        return self.trees, choice
+        return self.sample.label
 
 
 def _sum_of_weights(sample: Sample) -> FillJob | float:
@@ -71,7 +61,8 @@ def _sum_of_weights(sample: Sample) -> FillJob | float:
     if total.value is not None:
         return total.value
     if total.weight is None:
-        return _sum_of_bins(sample.in_files(sample.filled(total.histogram or "", place)), total.bin)
+        sources = sample.in_files(sample.filled(total.histogram or "", place))
+        return positive_total(_sum_of_bins(sources, total.bin))
     # Another tree of the same files may hold only the events that passed its cuts.
     nominal = sample.in_nominal_trees()
     if total.tree:
@@ -79,8 +70,7 @@ def _sum_of_weights(sample: Sample) -> FillJob | float:
     else:
         trees = nominal.trees("truth_tree") or nominal.trees("tree") or ()
     weight = placed(nominal, total.weight, place)
-    label = f"{sample.label}, sum of weights"
-    return FillJob(label, weight.where, Trees(trees), Request.total(weight.text), [weight])
+    return FillJob(nominal, weight.where, Trees(trees), Request.total(weight.text), [weight])
 
 
 def _sum_of_bins(sources: tuple[str, ...], number: int) -> float:
@@ -105,7 +95,8 @@ def positive_total(value: float) -> float:
 
 
 def with_sums_of_weights(jobs: Sequence[FillJob]) -> list[FillJob]:
-    return list(dict.fromkeys([*jobs, *filter(None, (job.sum_of_weights for job in jobs))]))
+    sums = (job.sum_of_weights for job in jobs if isinstance(job.sum_of_weights, FillJob))
+    return list(dict.fromkeys([*jobs, *sums]))
 
 
 def checked_files(jobs: Sequence[FillJob]) -> set[str]:

@@ -1,7 +1,7 @@
 """The samples that one input of a spectrum is filled from, and their trees."""
 
 import glob
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -83,6 +83,17 @@ class Sample:
             sources.append(str(Location(path, own if own and unless_named else key)))
         return tuple(sources)
 
+    @property
+    def own_branches(self) -> Collection[str]:
+        """Those that the variation itself gives this sample."""
+        if (
+            self.variation is None
+            or self.place[: len(self.variation.place)] != self.variation.place
+        ):
+            return ()
+        parts = (self.variation.section.samples or {})[self.role.sample] or []
+        return parts[int(self.place[-1])].branches
+
     def in_nominal_trees(self) -> "Sample":
         if self.variation is None:
             return self
@@ -94,7 +105,9 @@ def is_refilled(entry: SpectrumEntry, role: Role, systematic: SystematicSection)
     """Whether a systematic fills this role otherwise."""
     if role not in entry.samples or not systematic.varies_events:
         return False
-    return role.sample in systematic.samples if systematic.samples else not entry.is_from_data(role)
+    if systematic.samples:
+        return role.sample in systematic.samples
+    return role != DATA and not all(part.from_data for part in entry.samples[role])
 
 
 def samples_of(
@@ -112,7 +125,14 @@ def samples_of(
                 raise UnfoldingError("Name its files, with the key files.")
             if (section.cross_section is None) != (section.sum_of_weights is None):
                 raise UnfoldingError("cross_section and sum_of_weights go together. Give both.")
-        if region.is_among(section.channels, section.years):
+            among = [own.is_among(section.channels, section.years) for own in entry.spanned(region)]
+            if any(among) and not all(among):
+                drop = f", or drop it with backgrounds: {{{role.name}: null}}" if role.name else ""
+                raise UnfoldingError(
+                    "This part is for some years or channels, and the spectrum is not divided into "
+                    f"them. Take its years: [] or channels: [] out{drop}."
+                )
+        if all(among):
             yield sample if sample.is_simulated or is_named else replace(sample, variation=None)
 
 

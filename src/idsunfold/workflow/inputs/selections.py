@@ -4,56 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
-from idsunfold.events.binnings import axis_from_text
-from idsunfold.events.language.parser import Expression
+from idsunfold.events.language.parser import Expression, tokens
 from idsunfold.events.requests import Request
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.file.document import Place, at
-from idsunfold.workflow.file.entries import RESPONSE, SpectrumEntry
+from idsunfold.workflow.file.entries import RESPONSE
 from idsunfold.workflow.file.schema.events import SelectionSection
-from idsunfold.workflow.file.yaml_text import standard
+from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.samples import Sample
-
-
-def binnings(entry: SpectrumEntry) -> tuple[Binning, Binning]:
-    """The reco and the truth bins of a spectrum's observables, with their names and labels."""
-    names, observables = entry.section.observables or [], entry.analysis.observables
-    with at(entry.where("observables")):
-        check_known(names, observables, "observable")
-        if len(set(names)) < len(names):
-            raise UnfoldingError("An observable is listed twice. List it once.")
-        if reserved := {"weight", "sample", "threads"}.intersection(names):
-            raise UnfoldingError(f"An axis cannot be called {reserved.pop()!r}. Rename it.")
-    reco: list[axis_tools.Axis] = []
-    truth: list[axis_tools.Axis] = []
-    for name in names:
-        observable = observables[name]
-        label = observable.label or name
-        words = {
-            "name": name,
-            "label": f"{label} [{observable.unit}]" if observable.unit else label,
-        }
-        reco_key = "edges" if observable.reco_edges is None else "reco_edges"
-        for axes, key in ((truth, "edges"), (reco, reco_key)):
-            with at(entry.document.where(("observables", name, key))):
-                axis = axis_from_text(_edges_text(getattr(observable, key)))
-            axes.append(axis_tools.build(axis_tools.describe(axis) | words))
-    return Binning(tuple(reco)), Binning(tuple(truth))
-
-
-def _edges_text(edges: Sequence[str]) -> str:
-    for edge in edges:
-        if "," in edge:
-            raise UnfoldingError(
-                f"{brief(edge)} has a comma. Write decimals with a point, and a list in brackets, "
-                "as [0, 0.5, 1]."
-            )
-    return ",".join(":".join(map(standard, edge.split(":"))) for edge in edges)
 
 
 def _unlabelled(binning: Binning) -> list[axis_tools.Axis]:
@@ -68,7 +29,7 @@ def _product(factors: Sequence[str]) -> str | None:
     return " * ".join(f if f.isidentifier() else f"({f})" for f in factors) or None
 
 
-def _names_in(texts: Sequence[str]) -> set[str]:
+def names_in(texts: Sequence[str]) -> set[str]:
     steps = (step for text in texts for step in Expression.parse(text).steps)
     return {step.literal for step in steps if step.operation == "name"}
 
@@ -98,6 +59,16 @@ def request_of(sample: Sample) -> tuple[Request, list[PlacedExpression]]:
     return selection.histogram(reco), selection.expressions
 
 
+def event_weight(sample: Sample) -> str | None:
+    """The weight that both sides have, and so without the scale factors."""
+    return _product(_Selection(sample).weights())
+
+
+def nominal_factors(sample: Sample, key: str) -> list[str]:
+    """Each ``weight`` or ``scale_factor`` of the selections that apply."""
+    return _Selection(replace(sample, variation=None)).factors(key)
+
+
 class _Selection:
     """Gathers the cuts and weights of one sample from all over the file."""
 
@@ -110,13 +81,13 @@ class _Selection:
             self._values("reco"),
             bins=_unlabelled(reco),
             cut=[*self._sample_cuts(), *self._all("reco_cut")],
-            weight=_product([*self._weights(), *self._factors("scale_factor")]),
+            weight=_product([*self.weights(), *self.factors("scale_factor")]),
             **self._bootstrap(),
         )
         return self._with_branches(request, {})
 
     def response(self, reco: Binning, truth: Binning) -> Request:
-        truth_values, weights = self._values("truth"), self._weights(is_truth=True)
+        truth_values, weights = self._values("truth"), self.weights(is_truth=True)
         truth_cuts = [*self._sample_cuts(is_truth=True), *self._all("truth_cut", is_truth=True)]
         matches = [(place, s) for place, s in self._levels() if "match" in s.model_fields_set]
         match = None
@@ -132,14 +103,14 @@ class _Selection:
             truth_bins=_unlabelled(truth),
             reco_cut=[*self._sample_cuts(), *self._all("reco_cut")],
             truth_cut=truth_cuts,
-            reco_weight=_product([*self._weights(), *self._factors("scale_factor")]),
+            reco_weight=_product([*self.weights(), *self.factors("scale_factor")]),
             truth_weight=_product(weights),
             match=match,
             join=keys,
             **self._bootstrap(),
         )
         return self._with_branches(
-            request, self._truth_branches(_names_in(weights), [*truth_values, *truth_cuts])
+            request, self._truth_branches(names_in(weights), [*truth_values, *truth_cuts])
         )
 
     def text(self, expression: str, place: Place, is_truth: bool = False) -> str:
@@ -179,14 +150,14 @@ class _Selection:
             self.text(cut, (*self.sample.place, "cut"), is_truth) for cut in self.sample.section.cut
         ]
 
-    def _factors(self, key: str, is_truth: bool = False) -> list[str]:
+    def factors(self, key: str, is_truth: bool = False) -> list[str]:
         """The selections' weights or scale factors, or the one that a systematic has instead."""
         if self.variation and (text := getattr(self.variation.section, key)):
             return [self.text(text, (*self.variation.place, key), is_truth)]
         return self._all(key, is_truth) if self.sample.is_simulated else []
 
-    def _weights(self, is_truth: bool = False) -> list[str]:
-        weights = self._factors("weight", is_truth)
+    def weights(self, is_truth: bool = False) -> list[str]:
+        weights = self.factors("weight", is_truth)
         if self.sample.section.weight:
             weights.append(
                 self.text(self.sample.section.weight, (*self.sample.place, "weight"), is_truth)
@@ -229,7 +200,7 @@ class _Selection:
             if name not in in_weights or name in own:
                 continue
             with at(self.entry.where_is((*place, "branches", key))):
-                if name in _names_in(others):
+                if name in names_in(others):
                     raise UnfoldingError(
                         f"{name} is in the weight, and in the truth side's values or cuts too. Say "
                         "in truth_branches what it becomes there."
@@ -241,12 +212,28 @@ class _Selection:
         reco = self._replacements(self.sample.section.branches, (*self.sample.place, "branches"))
         if self.variation:
             place = (*self.variation.place, "branches")
-            varied = self._replacements(self.variation.section.branches, place)
+            given = self.variation.section.branches.items()
+            varied = self._replacements(
+                {key: text for key, text in given if key not in self.sample.own_branches}, place
+            )
             with at(self.entry.where_is(place)):
                 for name in varied.keys() & reco.keys():
                     raise UnfoldingError(
-                        f"A sample replaces {name} already. Give that sample other branches "
-                        "under this systematic's samples."
+                        f"The sample {self.sample.role.sample} replaces {name} already. Say what "
+                        "that becomes under this systematic's samples, as "
+                        f"{{{self.sample.role.sample}: {{branches: {{{name}: ...}}}}}}, and name "
+                        "the other samples that vary there too."
                     )
-            reco |= varied
+            # Each reaches into the other: a sample's mt = 2 * pt follows a variation of pt.
+            reco = _written_out(reco, varied) | _written_out(varied, reco)
         return replace(request, sides=request.varied(reco, truth_branches=truth).sides)
+
+
+def _written_out(branches: Mapping[str, str], names: Mapping[str, str]) -> dict[str, str]:
+    """Each expression of `branches`, with each of the `names` in it replaced."""
+    written = dict(branches)
+    for key, text in branches.items():
+        if names_in([text]) & names.keys():
+            words = [(token.text, names.get(token.text.strip("`"))) for token in tokens(text)]
+            written[key] = " ".join(f"({new})" if new else old for old, new in words).strip()
+    return written

@@ -9,7 +9,9 @@ from idsunfold.analysis.systematics import (
     Luminosity,
     Variation,
 )
+from idsunfold.analysis.variations import Planned
 from idsunfold.errors import UnfoldingError
+from idsunfold.remarks import say
 from idsunfold.response.response import Response
 from idsunfold.results.variation_set import VariationSet
 from idsunfold.text.suggestions import check_known
@@ -28,7 +30,7 @@ from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
-    check_counted_once,
+    in_shares,
     varied_templates,
 )
 
@@ -39,14 +41,24 @@ class VariedTemplates(NamedTuple):
     section: SystematicSection
     where: str
     variations: list[dict[Role, list[Template]]]
+    #: Of the whole luminosity, for a pair that varies it.
+    luminosity_error: float | None = None
 
     def built(self, entry: SpectrumEntry, cache: Cache | None) -> object:
         """As `unfold` takes it."""
         with at(self.where):
             members = [_variation(inputs, entry, cache) for inputs in self.variations]
-            if self.section.members and not self.section.normalization:
+            if self.section.members and not (self.section.normalization or self.section.luminosity):
                 return VariationSet(members, combine=self.section.combine)
         return members if len(members) == 2 else members[0]
+
+    def completed(self, planned: Planned) -> Planned:
+        """With the division by the varied luminosity, as in `Luminosity`."""
+        if self.luminosity_error is None:
+            return planned
+        factors = (1 - self.luminosity_error, 1 + self.luminosity_error)
+        pair = [own._replace(factor=f) for own, f in zip(planned.variations, factors, strict=True)]
+        return planned._replace(variations=pair, additive=False)
 
 
 def _variation(
@@ -68,6 +80,8 @@ class SystematicsBuilder:
     #: What is added up for this unfolding.
     regions: Sequence[Region]
     nominal: Mapping[Role, list[Template]]
+    #: Of the years, in a signal that serves them all.
+    shares: Mapping[str, float]
 
     def systematics(self) -> dict[str, Systematic]:
         found: dict[str, Systematic] = {}
@@ -110,31 +124,48 @@ class SystematicsBuilder:
 
     def _divided(self, section: SystematicSection) -> Iterator[tuple[str, str, list[Region]]]:
         """Each name of the entry, with that of each independent systematic and its regions."""
-        errors = section.luminosity or {EVERY_YEAR: 0.0}
         groups: dict[tuple[str, ...], list[Region]] = {}
-        for region in self.regions:
-            if region.is_among(section.channels, section.years) and {EVERY_YEAR, region.year} & set(
-                errors
-            ):
-                groups.setdefault(tuple(region.names(section.uncorrelated).values()), []).append(
-                    region
-                )
+        for region in self._acted_on(section):
+            groups.setdefault(tuple(region.names(section.uncorrelated).values()), []).append(region)
         for name in section.name:
             for words, regions in groups.items():
                 yield name, " ".join([name, *words]), regions
+
+    def _acted_on(self, section: SystematicSection) -> Iterator[Region]:
+        """Of a luminosity's regions, each has its year even if the spectrum has none."""
+        years = section.years
+        if section.luminosity and EVERY_YEAR not in section.luminosity:
+            years = [year for year in section.luminosity if years is None or year in years]
+        for region in self._by_year(section):
+            among = [own.is_among(section.channels, years) for own in self.entry.spanned(region)]
+            if all(among):
+                yield region
+            elif any(among):
+                say(
+                    "left-out-systematic",
+                    f"Systematic {', '.join(map(repr, section.name))} is left out: it is for some "
+                    "years or channels, and the spectrum is not divided into them. Divide the "
+                    "spectrum, or give it a systematic of its own for all its events.",
+                    subject=section.name[0],
+                )
+
+    def _by_year(self, section: SystematicSection) -> Sequence[Region]:
+        by_year = section.years or "year" in section.uncorrelated
+        if not (section.luminosity and (by_year or EVERY_YEAR not in section.luminosity)):
+            return self.regions
+        spanned = ((r.channel, own.year) for r in self.regions for own in self.entry.spanned(r))
+        return [Region(*pair) for pair in dict.fromkeys(spanned)]
 
     def _systematic(
         self, section: SystematicSection, place: Place, name: str, regions: Sequence[Region]
     ) -> Systematic | None:
         """None if it concerns only backgrounds that this unfolding lacks."""
-        if section.luminosity:
-            return self._luminosity(section, section.luminosity, regions)
         where = self.entry.where_is(place)
+        if section.luminosity:
+            return self._luminosity(section, where, regions)
         if not section.normalization:
-            changes = [
-                VariationEntry(section, place, values) for values in variations(section, name)
-            ]
-            varied = [self._varied(variation, regions) for variation in changes]
+            entries = [VariationEntry(section, place, own) for own in variations(section, name)]
+            varied = [self._varied(variation, regions) for variation in entries]
             return VariedTemplates(section, where, varied) if varied[0] else None
         whole = BackgroundNormalization(*next(iter(section.normalization.items())))
         role = Role("backgrounds", whole.background)
@@ -142,14 +173,8 @@ class SystematicsBuilder:
             return None
         if len(regions) == len(self.regions):
             return whole
-        scaled = [
-            [
-                t._replace(factor=t.factor * f) if t.region in regions else t
-                for t in self.nominal[role]
-            ]
-            for f in (1 + whole.error, 1 - whole.error)
-        ]
-        return VariedTemplates(section, where, [{role: templates} for templates in scaled])
+        errors = {role: [whole.error * (t.region in regions) for t in self.nominal[role]]}
+        return VariedTemplates(section, where, self._up_and_down(errors))
 
     def _varied(
         self, variation: VariationEntry, regions: Sequence[Region]
@@ -159,36 +184,65 @@ class SystematicsBuilder:
             varied = [varied_templates(self.entry, role, region, variation) for region in regions]
             if any(own is not None for own in varied):
                 changed = [template for own in varied for template in own or ()]
-                check_counted_once(role, changed)
-                inputs[role] = [
-                    *(template for template in nominal if template.region not in regions),
-                    *changed,
-                ]
+                inputs[role] = [template for template in nominal if template.region not in regions]
+                inputs[role] += in_shares(changed, self.shares) if role == RESPONSE else changed
                 if not inputs[role]:
                     raise UnfoldingError(f"No part of the varied {role.sample} is left. Name one.")
         return inputs
 
+    def _up_and_down(self, errors: Mapping[Role, list[float]]) -> list[dict[Role, list[Template]]]:
+        """With each nominal template scaled by its own relative error."""
+        return [
+            {
+                role: [t.scaled(1 + sign * e) for t, e in zip(self.nominal[role], own, strict=True)]
+                for role, own in errors.items()
+            }
+            for sign in (1, -1)
+        ]
+
     def _luminosity(
-        self, section: SystematicSection, errors: Mapping[str, float], regions: Sequence[Region]
-    ) -> Luminosity:
-        """An error on one year's luminosity is one on the sum, in the share of that year."""
-        years = {region.year for region in regions}
-        if len(regions) < sum(region.year in years for region in self.regions):
+        self, section: SystematicSection, where: str, regions: Sequence[Region]
+    ) -> Systematic:
+        """More luminosity in a year is more of that year's simulation, signal included."""
+        given, every = section.luminosity or {}, self._by_year(section)
+        by_year = {
+            region.year: Luminosity(given.get(region.year, given.get(EVERY_YEAR, 0))).error
+            for region in regions
+        }
+        if len(regions) < sum(region.year in by_year for region in every):
             raise UnfoldingError(
                 "Channels that are added up share their luminosity. Unfold them apart, or let this "
                 "act on all."
             )
-        by_region = {
-            p: Luminosity(errors.get(p.year, errors.get(EVERY_YEAR, 0))).error for p in regions
-        }
-        error = by_region[regions[0]]
-        if len(regions) < len(self.regions) or len(set(by_region.values())) > 1:
+        error, *others = {by_year.get(region.year, 0.0) for region in every}
+        if others:
             luminosity = self.entry.luminosity
-            shifts = {region.year: own * luminosity([region]) for region, own in by_region.items()}
-            error = sum(shifts.values()) / luminosity(self.regions)
-        roles = [role for role in self.nominal if role.name]
-        if section.scales is None:
-            scaled = [role.name for role in roles if not self.entry.is_from_data(role)]
-        else:
-            scaled = [role.name for role in roles if role.name in section.scales]
-        return Luminosity(error, backgrounds=scaled)
+            shifts = (own * luminosity([Region("", year)]) for year, own in by_year.items())
+            error = sum(shifts) / luminosity(every)
+        by_year[""] = error
+        errors = {
+            role: [
+                by_year.get(t.region.year, 0.0) * scales
+                for t, scales in zip(own, scaling, strict=True)
+            ]
+            for role, own in self.nominal.items()
+            if any(scaling := _follow_luminosity(role, own, section.scales))
+        }
+        if len(set(errors[RESPONSE])) == 1:
+            # The size of the whole signal is of no account.
+            del errors[RESPONSE]
+        if all(set(own) == {error} for own in errors.values()):
+            return Luminosity(error, backgrounds=[role.name for role in errors])
+        return VariedTemplates(section, where, self._up_and_down(errors), error)
+
+
+def _follow_luminosity(
+    role: Role, templates: Sequence[Template], named: Sequence[str] | None
+) -> list[bool]:
+    """The simulated parts do. In a named background that has none, all do."""
+    if not role.name:
+        return [role == RESPONSE] * len(templates)
+    simulated = [not template.is_from_data for template in templates]
+    if named is None or (role.name in named and any(simulated)):
+        return simulated
+    return [role.name in named] * len(templates)

@@ -1,11 +1,10 @@
 """Each input of an unfolding as a sum of templates: one for each sample, year and channel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.accumulate.tally import check_matched
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Hist
 from idsunfold.histograms.histogram import Histogram
@@ -21,12 +20,13 @@ from idsunfold.workflow.file.entries import (
     Role,
     SpectrumEntry,
     VariationEntry,
+    luminosity_of,
 )
+from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names
 from idsunfold.workflow.inputs.samples import is_refilled, samples_of
-from idsunfold.workflow.inputs.selections import binnings
 from idsunfold.workflow.inputs.sums import summed_histograms, summed_responses
 
 
@@ -35,13 +35,24 @@ class Template(NamedTuple):
 
     #: Histograms are read at once, and trees only when all of the file has been checked.
     content: Hist | Response | FillJob
-    #: The luminosity, for a sample with a cross section.
+    #: The year's luminosity for a sample with a cross section, or its share of a common signal.
     factor: float
     region: Region
-    #: Two templates that share one of these count the same events.
-    origins: frozenset[object]
+    #: The histograms that were read for it.
+    sources: frozenset[str] = frozenset()
     #: From reading it. Those from filling are in the cache.
     remarks: tuple[Remark, ...] = ()
+
+    @property
+    def is_from_data(self) -> bool:
+        return isinstance(self.content, FillJob) and not self.content.sample.is_simulated
+
+    @property
+    def has_cross_section(self) -> bool:
+        return isinstance(self.content, FillJob) and bool(self.content.sample.section.cross_section)
+
+    def scaled(self, factor: float) -> "Template":
+        return self._replace(factor=self.factor * factor)
 
 
 def nominal_templates(entry: SpectrumEntry, role: Role, region: Region) -> list[Template]:
@@ -88,15 +99,37 @@ def _to_fill(
         if sample.section.cross_section is not None:
             with at(sample.where("cross_section")):
                 luminosity = entry.luminosity([region])
-        # A simulation with a cross section may serve several years, each with its luminosity.
-        year = region.year if luminosity or role == RESPONSE else ""
-        templates.append(Template(job, luminosity or 1.0, region, frozenset([(job.events, year)])))
+        templates.append(Template(job, luminosity or 1.0, region))
     if not templates and not role.name:
         raise UnfoldingError(
             f"No part of the sample {role.sample} is for {' '.join(region.names().values())}. "
             "Check its years and channels."
         )
     return templates
+
+
+def year_shares(entry: SpectrumEntry, signal: Sequence[Template]) -> dict[str, float]:
+    """The factor for each year of a signal that serves them all and has no cross section.
+
+    It is empty if the years differ in their files, true events or weights: those set the shares.
+    """
+    generated: dict[str, list[object]] = {}
+    for template in signal:
+        job = template.content
+        if not isinstance(job, FillJob) or template.has_cross_section:
+            return {}
+        events = job.trees, str(job.request.sides[-1]), job.scale
+        generated.setdefault(template.region.year, []).append(events)
+    first, *others = generated.values()
+    total = luminosity_of(entry.analysis, generated)
+    if not (others and total and all(other == first for other in others)):
+        return {}
+    mean = total / len(generated)
+    return {year: entry.luminosity([Region("", year)]) / mean for year in generated}
+
+
+def in_shares(signal: Sequence[Template], shares: Mapping[str, float]) -> list[Template]:
+    return [t if t.has_cross_section else t.scaled(shares.get(t.region.year, 1.0)) for t in signal]
 
 
 def added_up(
@@ -114,10 +147,7 @@ def added_up(
         migrations = [c if isinstance(c, Migration) else migration_of(c) for c in contents]
         if not all(migration.replicas for migration in migrations):
             migrations = list(map(_without_replicas, migrations))
-        response = summed_responses(list(map(response_from, migrations)), factors)
-        if len(read) < len(templates):
-            check_matched(migration_of(response))
-        return response
+        return summed_responses(list(map(response_from, migrations)), factors)
     histograms = [as_histogram(c, role.sample).scaled(factor) for c, factor in terms]
     # A variation that acts on one year has no replicas there, and needs none.
     if not all(histogram.replicas for histogram in histograms):
@@ -152,18 +182,3 @@ def _without_replicas(migration: Migration) -> Migration:
         for side in (migration.reco, migration.truth)
     )
     return replace(migration, reco=reco, truth=truth, replicas=None)
-
-
-def check_counted_once(role: Role, templates: Sequence[Template]) -> None:
-    seen: dict[object, Region] = {}
-    for template in templates:
-        for origin in template.origins:
-            other = seen.setdefault(origin, template.region)
-            if other != template.region:
-                key = "year" if other.year != template.region.year else "channel"
-                cut = "truth_cut" if role == RESPONSE else "reco_cut"
-                raise UnfoldingError(
-                    f"The {key}s {getattr(other, key)} and {getattr(template.region, key)} would "
-                    f"count the same events. Put {{{key}}} into the names, give each {key} its own "
-                    f"{cut}, or set {key}s: [] in the spectrum."
-                )

@@ -33,7 +33,7 @@ class MethodSection(Section):
     model_config = ConfigDict(extra="allow")
 
     name: str = "ids"
-    """The method's name, as in `--method`. A plain text stands for it."""
+    """`auto`, or a method's name as in `--method`. A plain text stands for it."""
     preset: Annotated[str, ANY_CASE] | None = None
     """`auto` chooses the settings from the data, and the prior of IDS. Or `simple`, `general`."""
 

@@ -43,6 +43,8 @@ class ObservableSection(Section):
     """The truth bins: a list of edges, or `N:LOW:HIGH`."""
     reco_edges: Names | None = None
     """The reco bins, if they differ."""
+    subdivide: Annotated[Whole, Field(ge=1)] = 1
+    """Fill and unfold this many bins for each of these, on both sides, and then merge them."""
     label: str | None = None
     """What figures and tables call it, in TLatex or TeX. By default, its name."""
     unit: str | None = None

@@ -81,7 +81,7 @@ class SystematicSection(PatternSection):
     luminosity: Annotated[dict[str, Relative], BeforeValidator(_by_year)] | None = None
     """In place of varied inputs: the luminosity's relative error, or one for each year."""
     scales: Names | None = None
-    """The backgrounds that scale with the luminosity. By default, all but those `from_data`."""
+    """The backgrounds that scale with the luminosity. By default, all. Parts `from_data` stay."""
     years: Names | None = None
     """The years that it acts on. By default, all."""
     channels: Names | None = None

@@ -1,0 +1,73 @@
+"""All checks of an analysis, in the order in which their evidence comes."""
+
+from collections.abc import Iterator, Mapping
+
+from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.remarks import Remark
+from idsunfold.text.tables import Summary
+from idsunfold.workflow.checks.files import Inventory
+from idsunfold.workflow.checks.idle import idle_keys, idle_systematics
+from idsunfold.workflow.checks.overlaps import counted_twice, shared_simulation
+from idsunfold.workflow.checks.weights import WeightCheck
+from idsunfold.workflow.checks.yields import Yields
+from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.inputs.selections import event_weight
+from idsunfold.workflow.unfoldings import Unfolding
+
+
+class AnalysisChecks:
+    """Making it opens the trees and reads no event. It refuses events that count twice."""
+
+    def __init__(self, unfoldings: Mapping[str, Unfolding], inventory: Inventory) -> None:
+        self._unfoldings = unfoldings
+        #: By the name of the unfolding.
+        self.remarks: dict[str, list[Remark]] = {}
+        self._weights: dict[str, list[WeightCheck]] = {}
+        # Each part of a sample is checked once, with the first spectrum that is filled from it.
+        checks: dict[object, WeightCheck] = {}
+        for name, unfolding in unfoldings.items():
+            siblings = [own for own in unfoldings.values() if own.entry is unfolding.entry]
+            self.remarks[name] = [
+                *counted_twice(unfolding, siblings, inventory),
+                *shared_simulation(unfolding, inventory),
+                *idle_keys(unfolding),
+            ]
+            self._weights[name] = []
+            for job in _simulated(unfolding):
+                key = job.sample.place, job.trees, event_weight(job.sample), job.sample.region
+                if key not in checks:
+                    checks[key] = WeightCheck(job, inventory)
+                self._weights[name].append(checks[key])
+
+    @property
+    def jobs(self) -> list[FillJob]:
+        return [job for own in self._weights.values() for check in own for job in check.jobs]
+
+    def judge_yields(self, cache: Cache | None) -> Iterator[Summary]:
+        """Once all is filled. It gives a table for each unfolding that comes from samples."""
+        for name, unfolding in self._unfoldings.items():
+            yields = Yields(unfolding, cache)
+            self.remarks[name] += yields.remarks()
+            for check in self._weights[name]:
+                self.remarks[name] += check.remarks(cache) if cache else ()
+            if unfolding.entry.samples:
+                yield yields.table()
+
+    def judge_systematics(self, unfolders: Mapping[str, Unfolder]) -> None:
+        for name, remark in idle_systematics(self._unfoldings, unfolders):
+            self.remarks[name].append(remark)
+
+
+def _simulated(unfolding: Unfolding) -> Iterator[FillJob]:
+    """The nominal jobs, and those of other files that a systematic brings."""
+    for job in unfolding.jobs():
+        sample = job.sample
+        is_own = sample.variation and sample.place[0] != "samples"
+        if sample.is_simulated and (sample.variation is None or (is_own and not _reweights(job))):
+            yield job
+
+
+def _reweights(job: FillJob) -> bool:
+    variation = job.sample.variation
+    return variation is not None and bool(variation.section.weight or variation.section.branches)

@@ -1,0 +1,105 @@
+"""Overlaps are judged by the files themselves."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import histogram
+
+import idsunfold as ids
+
+YEARS = "years: {2016: 1 fb-1, 2016APV: 1 fb-1}\n"
+SPECTRUM = "\nspectra: {s: {}}"
+FACTOR = "cross_section: 100 fb, sum_of_weights: 500"
+
+
+@pytest.fixture(autouse=True)
+def files(tree, in_a_new_folder):
+    for name in ("run2016_a", "run2016APV_a", "mc2016_a", "mc2016APV_a"):
+        tree(name, 500)
+    tree("signal", 2000)
+
+
+def samples(data="run{year}_*.root", signal="signal.root", more=""):
+    return f"samples: {{data: {data!r}, signal: {signal}, {more}}}"
+
+
+def test_separate_files_give_no_warning(run):
+    results, said = run(YEARS + samples() + SPECTRUM)
+    assert (results["s"].values.sum(), said) == (pytest.approx(1000), {})
+
+
+@pytest.mark.parametrize("separate", ["[]", "year"])
+def test_a_wildcard_that_reaches_into_another_year(run, separate):
+    with pytest.raises(ids.UnfoldingError, match=r"2016 and 2016APV .* both have run2016APV_a"):
+        run(YEARS + samples("run{year}*.root") + f"\nspectra: {{s: {{separate: {separate}}}}}")
+
+
+def test_it_shows_even_where_the_years_have_other_cuts(run):
+    years = "years: {2016: {reco_cut: u > 0.01}, 2016APV: {reco_cut: u > 0.02}}\n"
+    assert "run2016APV_a" in run(years + samples("run{year}*.root") + SPECTRUM)[1]["counted-twice"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        samples(signal="'mc{year}*.root'"),
+        samples(more=f"backgrounds: {{top: {{files: 'mc{{year}}*.root', {FACTOR}}}}}"),
+    ],
+)
+def test_a_simulation_may_serve_two_years_but_hardly_in_part(run, text):
+    assert "mc2016APV_a" in run(YEARS + text + SPECTRUM)[1]["counted-twice"]
+    assert "counted-twice" not in run(YEARS + text.replace("mc{year}*", "mc*") + SPECTRUM)[1]
+
+
+def test_a_link_is_the_same_file_and_a_copy_is_found_too(run):
+    Path("run2016APV_a.root").unlink()
+    Path("run2016APV_a.root").symlink_to("run2016_a.root")
+    with pytest.raises(ids.UnfoldingError, match="would count the same events"):
+        run(YEARS + samples() + SPECTRUM)
+    Path("run2016APV_a.root").unlink()
+    shutil.copy("run2016_a.root", "run2016APV_a.root")
+    assert "counted-twice" in run(YEARS + samples() + SPECTRUM)[1]
+    assert "are copies" in run(samples("run*.root") + SPECTRUM)[1]["counted-twice"]
+
+
+def test_two_parts_of_one_sample(run):
+    twice = (
+        "samples: {signal: signal.root, data: [{files: 'run*'}, {files: 'run2016_a.root:Events'}]}"
+    )
+    with pytest.raises(ids.UnfoldingError, match="listed twice"):
+        run(twice + SPECTRUM)
+    parts = "[{files: mc2016_a.root, scale: 0.1}, {files: %s, scale: 0.2}]"
+    text = samples("run*.root", more=f"backgrounds: {{top: {parts}}}") + SPECTRUM
+    assert not run(text % "mc2016_a.root")[1]
+    assert "counted-twice" in run(text % "'mc*.root'")[1]
+
+
+def test_two_samples(run):
+    text = samples("run*.root", "'[ms]*.root'", "backgrounds: {top: {files: mc2016_a.root, %s}}")
+    assert "as signal and as top" in run(text % "scale: 0.1" + SPECTRUM)[1]["counted-twice"]
+    assert not run(text % "cut: u < 0.1" + SPECTRUM)[1]
+    assert not run(samples("signal.root") + SPECTRUM)[1]
+    control = "backgrounds: {fake: {files: 'run*.root', from_data: true, scale: 0.1}}"
+    assert (
+        "as data and as fake"
+        in run(samples("run*.root", more=control) + SPECTRUM)[1]["counted-twice"]
+    )
+
+
+def test_one_histogram_under_two_names(run):
+    ids.write_root("h2016.root", {"h": histogram([5, 5], [0, 1, 2])})
+    Path("h2016APV.root").symlink_to("h2016.root")
+    with pytest.raises(ids.UnfoldingError, match="would count the same events"):
+        run(YEARS + samples() + "\nspectra: {s: {backgrounds: {b: 'h{year}.root:h'}}}")
+
+
+def test_a_simulation_of_two_years_is_not_two_samples(run):
+    years = "years: {2016: {luminosity: 1 fb-1, scale_factor: 0.95}, 2016APV: 1 fb-1}\n"
+    replicas = samples(more="replicas: 50, event_id: event")
+    assert "serves several years" in run(years + samples() + SPECTRUM)[1]["uncounted-correlation"]
+    assert not run(years + replicas + SPECTRUM)[1]
+    apart = "\nspectra: {s: {separate: year}}\nresults: {r: s_2016 / s_2016APV}"
+    assert "same samples" in run(years + samples() + apart)[1]["uncounted-correlation"]
+    assert not run(years + replicas + apart)[1]
+    assert not run(years + samples(signal="'mc{year}_a.root'") + apart)[1]

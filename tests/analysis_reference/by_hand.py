@@ -1,0 +1,409 @@
+"""An analysis file, done one event at a time from what docs/whole-analysis.md says.
+
+A systematic is no more than the whole analysis again, with the changed input.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from fnmatch import fnmatch
+from functools import cache
+from itertools import pairwise, product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis_reference import samples
+
+PER_FEMTOBARN = {"fb-1": 1.0, "/pb": 1e-3}
+
+
+class Change(NamedTuple):
+    """One variation: the systematic's entry, its patterns, and the part that it is limited to."""
+
+    entry: dict
+    patterns: dict
+    only: dict
+    sign: int = 1
+
+    def acts_on(self, channel, year):
+        region = {"channel": channel, "year": year}
+        listed_in = (
+            region[k] in listed(self.entry[f"{k}s"]) for k in region if f"{k}s" in self.entry
+        )
+        return all(listed_in) and all(region[key] == name for key, name in self.only.items())
+
+
+def listed(value):
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def fraction(text):
+    return float(text[:-1]) / 100 if isinstance(text, str) else text
+
+
+@cache
+def compiled(text):
+    return compile(text, text, "eval")
+
+
+def value(text, event):
+    return eval(compiled(text), {"abs": abs}, event)
+
+
+def year_entry(file, year):
+    entry = file.get("years", {}).get(year, {})
+    return {"luminosity": entry} if isinstance(entry, str) else entry
+
+
+def luminosity(file, year):
+    """In 1/fb. No year stands for all the data."""
+    if not year and "years" in file:
+        return sum(luminosity(file, each) for each in file["years"])
+    number, unit = (year_entry(file, year) if year else file)["luminosity"].split()
+    return float(number) * PER_FEMTOBARN[unit]
+
+
+def edges_of(observable, key):
+    edges = observable.get(key, observable["edges"])
+    if isinstance(edges, str):
+        count, low, high = map(float, edges.split(":"))
+        edges = np.linspace(low, high, int(count) + 1)
+    parts = observable.get("subdivide", 1)
+    return [a + (b - a) * n / parts for a, b in pairwise(edges) for n in range(parts)] + [edges[-1]]
+
+
+class Unfolding:
+    """One result of one spectrum: its regions are added up, and then unfolded."""
+
+    def __init__(self, file, name, regions):
+        self.file, self.own, self.regions = file, file["spectra"][name], regions
+        self.spectrum = file["defaults"] | self.own
+        self.systematics = [
+            *file["defaults"].get("systematics", []),
+            *self.own.get("systematics", []),
+        ]
+        self.observables = [file["observables"][each] for each in self.own["observables"]]
+        self.reco_edges = [edges_of(each, "reco_edges") for each in self.observables]
+        self.truth_edges = [edges_of(each, "edges") for each in self.observables]
+        self.luminosity = sum(luminosity(file, year) for year in {year for _, year in regions})
+        self.nominal = self.inputs(None)
+
+    def variations(self):
+        """By the systematic's name."""
+        found = {}
+        for entry in self.systematics:
+            members = [{}]
+            if "{direction}" in str(entry):
+                members = [{"direction": each} for each in entry.get("directions", ["up", "down"])]
+            if "members" in entry:
+                first, last = map(int, entry["members"].split(".."))
+                members = [{"member": each} for each in range(first, last + 1)]
+            keys = [key for key in ("channel", "year") if key in entry.get("uncorrelated", ())]
+            for name, words in product(
+                listed(entry["name"]), product(*(self.file[f"{k}s"] for k in keys))
+            ):
+                only = dict(zip(keys, words, strict=True))
+                changes = [Change(entry, {"name": name, **each}, only) for each in members]
+                if entry.keys() & {"luminosity", "normalization"}:
+                    changes = [Change(entry, {}, only, sign) for sign in (1, -1)]
+                found[" ".join([name, *words])] = changes
+        return found
+
+    def values(self, change):
+        """Unfolded, and in the published bins."""
+        inputs = self.nominal if change is None else self.inputs(change)
+        in_use = slice(None) if self.spectrum.get("flow") else slice(1, -1)
+
+        def used(array):
+            return array[(in_use,) * array.ndim]
+
+        data = used(inputs["data"][0]) - sum(used(own[0]) for own in inputs["backgrounds"].values())
+        matrix, reco, truth = map(used, inputs["signal"])
+        matrix = matrix.reshape(reco.size, truth.size)
+        matched = data.ravel() * matrix.sum(axis=1) / reco.ravel()
+        folding, method = matrix / truth.ravel(), self.spectrum["method"]
+        self.is_sound = (
+            (matched > 0).all() and (matrix.sum(axis=0) > 0).all() and (matrix >= 0).all()
+        )
+        if method == "inversion":
+            spectrum = np.linalg.solve(folding, matched)
+        else:
+            spectrum = truth.ravel()
+            for _ in range(method["iterations"]):
+                spectrum = (
+                    spectrum * (folding.T @ (matched / (folding @ spectrum))) / folding.sum(axis=0)
+                )
+        spectrum = spectrum.reshape(truth.shape)
+        for axis, observable in enumerate(self.observables):
+            starts = range(0, spectrum.shape[axis], observable.get("subdivide", 1))
+            spectrum = np.add.reduceat(spectrum, starts, axis)
+        # The division by a luminosity that is larger by δ is written as the factor 1 - δ.
+        years = {year: channel for channel, year in self.regions}
+        more = sum(
+            luminosity(self.file, y) * self.luminosity_change(change, c, y)
+            for y, c in years.items()
+        )
+        return spectrum * (1 - more / self.luminosity)
+
+    def luminosity_change(self, change, channel, year):
+        if not (change and "luminosity" in change.entry):
+            return 0.0
+        if not year and "years" in self.file:
+            each = (
+                luminosity(self.file, y) * self.luminosity_change(change, channel, y)
+                for y in self.file["years"]
+            )
+            return sum(each) / luminosity(self.file, "")
+        error = change.entry["luminosity"]
+        error = error.get(year, 0.0) if isinstance(error, dict) else error
+        return change.sign * fraction(error) * change.acts_on(channel, year)
+
+    def inputs(self, change):
+        given = self.file["samples"]
+        names = [*given.get("backgrounds", {}), *self.own.get("backgrounds", {})]
+        names = [name for name in names if self.own.get("backgrounds", {}).get(name, True)]
+        backgrounds = {name: self.histogram(name, change) for name in names}
+        return {
+            "data": self.histogram("data", change),
+            "signal": self.response(change),
+            "backgrounds": {name: own for name, own in backgrounds.items() if own},
+        }
+
+    def histogram(self, name, change):
+        """The contents and the variances. An event that serves two years is still one event."""
+        if name == "cosmics":
+            return self.stored_background(change)
+        weights, parts = defaultdict(float), list(self.parts(name, change))
+        for part in parts:
+            for key, reco_bin, weight, _, _ in part.rows():
+                if reco_bin:
+                    weights[key, reco_bin] += weight * part.factor
+        sums = np.zeros((2, *(len(edges) + 1 for edges in self.reco_edges)))
+        for (_, reco_bin), weight in weights.items():
+            sums[0][reco_bin] += weight
+            sums[1][reco_bin] += weight**2
+        return tuple(sums) if parts else None
+
+    def stored_background(self, change):
+        sums = np.zeros((2, len(samples.EDGES) + 1))
+        for channel, year in self.regions:
+            name, patterns = self.own["backgrounds"]["cosmics"], {}
+            if change and change.acts_on(channel, year) and "backgrounds" in change.entry:
+                name, patterns = change.entry["backgrounds"]["cosmics"], change.patterns
+            contents = samples.stored_histogram(name.format(year=year, channel=channel, **patterns))
+            factor = self.scaling("cosmics", change, channel, year, is_simulated=True)
+            sums[:, 1:-1] += [contents * factor, contents * factor**2]
+        return tuple(sums)
+
+    def response(self, change):
+        shapes = [
+            [len(edges) + 1 for edges in side] for side in (self.reco_edges, self.truth_edges)
+        ]
+        matrix, reco, truth = np.zeros(shapes[0] + shapes[1]), *map(np.zeros, shapes)
+        for part in self.parts("signal", change):
+            for _, reco_bin, reco_weight, truth_bin, truth_weight in part.rows():
+                if reco_bin:
+                    reco[reco_bin] += reco_weight * part.factor
+                if truth_bin:
+                    truth[truth_bin] += truth_weight * part.factor
+                if reco_bin and truth_bin:
+                    matrix[reco_bin + truth_bin] += reco_weight * part.factor
+        return matrix, reco, truth
+
+    def parts(self, name, change):
+        given = self.file["samples"]
+        sample = listed(given.get(name) or given["backgrounds"][name])
+        for (channel, year), part in product(self.regions, sample):
+            if Change(part, {}, {}).acts_on(channel, year):
+                yield Part(self, name, part, channel, year, change)
+
+    def scaling(self, name, change, channel, year, is_simulated):
+        """What a systematic of the normalization or the luminosity does to one part."""
+        if change and name in change.entry.get("normalization", ()):
+            error = fraction(change.entry["normalization"][name])
+            return 1 + change.sign * error * change.acts_on(channel, year)
+        follows = is_simulated
+        if change and "scales" in change.entry and name not in ("data", "signal"):
+            sample = listed(self.file["samples"].get("backgrounds", {}).get(name))
+            is_all_data = all(part.get("from_data") for part in sample)
+            follows = name in change.entry["scales"] and (is_simulated or is_all_data)
+        return 1 + self.luminosity_change(change, channel, year) * follows
+
+    def serves_all_years_alike(self):
+        """Whether the signal is one sample, of which the file says nothing year by year."""
+        signal = self.file["samples"]["signal"]
+        weights = {year_entry(self.file, year).get("weight") for _, year in self.regions}
+        return (
+            "cross_section" not in str(signal) and "{year}" not in str(signal) and len(weights) == 1
+        )
+
+
+class Part:
+    """One part of a sample, in one channel and year."""
+
+    def __init__(self, unfolding, name, part, channel, year, change):
+        self.unfolding, self.is_signal = unfolding, name == "signal"
+        self.is_simulated = name != "data" and not part.get("from_data")
+        self.patterns, self.varied = {"year": year, "channel": channel}, {}
+        if change and change.acts_on(channel, year):
+            named = change.entry.get("samples")
+            if name in named if named else self.is_simulated:
+                self.varied, self.patterns = change.entry, self.patterns | change.patterns
+                part = part | (named[name] if isinstance(named, dict) else {})
+        file, self.part = unfolding.file, part
+        self.selections = [
+            file["selection"],
+            year_entry(file, year),
+            file.get("channels", {}).get(channel, {}),
+            file["defaults"].get("selection", {}),
+            unfolding.own.get("selection", {}),
+        ]
+        wildcards = self.texts(part["files"])
+        self.files = [f for f in samples.FILES if any(fnmatch(f, each) for each in wildcards)]
+        self.factor = part.get("scale", 1) * unfolding.scaling(
+            name, change, channel, year, self.is_simulated
+        )
+        if "cross_section" in part:
+            femtobarns = float(part["cross_section"].removesuffix(" fb"))
+            self.factor *= femtobarns * luminosity(file, year) / self.sum_of_weights()
+        elif self.is_signal and unfolding.serves_all_years_alike():
+            self.factor *= luminosity(file, year)
+
+    def texts(self, given):
+        return [str(text).format(**self.patterns) for text in listed(given)]
+
+    def selected(self, key):
+        return [text for selection in self.selections for text in self.texts(selection.get(key))]
+
+    def factors(self, key):
+        return self.texts(self.varied.get(key)) or (self.selected(key) if self.is_simulated else [])
+
+    def sum_of_weights(self):
+        total = self.part["sum_of_weights"]
+        if total == "w":
+            return sum(event["w"] for file in self.files for event in samples.events(file))
+        if not isinstance(total, dict):
+            return total
+        return total.get("value") or sum(map(samples.stored_sum, self.files))
+
+    def rows(self):
+        """For each event or jet: which it is, and its bin and its weight on each side."""
+        unfolding = self.unfolding
+
+        def branches(entry, key):
+            return tuple((name, *self.texts(text)) for name, text in entry.get(key, {}).items())
+
+        own_cuts = self.texts(self.part.get("cut"))
+        weights = (*self.factors("weight"), *self.texts(self.part.get("weight")))
+        reco = Side(
+            tuple(each["reco"] for each in unfolding.observables),
+            tuple(map(tuple, unfolding.reco_edges)),
+            (*own_cuts, *self.selected("reco_cut")),
+            (*weights, *self.factors("scale_factor")),
+            (branches(self.varied, "branches"), branches(self.part, "branches")),
+        )
+        in_weight = tuple(pair for pair in branches(self.varied, "branches") if pair[0] == "w")
+        truth = Side(
+            tuple(each["truth"] for each in unfolding.observables),
+            tuple(map(tuple, unfolding.truth_edges)),
+            (*own_cuts, *self.selected("truth_cut")),
+            weights,
+            (in_weight + branches(self.varied, "truth_branches"),),
+        )
+        for file in self.files:
+            yield from rows(
+                file, self.varied.get("tree", "events"), reco, truth if self.is_signal else None
+            )
+
+
+class Side(NamedTuple):
+    values: tuple
+    edges: tuple
+    cuts: tuple
+    weights: tuple
+    #: Sets of branches that are changed, one after the other.
+    changes: tuple
+
+    def of(self, event):
+        """The bin of each of the event's entries, or None if it is cut, and their weight."""
+        for branches in self.changes:
+            event = event | {name: value(text, event) for name, text in branches}
+        passes = all(value(cut, event) for cut in self.cuts)
+        columns = [listed(value(text, event)) for text in self.values]
+        bins = [tuple(map(bisect_right, self.edges, entry)) for entry in zip(*columns, strict=True)]
+        return [each if passes else None for each in bins], prod(
+            value(w, event) for w in self.weights
+        )
+
+
+@cache
+def rows(file, tree, reco, truth):
+    found = []
+    for event in samples.events(file, tree):
+        reco_bins, reco_weight = reco.of(event)
+        truth_bins, truth_weight = truth.of(event) if truth else ([], 0)
+        partners = event["jet_index"] if reco.values == ("jet",) else [0]
+        for number, (reco_bin, partner) in enumerate(zip(reco_bins, partners, strict=True)):
+            truth_bin = truth_bins[partner] if truth and partner >= 0 else None
+            found.append(((event["event"], number), reco_bin, reco_weight, truth_bin, truth_weight))
+        for number, truth_bin in enumerate(truth_bins):
+            if number not in partners:
+                found.append((None, None, 0, truth_bin, truth_weight))
+    return found
+
+
+def unfoldings(file):
+    found = {}
+    for name, own in file["spectra"].items():
+        channels, years = (
+            own.get(key, list(file.get(key, ()))) or [""] for key in ("channels", "years")
+        )
+        regions = defaultdict(list)
+        for channel, year in product(channels, years):
+            region = {"channel": channel, "year": year}
+            words = [region[key] for key in region if key in own.get("separate", ["channel"])]
+            regions["_".join([name, *filter(None, words)])].append((channel, year))
+        found |= {key: Unfolding(file, name, each) for key, each in regions.items()}
+    return found
+
+
+def derived(values, unfolding):
+    steps, names = unfolding.own.get("derived", {}), unfolding.own["observables"]
+    edges = [each["edges"] for each in unfolding.observables]
+    if "project" in steps:
+        kept = names.index(steps["project"])
+        values, edges = values.sum(axis=1 - kept), [edges[kept]]
+    if "rebin" in steps:
+        values = np.add.reduceat(values, [edges[0].index(edge) for edge in steps["rebin"][:-1]])
+        edges = [steps["rebin"]]
+    if "unit" in steps:
+        values = values / unfolding.luminosity * {"fb": 1, "pb": 1e-3}[steps["unit"]]
+    values = values * steps.get("scale", 1)
+    if steps.get("normalize"):
+        values = values / values.sum()
+    if steps.get("per_bin_width"):
+        values = values / prod(np.ix_(*map(np.diff, edges)))
+    return values
+
+
+def formula(entry, values, parts):
+    """`parts` are the unfoldings that `values` come from."""
+    entry = {"formula": entry} if isinstance(entry, str) else entry
+    result = value(entry["formula"], values)
+    if "derived" not in entry:
+        return result
+    used = [parts[name] for name in compiled(entry["formula"]).co_names]
+    years = {year for part in used for _, year in part.regions}
+    return result / sum(luminosity(used[0].file, year) for year in years)
+
+
+def combination(entry, values, covariances, parts):
+    """Of independent measurements, each first divided by its own luminosity if it has none."""
+    used = {name: parts[name] for name in entry["combine"]}
+    weights, weighted = 0, 0
+    for name, part in used.items():
+        scale = 1 / part.luminosity if "derived" in entry else 1
+        weight = np.linalg.inv(covariances[name] * scale**2)
+        weights, weighted = weights + weight, weighted + weight @ values[name].ravel() * scale
+    return np.linalg.solve(weights, weighted)

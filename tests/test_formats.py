@@ -52,7 +52,7 @@ def unfolding(stored):
 
 
 def numbers(stored):
-    """What format 2 added, for any result."""
+    """What later formats added, for any result."""
     return {
         "hist": spectrum(stored.hist),
         "quantity": str(stored.quantity),
@@ -60,6 +60,7 @@ def numbers(stored):
         "shifts": {name: shifts.tolist() for name, shifts in stored.shifts.items()},
         "notes": list(stored.notes),
         "consistency": stored.consistency and list(stored.consistency),
+        "weights": stored.weights and {name: w.tolist() for name, w in stored.weights.items()},
         "predictions": {
             name: [p.values.tolist(), np.array(p.band).tolist(), list(stored.chi2(name))]
             for name, p in stored.predictions.items()

@@ -53,6 +53,8 @@ WARNINGS = (
     "uncounted-correlation",
     "small-denominator",
     "inconsistent",
+    "combination-weights",
+    "cancelled-systematic",
     "few-toys",
     "singular-covariance",
     "hepdata-size",

@@ -80,6 +80,11 @@ def everything():
         "shape": b.rebin([10, 20, 30, 50]).per_bin_width().normalized(),
         "asymmetry": (a - b) / (a + b),
         "combination": ids.combine({"ee": a, "mumu": b}).cross_section(2, unit="fb-1"),
+        "ratio_of_shapes": a.normalized() / b.normalized(),
+        "without_flow": ids.unfold(*toy(bins=4).inputs, ids.Bayes(iterations=2), flow=True, toys=50)
+        .rebin([20, 30, 40, 50])
+        .with_predictions({"inner": toy(bins=4).true[1:]})
+        .normalized(),
         "derived": replicated.cross_section(2).project(0).per_bin_width(),
         "open": ids.unfold(*filled([hist.axis.Variable([0, 0.3, 0.6, np.inf])])),
         "flattened": ids.unfold(*four_axes),

@@ -117,4 +117,5 @@ def _composition(result: Result) -> dict[str, Any]:
         "formula": spectrum_of(result).as_term().text(),
         "unfoldings": {name: _unfolding(each) for name, each in result.unfoldings.items()},
         "consistency": _chi2(result.consistency),
+        "weights": result.weights and {name: w.tolist() for name, w in result.weights.items()},
     }

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from operator import add, mul, sub, truediv
 from types import MappingProxyType
-from typing import TypeGuard
+from typing import TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from idsunfold.core.covariance import correlation
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Hist
 from idsunfold.remarks import Remark, announce, ignoring, warnings_in
-from idsunfold.results.algebra.arithmetic import calculated, exact_numbers
+from idsunfold.results.algebra.arithmetic import calculated, exact_numbers, is_histogram
 from idsunfold.results.comparison import goodness_of_fit
 from idsunfold.results.comparison.goodness_of_fit import Chi2
 from idsunfold.results.comparison.prediction import (
@@ -29,6 +30,7 @@ from idsunfold.results.labels.quantity import MOMENT
 from idsunfold.results.record.composition import (
     Composition,
     composed,
+    current_remarks,
     origins_by_symbol,
     unseen_correlations,
 )
@@ -52,8 +54,9 @@ class Result(UnfoldingMembers, Plottable):
     Spectra have the shape of the truth axes, with their flow bins if ``flow=True`` was used.
     Matrices index those bins in C order, as ``values.ravel()`` does.
 
-    ``+``, ``-``, ``*`` and ``/`` work bin by bin, with another result, a number or an array. What
-    they give has no method, inputs or smearing of its own: those are in its `unfoldings`.
+    ``+``, ``-``, ``*`` and ``/`` work bin by bin, with another result, or with a number, an array
+    or a histogram that is taken as exact. What they give has no method, inputs or smearing of its
+    own: those are in its `unfoldings`.
     """
 
     _spectrum: Spectrum
@@ -140,6 +143,16 @@ class Result(UnfoldingMembers, Plottable):
         return self._provenance.consistency if isinstance(self._provenance, Composition) else None
 
     @property
+    def weights(self) -> Mapping[str, Array] | None:
+        """For what `combine` gave: each measurement's weight in each bin, by its name or letter.
+
+        If that measurement alone were 1% higher, the bin would rise by this many percent. The
+        weights of a bin add up to 1.
+        """
+        shape, weights = self.values.shape, self._spectrum.weights
+        return MappingProxyType({n: frozen(w).reshape(shape) for n, w in weights.items()}) or None
+
+    @property
     def predictions(self) -> Mapping[str, Prediction]:
         """Those of `with_predictions`, in this result's bins and units."""
         kept = self._spectrum.predictions
@@ -159,7 +172,7 @@ class Result(UnfoldingMembers, Plottable):
 
     def scaled(self, factor: ArrayLike) -> "Result":
         """Multiplied by an exact factor, such as one over a branching fraction, or one per bin."""
-        if not isinstance(factor, np.ndarray | list | tuple):
+        if not (isinstance(factor, np.ndarray | list | tuple) or is_histogram(factor)):
             number = positive("factor", factor)
             return self._derived(lambda each: derived.scaled(each, number, f"scaled by {number:g}"))
         factors = exact_numbers(factor, self._spectrum)
@@ -169,11 +182,12 @@ class Result(UnfoldingMembers, Plottable):
 
     def normalized(self) -> "Result":
         """Scaled to unit area. Whatever changes only the total drops out of the errors."""
-        return self._derived(derived.normalized)
+        return Result(derived.normalized_with_predictions(self._spectrum), self._provenance)
 
     def rebin(self, edges: object) -> "Result":
         """In wider or fewer bins. For several axes, one list of edges each, or None to keep it.
 
+        A histogram stands for its axes.
         A ratio becomes that of its rebinned numerator and denominator, here and in `project`.
         """
         return self._derived(lambda each: derived.rebin(each, edges))
@@ -280,7 +294,8 @@ class Result(UnfoldingMembers, Plottable):
         The prediction is a histogram, an array or a `Prediction` in the units of this result, or
         the name of one of its `predictions`. Its own errors count only if they are those of a
         `Prediction` or are given as `covariance`. A singular covariance lowers `ndf`, and the noise
-        of a covariance from toys is corrected for.
+        of a covariance from toys is corrected for. Flow bins that the prediction or `covariance`
+        lacks take no part. `covariance` is an array, or a histogram with the result's axes twice.
 
         With `smeared`, the prediction is folded and unfolded as the data were. It then has the
         same bias, so the method's own uncertainty is left out.
@@ -309,7 +324,10 @@ class Result(UnfoldingMembers, Plottable):
         return Smearing(replay, derivation, self.values.ravel())
 
     def _derived(self, step: Callable[[Spectrum], Spectrum]) -> "Result":
-        return Result(derived.with_predictions_too(self._spectrum, step), self._provenance)
+        spectrum = derived.with_predictions_too(self._spectrum, step)
+        known = {remark.finding for remark in self._spectrum.remarks}
+        announce(remark for remark in spectrum.remarks if remark.finding not in known)
+        return Result(spectrum, self._provenance)
 
     def _summary(self) -> Summary:
         return summarize(self._spectrum, self._provenance)
@@ -324,6 +342,10 @@ def _is_factor(operand: object) -> TypeGuard[float]:
 
 def _calculated(operator: str, left: object, right: object) -> Result:
     results = [operand for operand in (left, right) if isinstance(operand, Result)]
+    if is_histogram(right):
+        # It then does all that an array of its contents does.
+        by_operator = {"+": add, "-": sub, "*": mul, "/": truediv}
+        return cast(Result, by_operator[operator](left, exact_numbers(right, results[0]._spectrum)))
     first, second = (
         each._spectrum if isinstance(each, Result) else exact_numbers(each, results[0]._spectrum)
         for each in (left, right)
@@ -352,7 +374,7 @@ def spectrum_of(result: Result) -> Spectrum:
 
 def remarks_of(result: Result) -> tuple[Remark, ...]:
     """Its warnings and notes, with their codes."""
-    return result._provenance.remarks + result._spectrum.remarks
+    return current_remarks(result._spectrum, result._provenance)
 
 
 def with_remarks(

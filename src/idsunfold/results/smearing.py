@@ -70,21 +70,33 @@ class Smearing:
     @property
     def matrix(self) -> Array:
         nominal, area = self.replay.values, self.derivation.area
-        slopes = np.asarray(self.replay.smearing @ self._sharing)
+        smearing, sharing = self.replay.smearing, self._sharing
+        slopes = np.asarray(smearing @ sharing)
         if area is None:
             return np.asarray(self._merge @ slopes)
+        slopes = slopes - np.outer(smearing @ self._rest, area @ sharing)
         slopes = slopes - np.outer(nominal, area @ slopes) / (area @ nominal)
         return np.asarray(self._merge @ slopes / (area @ nominal))
 
     def smeared(self, prediction: Array) -> Array:
         nominal = self.replay.values
         truth = nominal + self._sharing @ (prediction - self._derived(nominal))
+        if (area := self.derivation.area) is not None:
+            truth -= self._rest * (area @ (truth - nominal))
         return self.values + self._derived(self.replay.unfolded(truth)) - self._derived(nominal)
 
     def _derived(self, unfolded: Array) -> Array:
         area = self.derivation.area
         merged = np.asarray(self._merge @ unfolded)
         return merged if area is None else merged / (area @ unfolded)
+
+    @property
+    def _rest(self) -> Array:
+        """What was cut off after normalizing, with unit area. It makes up for the other bins."""
+        area = self.derivation.area
+        assert area is not None
+        rest = np.abs(self.replay.values) * (self.derivation.factors == 0) * (area != 0)
+        return quotient(rest, area @ rest)
 
     @property
     def _merge(self) -> "sparse.csr_array[np.float64]":

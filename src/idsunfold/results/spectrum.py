@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from scipy import sparse
 
 from idsunfold.caching import cached
-from idsunfold.core.arrays import Array, frozen
+from idsunfold.core.arrays import Array, Mask, frozen
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.remarks import Remark
+from idsunfold.results.bin_warnings import BinWarning
 from idsunfold.results.labels.formula import UNFOLDING, Formula
 from idsunfold.results.labels.naming import QuantityName, quantity_name
 from idsunfold.results.labels.quantity import Quantity
@@ -35,6 +36,15 @@ class Operation(NamedTuple):
     operator: str
     left: "Spectrum | float | Array"
     right: "Spectrum | float | Array"
+
+
+class Gaps(NamedTuple):
+    """What a prediction leaves open, for lack of flow bins that its result has."""
+
+    #: The flat bins of which it says nothing. It is 0 there.
+    missing: Mask
+    #: (directions, bins): it could as well be moved by any multiple of each.
+    free: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +75,13 @@ class Spectrum:
     predictions: Mapping[str, "Spectrum"] = field(default_factory=dict)
     #: About the arithmetic that made it.
     remarks: tuple[Remark, ...] = ()
+    #: Those of the `remarks` that are about some of its bins.
+    bin_warnings: tuple[BinWarning, ...] = ()
+    #: After a product or a ratio: for each flat bin, the size of the terms that the errors omit.
+    second_order: Array | None = None
+    #: For a combination: each measurement's weight in each flat bin, by its name.
+    weights: Mapping[str, Array] = field(default_factory=dict)
+    gaps: Gaps | None = None
 
     def __post_init__(self) -> None:
         shape = self.binning.shape(self.flow)
@@ -119,6 +136,23 @@ class Spectrum:
     @property
     def has_statistical_errors(self) -> bool:
         return all("data" in origin.uncertainties for origin, _ in self.dependences)
+
+    @cached
+    def unsimulated(self) -> Mask:
+        """The flat bins in which the simulation has no true event, so that nothing is measured.
+
+        IDS leaves in them what is left of the data's fluctuations.
+        """
+        by_empty, by_filled = np.zeros((2, self.values.size))
+        for origin, slopes in self.dependences:
+            empty = origin.simulated == 0
+            for largest, columns in ((by_empty, empty), (by_filled, ~empty)):
+                if columns.any():
+                    part = cast(Slopes, abs(slopes[:, np.flatnonzero(columns)])).max(axis=1)
+                    steepest = part if isinstance(part, np.ndarray) else part.toarray()
+                    np.maximum(largest, steepest.ravel(), out=largest)
+        # After normalizing, each bin depends a little on all others.
+        return np.asarray(by_filled <= 0.01 * by_empty)
 
     def as_term(self) -> Formula:
         """This spectrum within the formula of another."""

@@ -6,7 +6,7 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.remarks import notes_in
 from idsunfold.response.overlap import chosen_rule
 from idsunfold.results.comparison.goodness_of_fit import chi2_table
-from idsunfold.results.record.composition import Composition
+from idsunfold.results.record.composition import Composition, current_remarks
 from idsunfold.results.record.provenance import Provenance
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.steps import smoothing
@@ -51,7 +51,11 @@ def facts(spectrum: Spectrum, record: Provenance | Composition) -> list[tuple[st
 
 
 def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str, ...]:
-    notes = notes_in(record.remarks + spectrum.remarks)
+    notes = notes_in(current_remarks(spectrum, record))
+    for name, prediction in spectrum.predictions.items():
+        if prediction.gaps and prediction.gaps.missing.any():
+            bins = spectrum.binning.listing(np.flatnonzero(prediction.gaps.missing), spectrum.flow)
+            notes += (f"The prediction {name} has nothing for {bins}, which its χ² leaves out.",)
     return notes + tuple(note for note in smoothing.notes(spectrum) if note not in notes)
 
 
@@ -121,15 +125,19 @@ def summarize(spectrum: Spectrum, record: Provenance | Composition) -> Summary:
         [str(i), name, number(values[i], 7), number(errors[i]), *(number(s[i], 3) for s in shares)]
         for i, name in enumerate(names)
     ]
+    for weights in spectrum.weights.values():
+        for row, weight in zip(rows, weights, strict=True):
+            row.append(f"{round(weight, 2) + 0.0:.2f}")
     axes = " × ".join(axis.label or "range" for axis in spectrum.binning.axes)
     header = ["bin", axes, "value", "error", *(f"{group} %" for group in groups)]
+    header += [f"weight {as_unicode(name)}" for name in spectrum.weights]
     title = "Computed result" if isinstance(record, Composition) else "Unfolded result"
     return Summary(
         f"{title}: {spectrum.name}" if spectrum.name else title,
         facts(spectrum, record),
         header,
         rows,
-        record.remarks + spectrum.remarks,
+        current_remarks(spectrum, record),
         (1,),
         sequel=predictions_summary(spectrum),
     )

@@ -13,12 +13,14 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.io.format.folder import FolderReader, FolderWriter
-from idsunfold.remarks import remarks_from, stored_remarks
+from idsunfold.remarks import Remark, remarks_from, stored_remarks
+from idsunfold.results.algebra.arithmetic import calculated
+from idsunfold.results.bin_warnings import BinWarning
 from idsunfold.results.labels.formula import Formula
 from idsunfold.results.labels.naming import SYMBOLS
 from idsunfold.results.labels.quantity import CROSS_SECTION, FRACTION, Quantity, cross_section_unit
 from idsunfold.results.smearing import Derivation
-from idsunfold.results.spectrum import Dependence, Operation, Slopes, Spectrum
+from idsunfold.results.spectrum import Dependence, Gaps, Operation, Slopes, Spectrum
 from idsunfold.results.steps.grouping import grouped_sources, groups_of
 from idsunfold.results.uncertainty import SYSTEMATIC, Uncertainty, is_shared_by_name
 
@@ -63,13 +65,31 @@ def write_spectrum(
             for name, each in spectrum.predictions.items()
         },
         **stored_remarks(spectrum.remarks, "arithmetic_"),
+        "bin_warnings": [
+            asdict(warning) | {"bins": np.flatnonzero(warning.bins).tolist()}
+            for warning in spectrum.bin_warnings
+        ],
+        "second_order": None if spectrum.second_order is None else spectrum.second_order.tolist(),
+        "weights": {
+            name: folder.histogram(
+                folder.free_key("weights", name),
+                replace(Histogram.of_bins(binning, weights, flow=flow), title=f"Weight of {name}"),
+                flow=flow,
+            )
+            for name, weights in spectrum.weights.items()
+        },
+        "gaps": spectrum.gaps
+        and {
+            "missing": np.flatnonzero(spectrum.gaps.missing).tolist(),
+            "free": spectrum.gaps.free.tolist(),
+        },
     }
 
 
 def read_spectrum(
     folder: FolderReader, origins: Mapping[str, Spectrum], *, main: bool = False
 ) -> Spectrum:
-    """What format 1 did not have is taken as absent."""
+    """What an older format did not have is taken as absent."""
     metadata, histogram = folder.metadata, folder.histogram(_key(main))
     binning, flow = histogram.binning, metadata["flow"]
     derived_from = []
@@ -78,7 +98,9 @@ def read_spectrum(
         shape = (binning.size(flow), origin.values.size)
         derived_from.append(Dependence(origin, _read_slopes(folder, entry, shape)))
     formula, operation = metadata.get("formula"), metadata.get("operation")
-    return Spectrum(
+    second_order, gaps = metadata.get("second_order"), metadata.get("gaps")
+    bins = np.arange(binning.size(flow))
+    spectrum = Spectrum(
         values=histogram.used(flow).values,
         binning=binning,
         flow=flow,
@@ -98,7 +120,22 @@ def read_spectrum(
             for name, place in metadata.get("predictions", {}).items()
         },
         remarks=remarks_from(metadata, "arithmetic_"),
+        bin_warnings=tuple(
+            BinWarning(Remark(**entry["template"]), np.isin(bins, entry["bins"]), entry["of_scale"])
+            for entry in metadata.get("bin_warnings", ())
+        ),
+        second_order=None if second_order is None else np.array(second_order),
+        weights={
+            name: folder.histogram(key).used(flow).values
+            for name, key in metadata.get("weights", {}).items()
+        },
+        gaps=gaps
+        and Gaps(np.isin(bins, gaps["missing"]), np.reshape(gaps["free"], (-1, len(bins)))),
     )
+    if spectrum.operation and "second_order" not in metadata:
+        # Format 2 did not keep it, but has the operands that it follows from.
+        return replace(spectrum, second_order=calculated(*spectrum.operation).second_order)
+    return spectrum
 
 
 def _key(main: bool) -> str:

@@ -1,21 +1,27 @@
 """The χ² of a spectrum against a prediction."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from idsunfold.core.chi2 import distance
-from idsunfold.core.covariance import is_semidefinite
+from idsunfold.core.arrays import Array, Mask, quotient
+from idsunfold.core.chi2 import blind_to, distance, slack
 from idsunfold.errors import UnfoldingError
 from idsunfold.remarks import collecting, say, warnings_in
+from idsunfold.results.comparison.given_covariance import given_covariance
+from idsunfold.results.comparison.prediction import filled_in
 from idsunfold.results.labels.quantity import FRACTION
 from idsunfold.results.smearing import Smearing
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.derived import contents_factor
 from idsunfold.results.uncertainty import METHOD_BIAS, Uncertainty
 
 #: The shares of a χ² due to the noise of toys at which it is refused, and reported.
 MAX_INFLATION = 0.8
 NOTABLE_INFLATION = 0.3
+#: A bin without simulated events holds real ones if it is this many errors from 0.
+SIGNIFICANT = 5.0
 
 
 class Chi2(NamedTuple):
@@ -52,28 +58,38 @@ def chi2(
 ) -> Chi2:
     if not spectrum.has_statistical_errors:
         raise UnfoldingError("This result has no statistical errors. Unfold it with toys above 0.")
-    expected, sources, size = prediction.values.ravel(), _sources(spectrum), spectrum.values.size
+    values, sources, size = spectrum.values.ravel(), _sources(spectrum), spectrum.values.size
+    expected = filled_in(prediction, spectrum)
     extra = sum((u.covariance for u in _sources(prediction).values()), np.zeros((size, size)))
+    missing, free = prediction.gaps or (np.zeros(size, dtype=bool), np.zeros((0, size)))
     if covariance is not None:
-        given = np.asarray(covariance, dtype=float)
-        valid = (
-            given.shape == extra.shape and np.isfinite(given).all() and given.diagonal().min() >= 0
-        )
-        if not (valid and is_semidefinite(given)):
-            raise UnfoldingError(
-                f"The prediction's covariance must be a positive semi-definite {extra.shape} array."
-            )
-        extra = extra + given
+        given, absent = given_covariance(spectrum, covariance)
+        extra, missing = extra + given, missing | absent
+    free = np.vstack([free, _unit_rows(missing)])
+    empty = _without_measurement(spectrum, expected, smeared=smearing is not None)
     if smearing is not None:
         expected = smearing.smeared(expected)
         sources.pop(METHOD_BIAS, None)
-        if extra.any():
+        if extra.any() or len(free):
             matrix = smearing.matrix
-            extra = matrix @ extra @ matrix.T
-    residual = spectrum.values.ravel() - expected
-    total = sum((u.covariance for u in sources.values()), extra)
+            extra, free = matrix @ extra @ matrix.T, free @ matrix.T
+    residual, total = values - expected, sum((u.covariance for u in sources.values()), extra)
     sampled = [u for u in sources.values() if u.samples]
-    found = distance(residual, total, ((u.covariance, u.samples) for u in sampled))
+    parts: Iterable[tuple[Array, int]] = ((u.covariance, u.samples) for u in sampled)
+    bends = [np.abs(s.second_order) for s in (spectrum, prediction) if s.second_order is not None]
+    second_order = spectrum.second_order if len(bends) < 2 else np.add(*bends)
+    errors = np.sqrt(total.diagonal().clip(min=0))
+    free = np.vstack([free, _emptying(spectrum, empty & (errors > 0), errors)])
+    if len(free):
+        rest = blind_to(free, errors)
+        if not len(rest):
+            raise UnfoldingError("The prediction and the result have no bin left to compare.")
+        residual, total = rest @ residual, rest @ total @ rest.T
+        parts = ((rest @ part @ rest.T, samples) for part, samples in parts)
+        second_order = None if second_order is None else rest @ second_order
+    if (added := slack(total, second_order)) is not None:
+        total = total + added
+    found = distance(residual, total, parts, idle=int(added is not None))
     if found.inflation > NOTABLE_INFLATION:
         message = (
             f"{min(u.samples for u in sampled)} toys or replicas are few for a χ² of "
@@ -90,6 +106,43 @@ def chi2(
             "difference. If the result is normalized, normalize the prediction too.",
         )
     return Chi2(found.chi2, found.ndf, found.p_value)
+
+
+def _unit_rows(bins: Mask) -> Array:
+    return np.asarray(np.flatnonzero(bins)[:, None] == np.arange(len(bins)), dtype=float)
+
+
+def _without_measurement(spectrum: Spectrum, expected: Array, *, smeared: bool) -> Mask:
+    """The bins without a simulated event, unless the prediction or the data have events there.
+
+    What IDS leaves in them is far from Gaussian, and no prediction can be folded from there.
+    """
+    empty = spectrum.unsimulated
+    if not empty.any() or empty.all():
+        return np.zeros_like(empty)
+    if smeared:
+        if expected[empty].any():
+            bins = np.flatnonzero(empty & (expected != 0))
+            listing = spectrum.binning.listing(bins, spectrum.flow)
+            say(
+                "unmeasured-bins",
+                f"The prediction has events in {listing}, where the simulation has none to "
+                "smear them with. The χ² leaves them out. Simulate that region, or cut it off.",
+            )
+        return empty
+    values, errors = spectrum.values.ravel(), np.sqrt(spectrum.variances).ravel()
+    # The toys can miss the noise of such a bin almost wholly.
+    noise = np.maximum(errors, errors[empty].mean())
+    return np.asarray(empty & (expected == 0) & (np.abs(values) <= SIGNIFICANT * noise))
+
+
+def _emptying(spectrum: Spectrum, empty: Mask, errors: Array) -> Array:
+    """The directions that change the `empty` bins. In a shape, the others make up for it."""
+    rows = _unit_rows(empty)
+    if empty.any() and spectrum.quantity.name == FRACTION and spectrum.quantity.adds_up:
+        widths, others = contents_factor(spectrum, spectrum.binning), errors * ~empty
+        rows -= np.outer(widths[empty], quotient(others, others @ widths))
+    return rows
 
 
 def _sources(spectrum: Spectrum) -> dict[str, Uncertainty]:

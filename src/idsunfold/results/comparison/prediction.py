@@ -6,14 +6,22 @@ from numbers import Real
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, Counts, frozen
+from idsunfold.core.arrays import Array, Mask, frozen
 from idsunfold.errors import UnfoldingError
-from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.histograms.histogram import Histogram
-from idsunfold.results.algebra.arithmetic import check_same_bins
-from idsunfold.results.labels.quantity import common
-from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.algebra.arithmetic import check_same_bins, is_histogram
+from idsunfold.results.given_values import (
+    finite_numbers,
+    fits,
+    given_values,
+    histogram_of,
+    is_array,
+    without_flow,
+)
+from idsunfold.results.labels.quantity import FRACTION, common
+from idsunfold.results.spectrum import Gaps, Spectrum
+from idsunfold.results.steps.derived import contents_factor, with_area_of
 from idsunfold.results.uncertainty import SYSTEMATIC, Kind, Uncertainty
 from idsunfold.results.variation_set import kind_and_members
 
@@ -28,7 +36,8 @@ class Prediction:
     ----------
     nominal
         A histogram or an array, in the units of the result that it is compared with. A histogram
-        may have finer bins, if its contents add up.
+        may have finer bins, if its contents add up. Flow bins that it lacks, or leaves
+        all empty, take no part in a χ².
     systematics
         By name: a varied curve, an ``(up, down)`` pair, a `VariationSet` of curves, or a number
         for a relative error on the normalization. They are independent of the result's.
@@ -105,9 +114,12 @@ class Prediction:
             if isinstance(nominal, Histogram):
                 return "up/down", [nominal.scaled(factor) for factor in factors]
             return "up/down", [nominal * factor for factor in factors]
-        if isinstance(systematic, list) and all(isinstance(entry, Real) for entry in systematic):
-            # A curve of two bins is no pair.
-            systematic = np.array(systematic)
+        if is_array(systematic) and not isinstance(systematic, np.ndarray):
+            if all(isinstance(entry, Real) for entry in systematic):  # type: ignore[attr-defined]
+                # A curve of two bins is no pair.
+                systematic = np.array(systematic)
+        elif isinstance(systematic, tuple) and is_histogram(systematic):
+            systematic = histogram_of(systematic, what)
         kind, members = kind_and_members(systematic)
         return kind, [self._as_nominal(_curve(member, what), what) for member in members]
 
@@ -115,26 +127,34 @@ class Prediction:
         """An array beside a histogram is in that histogram's bins, and the other way round."""
         nominal = self._nominal
         if not isinstance(nominal, Histogram):
-            return curve.used().values if isinstance(curve, Histogram) else curve
+            if not isinstance(curve, Histogram):
+                return curve
+            flow = curve.binning.size() != nominal.size
+            return curve.used(flow).values
         if isinstance(curve, Histogram):
             return curve
-        values = nominal.values.copy()
-        values[nominal.binning.bins()] = predicted(_blank(nominal), curve, what)
-        return replace(nominal, values=values, replicas=None)
+        if fits(curve, nominal.binning, True):
+            return Histogram.of_bins(nominal.binning, curve, flow=True)
+        return without_flow(nominal.binning, given_values(_blank(nominal), curve, what).values)
 
     def _like(self, result: Spectrum, what: str) -> Spectrum:
         if self._is_kept:
             check_same_bins([result, self._spectrum])
             common(result.quantity, self._spectrum.quantity, "compare")
             return self._spectrum
-        values, uncertainties = predicted(result, self._nominal, what), {}
-        if self._statistical and isinstance(self._nominal, Histogram):
-            variances = _merged(result, self._nominal, what).variances
-            uncertainties[STATISTICS] = Uncertainty("exact", np.diag(variances))
-        for name, (kind, members) in self._systematics.items():
-            varied = [predicted(result, m, f"the systematic {name!r} of {what}") for m in members]
-            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, np.array(varied) - values)
-        return _bare(result, values, uncertainties)
+        values, variances, missing = given_values(result, self._nominal, what)
+        uncertainties, varied = {}, {}
+        for name, (_, members) in self._systematics.items():
+            role = f"the systematic {name!r} of {what}"
+            varied[name] = [given_values(result, member, role) for member in members]
+            # Without its band, a bin cannot be judged either.
+            missing = missing | np.any([each.missing for each in varied[name]], axis=0)
+        if self._statistical:
+            uncertainties[STATISTICS] = Uncertainty("exact", np.diag(variances * ~missing))
+        for name, (kind, _) in self._systematics.items():
+            shifts = np.array([each.values for each in varied[name]]) - values
+            uncertainties[SYSTEMATIC + name] = Uncertainty(kind, shifts * ~missing)
+        return _as_spectrum(result, values * ~missing, uncertainties, missing)
 
 
 def prediction_from(spectrum: Spectrum) -> Prediction:
@@ -150,7 +170,8 @@ def predicted_spectrum(
     """A histogram, an array or a `Prediction` in the result's bins, with its uncertainties."""
     if isinstance(prediction, Prediction):
         return prediction._like(spectrum, what)
-    return _bare(spectrum, predicted(spectrum, prediction, what), {})
+    values, _, missing = given_values(spectrum, prediction, what)
+    return _as_spectrum(spectrum, values, {}, missing)
 
 
 def with_predictions(spectrum: Spectrum, predictions: object) -> Spectrum:
@@ -166,9 +187,9 @@ def with_predictions(spectrum: Spectrum, predictions: object) -> Spectrum:
 
 
 def _curve(curve: object, what: str) -> Histogram | Array:
-    if not isinstance(curve, np.ndarray | list):
-        return as_histogram(curve, what)
-    values = _numbers(curve, what)
+    if not is_array(curve):
+        return histogram_of(curve, what)
+    values = finite_numbers(curve, what)
     if not (values.ndim and values.size):
         raise UnfoldingError(f"There are no bins in {what}. Give one number for each.")
     return values
@@ -184,8 +205,10 @@ def _blank(curve: Histogram | Array) -> Spectrum:
     return Spectrum(values=zeros, binning=binning, flow=False, uncertainties={}, simulated=zeros)
 
 
-def _bare(result: Spectrum, values: Array, uncertainties: Mapping[str, Uncertainty]) -> Spectrum:
-    return Spectrum(
+def _as_spectrum(
+    result: Spectrum, values: Array, uncertainties: Mapping[str, Uncertainty], missing: Mask
+) -> Spectrum:
+    prediction = Spectrum(
         values=values,
         binning=result.binning,
         flow=result.flow,
@@ -193,42 +216,21 @@ def _bare(result: Spectrum, values: Array, uncertainties: Mapping[str, Uncertain
         simulated=values,
         quantity=result.quantity,
         formula=result.formula,
+        gaps=Gaps(missing, np.zeros((0, len(values)))) if missing.any() else None,
     )
+    if missing.any() and result.quantity.name == FRACTION and result.quantity.adds_up:
+        widths = contents_factor(result, result.binning)
+        if np.allclose([values @ widths, result.values.ravel() @ widths], 1, rtol=1e-5):
+            # It was normalized without the flow bins, and the result with them.
+            return with_area_of(result, prediction)
+    return prediction
 
 
 def predicted(spectrum: Spectrum, prediction: object, what: str = "the prediction") -> Array:
-    """A histogram, an array or a `Prediction`, as flat values in the result's bins."""
-    if isinstance(prediction, Prediction):
-        return predicted_spectrum(spectrum, prediction, what).values.ravel()
-    if isinstance(prediction, np.ndarray | list):
-        values = _numbers(prediction, what)
-        if values.shape not in (spectrum.values.shape, (spectrum.values.size,)):
-            raise UnfoldingError(
-                f"The shape of {what} is {values.shape}, and it must be {spectrum.values.shape}."
-            )
-        return values.ravel()
-    return _merged(spectrum, as_histogram(prediction, what), what).values
+    """As flat values in the result's bins. Flow bins that it lacks are the result's own."""
+    return filled_in(predicted_spectrum(spectrum, prediction, what), spectrum)
 
 
-def _numbers(array: object, what: str) -> Array:
-    try:
-        values = np.array(array, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise UnfoldingError(f"There is something other than numbers in {what}.") from error
-    if not np.isfinite(values).all():
-        raise UnfoldingError(f"There is NaN or infinity in {what}. Check how it was computed.")
-    return values
-
-
-def _merged(spectrum: Spectrum, histogram: Histogram, what: str) -> Counts:
-    merged = histogram.merged(spectrum.binning, what, "the result")
-    if spectrum.quantity.per_width or not spectrum.quantity.adds_up:
-        mapping = histogram.binning.merging(spectrum.binning)
-        assert mapping is not None
-        if np.bincount(mapping)[spectrum.binning.bins()].max() > 1:
-            kind = "densities" if spectrum.quantity.per_width else "values"
-            raise UnfoldingError(
-                f"The result is {spectrum.quantity_name}, and {what} has finer bins, whose {kind} "
-                "cannot be added. Give it in the result's bins."
-            )
-    return merged.used(spectrum.flow)
+def filled_in(prediction: Spectrum, result: Spectrum) -> Array:
+    missing = prediction.gaps.missing if prediction.gaps else False
+    return np.where(missing, result.values.ravel(), prediction.values.ravel())

@@ -6,10 +6,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from idsunfold.core.arrays import Array, Mask, quotient
-from idsunfold.core.chi2 import distance
+from idsunfold.core.chi2 import distance, slack
 from idsunfold.errors import UnfoldingError
 from idsunfold.remarks import collecting, say
 from idsunfold.results.algebra.arithmetic import check_same_bins
@@ -20,7 +20,9 @@ from idsunfold.results.algebra.propagation import (
     propagated,
     through,
 )
+from idsunfold.results.bin_warnings import restated, united
 from idsunfold.results.comparison.goodness_of_fit import MAX_INFLATION, Chi2
+from idsunfold.results.joint.weights import bin_weights, weight_warnings
 from idsunfold.results.labels.formula import COMBINATION, Formula
 from idsunfold.results.labels.quantity import FRACTION, common
 from idsunfold.results.result import Result, computed_from, spectrum_of
@@ -42,7 +44,8 @@ def combine(results: Iterable[Result] | Mapping[str, Result]) -> Result:
     """The best linear unbiased mean of measurements of one spectrum, such as two channels.
 
     They need the same bins and units, so make cross sections of them first. They are correlated as
-    in ``a + b``. The χ² between them is the combination's `Result.consistency`.
+    in ``a + b``. The χ² between them is the combination's `Result.consistency`, and
+    `Result.weights` says what each contributes.
 
     Parameters
     ----------
@@ -79,16 +82,42 @@ def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
     count, size = values.shape
     places = (sparse.eye_array(values.size, size, k=-n * size, format="csr") for n in range(count))
     pieces = [p for ps in independent_pieces(chained(spectra, places)).values() for p in ps]
-    fit, covariance = _settled_fit(spectra, values, pieces)
+    variances = np.array([_statistical_variances(each) for each in spectra])
+    # 0 ± 0 is a bin that the measurement does not reach, as is one without simulated events.
+    measured = ((variances > 0) | (values != 0)) & ~np.array([each.unsimulated for each in spectra])
+    slacks = [
+        None if each.second_order is None else slack(each.covariance, each.second_order)
+        for each in spectra
+    ]
+    bent = sum(each is not None for each in slacks)
+    is_shape = quantity.name == FRACTION or bent > 0
+    fixed = sum(piece.keeping_constraints().covariance for piece in pieces)
+    if bent:
+        fixed += linalg.block_diag(*(np.zeros((size, size)) if s is None else s for s in slacks))
+    # A shape's shifts must go on adding up to 0, and no normalization is left to pull on.
+    scalable = (values**2 > SIGNIFICANT**2 * variances) & (not is_shape)
+    fit, covariance = _settled_fit(spectra, np.asarray(fixed), measured, scalable)
     with collecting() as remarks:
-        consistency = _judged(fit, values.ravel(), covariance, pieces)
+        consistency = _judged(fit, values.ravel(), covariance, pieces, idle=max(bent - 1, 0))
+    matrices = np.hsplit(fit.weights, count)
+    spectrum = _weighted(spectra, matrices)
+    assert spectrum.formula is not None
+    mean = spectrum.values.ravel()
+    by_scale = (mean**2 > SIGNIFICANT**2 * _statistical_variances(spectrum)) & (not is_shape)
+    weights = bin_weights(spectrum, matrices, by_scale)
+    names = spectrum.formula.operand_names()
+    spectrum = replace(spectrum, weights=dict(zip(names, weights, strict=True)))
+    inherited = [warning for each in spectra for warning in each.bin_warnings]
+    warnings = united([*inherited, *weight_warnings(spectrum, spectra, measured)])
     remarks = [*(remark for each in spectra for remark in each.remarks), *remarks]
     spectrum = replace(
-        _weighted(spectra, np.hsplit(fit.weights, count)),
+        spectrum,
         quantity=replace(quantity, steps=(COMBINATION,)),
-        remarks=tuple(dict.fromkeys(remarks)),
+        remarks=restated(remarks, inherited, warnings, spectrum.binning, spectrum.flow),
+        bin_warnings=warnings,
+        predictions=_predictions(spectra),
     )
-    return replace(spectrum, predictions=_predictions(spectra)), consistency
+    return spectrum, consistency
 
 
 def _weighted(spectra: Sequence[Spectrum], weights: Sequence[Array]) -> Spectrum:
@@ -96,6 +125,11 @@ def _weighted(spectra: Sequence[Spectrum], weights: Sequence[Array]) -> Spectrum
         return np.asarray(sum(map(through, weights, rows)))
 
     first, dependences = spectra[0], chained(spectra, weights)
+    bends = [
+        matrix @ each.second_order
+        for each, matrix in zip(spectra, weights, strict=True)
+        if each.second_order is not None
+    ]
     return Spectrum(
         values=mean([each.values.reshape(1, -1) for each in spectra]),
         binning=first.binning.titled(*(each.binning for each in spectra)),
@@ -103,6 +137,7 @@ def _weighted(spectra: Sequence[Spectrum], weights: Sequence[Array]) -> Spectrum
         uncertainties=propagated(spectra, dependences, mean),
         simulated=mean([each.simulated[None] for each in spectra])[0],
         derived_from=dependences,
+        second_order=np.sum(bends, axis=0) if bends else None,
         formula=Formula(COMBINATION, tuple(each.as_term() for each in spectra)),
     )
 
@@ -113,7 +148,7 @@ def _predictions(spectra: Sequence[Spectrum]) -> dict[str, Spectrum]:
     for each in spectra:
         for name, prediction in each.predictions.items():
             known = kept.setdefault(name, prediction)
-            if not np.allclose(known.values, prediction.values, rtol=1e-6, atol=0):
+            if not np.allclose(_shape(known), _shape(prediction), rtol=1e-6, atol=0):
                 raise UnfoldingError(
                     f"The results have different predictions named {name!r}, but a combination is "
                     "of one spectrum. Give them different names, or add one to the combination."
@@ -121,15 +156,21 @@ def _predictions(spectra: Sequence[Spectrum]) -> dict[str, Spectrum]:
     return kept
 
 
+def _shape(prediction: Spectrum) -> Array:
+    """Its values, less a factor that it took from its result."""
+    has_free_factor = prediction.gaps is not None and len(prediction.gaps.free) > 0
+    return quotient(prediction.values, np.abs(prediction.values).sum() if has_free_factor else 1)
+
+
 def _settled_fit(
-    spectra: Sequence[Spectrum], values: Array, pieces: Sequence[Uncertainty]
+    spectra: Sequence[Spectrum], fixed: Array, measured: Mask, scalable: Mask
 ) -> tuple[_Estimate, Array]:
     """The fit, and the covariance of all measurements that it was made with.
 
     A relative systematic is smaller for a measurement that happens to be low, which then pulls the
     mean down, even below all of them (Peelle's puzzle). So it is taken relative to the mean.
     """
-    fixed = sum(piece.keeping_constraints().covariance for piece in pieces)
+    values = np.array([each.values.ravel() for each in spectra])
     systematics = [
         replace(
             each[0],
@@ -140,15 +181,7 @@ def _settled_fit(
     ]
     fixed = np.asarray(fixed + sum(u.covariance for u in systematics if u.additive))
     relative = sum((u.covariance for u in systematics if not u.additive), np.zeros_like(fixed))
-    variances = np.array([_statistical_variances(each) for each in spectra])
-    # 0 ± 0 is a bin that the measurement does not reach.
-    measured = (variances > 0) | (values != 0)
-    measured |= ~measured.any(axis=0)
-    scalable = values**2 > SIGNIFICANT**2 * variances
-    if spectra[0].quantity.name == FRACTION:
-        # Its shifts must go on adding up to 0, and no normalization is left to pull on.
-        scalable[:] = False
-    mean = (values * measured).sum(axis=0) / measured.sum(axis=0)
+    mean = (values * _plain_shares(measured)).sum(axis=0)
     for _ in range(ROUNDS):
         usable = scalable & (mean * values > 0)
         factors = np.where(usable, quotient(np.abs(mean), np.abs(values)), 1.0).ravel()
@@ -158,6 +191,12 @@ def _settled_fit(
         if not relative.any() or np.allclose(mean, previous, rtol=1e-7, atol=0):
             break
     return fit, covariance
+
+
+def _plain_shares(measured: Mask) -> Array:
+    """Equal for those that measure a bin, or for all if none does."""
+    counted = measured | ~measured.any(axis=0)
+    return np.asarray(counted / counted.sum(axis=0))
 
 
 def _statistical_variances(spectrum: Spectrum) -> Array:
@@ -171,7 +210,7 @@ def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
     That equals the usual formula, and needs no inverse of a covariance that may be singular.
     """
     size = values.shape[1]
-    plain = np.hstack([np.diag(row) for row in measured / measured.sum(axis=0)])
+    plain = np.hstack([np.diag(row) for row in _plain_shares(measured)])
     first = measured.argmax(axis=0) * size + np.arange(size)
     others = np.setdiff1d(np.flatnonzero(measured), first)
     partners, variances = first[others % size], covariance.diagonal()
@@ -189,7 +228,7 @@ def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
 
 
 def _judged(
-    fit: _Estimate, values: Array, covariance: Array, pieces: Sequence[Uncertainty]
+    fit: _Estimate, values: Array, covariance: Array, pieces: Sequence[Uncertainty], idle: int
 ) -> Chi2:
     pulls = fit.whitening @ values
     if fit.ignored > 0.01:
@@ -206,7 +245,7 @@ def _judged(
         return Chi2(0.0, 0, 1.0)
     sampled = [(piece.covariance, piece.samples) for piece in pieces if piece.samples]
     whitened = [(fit.whitening @ part @ fit.whitening.T, samples) for part, samples in sampled]
-    found = distance(pulls, np.eye(len(pulls)), whitened)
+    found = distance(pulls, np.eye(len(pulls)), whitened, idle)
     shortfall = _shortfall(fit, covariance, sampled)
     if found.inflation > MAX_INFLATION or shortfall > NOTABLE_SHORTFALL:
         few = f"{min(samples for _, samples in sampled)} toys or replicas are"

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from idsunfold.core.arrays import Array
-from idsunfold.errors import UnfoldingError
 from idsunfold.remarks import say
 from idsunfold.results.algebra.propagation import chained, independent_pieces, paired, piece_key
 from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.grouping import grouped_sources
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC, is_shared_by_name
+from idsunfold.text.suggestions import check_known
 
 
 def cross_covariance(first: Result, second: Result, *, source: str | None = None) -> Array:
@@ -18,7 +19,7 @@ def cross_covariance(first: Result, second: Result, *, source: str | None = None
     Bootstrap replicas of the same source are paired, which gives the correlation from shared
     events. Systematics of the same name are fully correlated, except the method's own bias. An
     unfolding that both follow from is correlated with itself in every source. All else is taken as
-    independent.
+    independent, as in a formula: replicas of different seeds too.
 
     Parameters
     ----------
@@ -33,21 +34,15 @@ def cross_covariance(first: Result, second: Result, *, source: str | None = None
         and source in (None, name, SYSTEMATIC + own.group, SYSTEMATIC + b.uncertainties[name].group)
     ]
     shared = [name for name in common if is_shared_by_name(name) or _keys(a, name) & _keys(b, name)]
-    for name in common:
-        own, other = a.uncertainties[name], b.uncertainties[name]
-        if own.kind == other.kind == "bootstrap" and own.seed != other.seed:
-            raise UnfoldingError(
-                f"The results differ in {name!r}. Give both the same replicas and seed."
-            )
-    if not shared:
-        raise UnfoldingError(
-            f"The results share no {'source' if source is None else repr(source)} with replicas or "
-            "shifts. Fill both spectra with replicas, the same event_id and the same seed."
-        )
-    if independent := [name for name in common if name not in (*shared, METHOD_BIAS)]:
+    known = [name for each in (a, b) for name in (*each.uncertainties, *grouped_sources(each))]
+    if source is not None:
+        check_known([source], known, "source")
+    independent = [name for name in common if name not in shared and _lacks_replicas(a, b, name)]
+    if independent:
         say(
             "uncounted-correlation",
-            f"Without replicas, these are taken as independent: {', '.join(independent)}.",
+            f"Without replicas, these are taken as independent: {', '.join(independent)}. If the "
+            "results share events, fill both with replicas, the same event_id and the same seed.",
         )
     total = np.zeros((a.values.size, b.values.size))
     by_shifts = [name for name in shared if _have_paired_shifts(a, b, name)]
@@ -55,6 +50,14 @@ def cross_covariance(first: Result, second: Result, *, source: str | None = None
         own, other = paired(name, (a, b))
         total += own.components.T @ other.components
     return total + _through_origins(a, b, [name for name in shared if name not in by_shifts])
+
+
+def _lacks_replicas(a: Spectrum, b: Spectrum, source: str) -> bool:
+    """Replicas of different seeds are the user's word that the events are different."""
+    origins = [origin for each in (a, b) for origin, _ in each.dependences]
+    kinds = {o.uncertainties[source].kind for o in origins if source in o.uncertainties}
+    varies = all(each.uncertainties[source].array.any() for each in (a, b))
+    return source != METHOD_BIAS and varies and kinds != {"bootstrap"}
 
 
 def _keys(spectrum: Spectrum, source: str) -> set[object]:

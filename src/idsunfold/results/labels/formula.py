@@ -47,6 +47,16 @@ class Formula:
         """In terms of `symbols`. With `short`, a term that has a name is not spelled out."""
         return self._spelled_out(self.symbols(), short)
 
+    def operand_names(self) -> list[str]:
+        """Each operand as the short text has it, with primes where two are alike."""
+        names: list[str] = []
+        for operand in self.operands:
+            name = operand._as_operand(self.symbols(), True, 0)
+            while name in names:
+                name += "'"
+            names.append(name)
+        return names
+
     def _spelled_out(self, symbols: Mapping["Formula", str], short: bool) -> str:
         if self.operation == COMBINATION:
             terms = (operand._as_operand(symbols, short, 0) for operand in self.operands)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
+from scipy import sparse
 
 from idsunfold.core.arrays import Array
 from idsunfold.remarks import Remark
@@ -66,6 +67,19 @@ def composed(
             )
         )
     return Composition(unfoldings, tuple(remarks))
+
+
+def current_remarks(spectrum: Spectrum, record: Provenance | Composition) -> tuple[Remark, ...]:
+    """All remarks, less the warning of unmeasured bins once those are cut off."""
+    remarks = record.remarks + spectrum.remarks
+    if spectrum.derived_from and any(remark.code == "unmeasured-bins" for remark in remarks):
+        used = []
+        for origin, slopes in spectrum.derived_from:
+            unmeasured = (origin.values == 0) & (origin.variances == 0)
+            used += list(abs(sparse.csr_array(slopes)).sum(axis=0)[unmeasured.ravel()] > 0)
+        if used and not any(used):
+            return tuple(remark for remark in remarks if remark.code != "unmeasured-bins")
+    return remarks
 
 
 def _namesakes(spectrum: Spectrum) -> Iterator[Remark]:

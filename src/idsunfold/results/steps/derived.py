@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
+import hist
 import numpy as np
 from scipy import sparse
 
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning, rebinned
-from idsunfold.results.algebra.arithmetic import calculated
-from idsunfold.results.algebra.propagation import diagonal, product, through, with_groups_of
+from idsunfold.results.algebra.arithmetic import calculated, is_histogram
+from idsunfold.results.algebra.propagation import diagonal, with_groups_of
+from idsunfold.results.bin_warnings import ignored_as_in
+from idsunfold.results.given_values import histogram_of
 from idsunfold.results.labels.naming import SYMBOLS
 from idsunfold.results.labels.quantity import CROSS_SECTION, FRACTION, Quantity, cross_section_unit
-from idsunfold.results.smearing import Derivation
-from idsunfold.results.spectrum import Dependence, Operation, Slopes, Spectrum
+from idsunfold.results.spectrum import Gaps, Operation, Spectrum
+from idsunfold.results.steps.mapping import Change, mapped
 from idsunfold.text.suggestions import did_you_mean
-
-#: Acts on each row of an array of shape (rows, bins).
-Map = Callable[[Array], Array]
 
 
 def with_predictions_too(spectrum: Spectrum, step: Callable[[Spectrum], Spectrum]) -> Spectrum:
@@ -32,7 +32,31 @@ def with_predictions_too(spectrum: Spectrum, step: Callable[[Spectrum], Spectrum
             raise UnfoldingError(
                 f"The prediction {name!r} cannot follow this step, so add it afterwards. {error}"
             ) from error
+        gaps = predictions[name].gaps
+        if gaps and gaps.missing.any() and (gaps.missing | derived.unsimulated).all():
+            raise UnfoldingError(
+                f"The prediction {name!r} lacks flow bins that this step adds to every bin. Fill "
+                "its flow bins, or unfold without flow=True."
+            )
     return replace(derived, predictions=predictions)
+
+
+def normalized_with_predictions(spectrum: Spectrum) -> Spectrum:
+    shape = with_predictions_too(spectrum, normalized)
+    predictions = {name: with_area_of(shape, each) for name, each in shape.predictions.items()}
+    return replace(shape, predictions=predictions)
+
+
+def with_area_of(shape: Spectrum, prediction: Spectrum) -> Spectrum:
+    """A prediction of unit area that lacks bins cannot know their share, and takes the result's."""
+    if prediction.gaps is None or not prediction.gaps.missing.any():
+        return prediction
+    widths = contents_factor(shape, shape.binning) * ~prediction.gaps.missing
+    factor = shape.values.ravel() @ widths
+    matched = scaled(prediction, factor, "scaled to the result in the bins that it has")
+    assert matched.gaps is not None
+    free = np.vstack([matched.gaps.free, matched.values.ravel()])
+    return replace(matched, gaps=Gaps(matched.gaps.missing, free))
 
 
 def per_bin_width(spectrum: Spectrum) -> Spectrum:
@@ -90,14 +114,17 @@ def normalized(spectrum: Spectrum) -> Spectrum:
     return mapped(
         spectrum,
         "normalized",
-        (function, tangent),
+        Change(function, tangent, lambda rows: rows),
         derivation=spectrum.derivation and spectrum.derivation.normalized(weights),
         quantity=Quantity(FRACTION, "", old.per_width, old.steps, symbol=symbol),
     )
 
 
 def rebin(spectrum: Spectrum, edges: object) -> Spectrum:
-    target = rebinned(spectrum.binning, edges)
+    if is_histogram(edges) and not isinstance(edges, tuple):
+        edges = histogram_of(edges, "the histogram of edges").binning.axes
+    axes = rebinned(spectrum.binning, edges).axes
+    target = Binning(tuple(map(_kept_whole, spectrum.binning.axes, axes)))
     mapping = spectrum.binning.merging(target)
     if mapping is None:
         raise UnfoldingError(
@@ -105,6 +132,17 @@ def rebin(spectrum: Spectrum, edges: object) -> Spectrum:
             f"  asked for: {target}"
         )
     return _regrouped(spectrum, "rebinned", target, mapping)
+
+
+def _kept_whole(old: axis_tools.Axis, new: axis_tools.Axis) -> axis_tools.Axis:
+    """Whole numbers stay so when their range is cut. Else a moment would put n at n + ½."""
+    if not isinstance(old, hist.axis.Integer) or new is old or (np.diff(new.edges) != 1).any():
+        return new
+    start, stop = round(new.edges[0]), round(new.edges[-1])
+    if start != new.edges[0]:
+        return new
+    words = axis_tools.describe(new)
+    return hist.axis.Integer(start, stop, name=words["name"], label=words["label"])
 
 
 def axis_numbers(binning: Binning, axes: Sequence[int | str]) -> list[int]:
@@ -169,6 +207,7 @@ def _calculated_again(spectrum: Spectrum, step: str, target: Binning, mapping: I
         quantity=replace(spectrum.quantity, steps=(*spectrum.quantity.steps, step)),
         name=spectrum.name,
         formula=spectrum.formula,
+        remarks=ignored_as_in(spectrum.remarks, again.remarks),
     )
 
 
@@ -191,51 +230,3 @@ def _regrouped_operation(
     assert spectrum.operation is not None
     operator, left, right = spectrum.operation
     return Operation(operator, regrouped(left), regrouped(right))
-
-
-def mapped(
-    spectrum: Spectrum,
-    step: str,
-    change: "Slopes | tuple[Map, Map]",
-    *,
-    derivation: Derivation | None = None,
-    binning: Binning | None = None,
-    quantity: Quantity | None = None,
-) -> Spectrum:
-    """The `change` is a matrix, or a function with its derivative.
-
-    Varied spectra go through the function whole, and covariances through the derivative.
-    """
-    function: Map
-    tangent: Map
-    function, tangent = change if isinstance(change, tuple) else (partial(through, change),) * 2
-    nominal = spectrum.values.reshape(1, -1)
-    values, uncertainties = function(nominal), {}
-    for source, uncertainty in spectrum.uncertainties.items():
-        if not uncertainty.has_shifts:
-            array = tangent(tangent(uncertainty.array).T)
-            array = (array + array.T) / 2
-        elif function is tangent:
-            array = function(uncertainty.array)
-        else:
-            array = function(nominal + uncertainty.array) - values
-        uncertainties[source] = replace(uncertainty, array=array)
-
-    def chained(slopes: Slopes) -> Slopes:
-        if not isinstance(change, tuple):
-            return product(change, slopes)
-        return tangent((slopes if isinstance(slopes, np.ndarray) else slopes.toarray()).T).T
-
-    quantity = quantity or spectrum.quantity
-    return replace(
-        spectrum,
-        values=values,
-        simulated=function(spectrum.simulated.reshape(1, -1))[0],
-        binning=binning or spectrum.binning,
-        uncertainties=uncertainties,
-        derivation=derivation,
-        derived_from=tuple(Dependence(o, chained(slopes)) for o, slopes in spectrum.dependences),
-        quantity=replace(quantity, steps=(*quantity.steps, step)),
-        operation=None,
-        predictions={},
-    )

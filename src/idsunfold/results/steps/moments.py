@@ -11,7 +11,8 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.results.labels.naming import axis_names, raised
 from idsunfold.results.labels.quantity import MOMENT, Quantity
 from idsunfold.results.spectrum import Spectrum
-from idsunfold.results.steps.derived import axis_numbers, check_adds_up, contents_factor, mapped
+from idsunfold.results.steps.derived import axis_numbers, check_adds_up, contents_factor
+from idsunfold.results.steps.mapping import Change, mapped
 
 MAX_ORDER = 20
 
@@ -62,7 +63,7 @@ def moment(
     return mapped(
         spectrum,
         f"{'central ' if central else ''}moment {order} of {name.name}",
-        (function, tangent),
+        Change(function, tangent, lambda rows: contents(rows).sum(axis=-1)),
         binning=_remaining(binning, number),
         quantity=Quantity(MOMENT, name.tlatex_unit, False, spectrum.quantity.steps, order, symbol),
     )
@@ -96,6 +97,15 @@ def _positions(axis: axis_tools.Axis, centers: object) -> Array:
         edges = np.asarray(axis.edges, dtype=float)
         # The bin of the whole number n reaches from n to n + 1.
         return (edges[1:] + edges[:-1]) / 2 if axis.traits.continuous else edges[:-1]
+    if callable(contents := getattr(centers, "values", None)) and hasattr(centers, "axes"):
+        # Not through the adapter, which refuses the profile that such positions come from.
+        given = [getattr(each, "edges", ()) for each in centers.axes]
+        given = [each() if callable(each) else each for each in given]
+        if np.shape(given) != (1, len(axis) + 1) or not np.allclose(given[0], axis.edges):
+            raise UnfoldingError(
+                f"A histogram of centers needs this one axis: {axis_tools.summary(axis)}."
+            )
+        centers = contents()
     try:
         positions = np.asarray(centers, dtype=float)
     except (TypeError, ValueError):

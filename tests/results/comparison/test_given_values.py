@@ -1,0 +1,181 @@
+"""Arrays and histograms as arguments, whichever side has flow bins."""
+
+import hist
+import numpy as np
+import pytest
+from helpers import assert_close, histogram, quiet
+from scipy import stats
+
+import idsunfold as ids
+
+EDGES = np.array([10, 12, 15, 20, 30.0])
+BARE = hist.axis.Variable(EDGES, flow=False)
+X = np.array([700, 900, 2500, 1600, 400, 500.0])
+THEORY = np.array([650, 950, 2400, 1650, 380, 540.0])
+INNER = slice(1, -1)
+PULLS = (X - THEORY) / np.sqrt(X)
+
+
+def with_flow(values=X, *axes, simulated=1e6):
+    axes = axes or [EDGES]
+    cells = np.diag((simulated * np.ones(values.shape)).ravel()).reshape(values.shape * 2)
+    response = ids.Response(histogram(cells, *axes, *axes, flow=True), exact=True, truth_axis="y")
+    return quiet(
+        ids.unfold, histogram(values, *axes, flow=True), response, ids.Inversion(), flow=True
+    )
+
+
+def chi2_of(pulls):
+    return pytest.approx((pulls @ pulls, len(pulls), stats.chi2.sf(pulls @ pulls, len(pulls))))
+
+
+@pytest.mark.parametrize(
+    "prediction",
+    [
+        histogram(THEORY[INNER], BARE),
+        histogram(THEORY[INNER], EDGES),
+        (THEORY[INNER], EDGES),
+        THEORY[INNER],
+        tuple(THEORY[INNER]),
+        ids.Prediction(THEORY[INNER]),
+        # Its wider range still ends somewhere.
+        (np.array([300, *THEORY[INNER], 200]), np.array([8, *EDGES, 35])),
+        ids.Prediction(histogram(THEORY, EDGES, flow=True), systematics={"s": THEORY[INNER]}),
+    ],
+)
+def test_flow_bins_that_a_prediction_lacks_take_no_part(prediction):
+    result = with_flow().with_predictions({"p": prediction})
+    assert result.chi2(prediction) == result.chi2("p") == chi2_of(PULLS[INNER])
+    assert "p has nothing for bins 0 underflow, 5 overflow" in result.notes[-1]
+    assert_close(result.predictions["p"].values, np.pad(THEORY[INNER], 1))
+
+
+def test_flow_bins_that_a_prediction_has_count():
+    result = with_flow()
+    for whole in (
+        histogram(THEORY, EDGES, flow=True),
+        (THEORY, np.array([-np.inf, *EDGES, np.inf])),
+        histogram(THEORY, [5, *EDGES, 99]),
+        ids.Prediction(histogram(THEORY, EDGES, flow=True), systematics={"s": THEORY}),
+        ids.Prediction(THEORY, systematics={"s": histogram(THEORY, EDGES, flow=True)}),
+    ):
+        assert result.chi2(whole) == chi2_of(PULLS)
+    one_side = histogram(THEORY[1:], hist.axis.Variable(EDGES, underflow=False), flow=True)
+    assert result.chi2(one_side) == chi2_of(PULLS[1:])
+    # An array says 0 where it means it.
+    assert result.chi2(np.pad(THEORY[INNER], 1)).ndf == 6
+
+
+def test_a_prediction_without_flow_bins_is_normalized_to_the_bins_that_it_has(tmp_path):
+    shape = with_flow().with_predictions({"p": THEORY[INNER]}).per_bin_width().normalized()
+    ids.write_root(tmp_path / "out.root", shape)
+    x, theory = X[INNER], THEORY[INNER]
+    fitted = theory * theory.sum() / (theory**2 / x).sum()
+    for result in (shape, ids.read_result(tmp_path / "out.root")):
+        areas = result.predictions["p"].values[INNER] * np.diff(EDGES)
+        assert_close(areas, theory / theory.sum() * x.sum() / X.sum())
+        # A fit of the scale agrees to second order in the residuals, which are 4%.
+        assert result.chi2("p")[:2] == pytest.approx((((x - fitted) ** 2 / x).sum(), 3), rel=0.003)
+    other = with_flow(THEORY).with_predictions({"p": theory}).per_bin_width().normalized()
+    assert ids.combine([shape, other]).chi2("p").ndf == 3
+    assert quiet(lambda: shape / other).chi2("p").ndf == 3
+
+
+def test_a_projection_needs_the_flow_bins_that_hold_events():
+    values, axes = np.outer(X, [0, 1, 2, 0]), (EDGES, [0, 1, 2])
+    result = with_flow(values, *axes, simulated=100 * values)
+    kept = result.with_predictions({"p": np.outer(THEORY[INNER], [1, 2])})
+    assert kept.project(0).chi2("p") == chi2_of(3**0.5 * PULLS[INNER])
+    with pytest.raises(ids.UnfoldingError, match="lacks flow bins that this step adds"):
+        kept.project(1)
+
+
+def test_a_covariance_may_be_a_histogram(counted):
+    covariance = np.diag(THEORY) + 1e-3 * np.outer(THEORY, THEORY)
+
+    def right(bins):
+        residual = (X - THEORY)[bins]
+        chi2 = residual @ np.linalg.solve((np.diag(X) + covariance)[bins, bins], residual)
+        return pytest.approx((chi2, len(residual)))
+
+    inner, whole, halves = covariance[INNER, INNER], slice(None), np.linspace(0, 4, 9)
+    fine = np.interp(halves, range(5), EDGES)
+    for given, bins in [
+        (histogram(covariance, EDGES, EDGES, flow=True), whole),
+        (histogram(covariance, np.arange(7), np.arange(7)), whole),
+        (histogram(inner, EDGES, EDGES), INNER),
+        (histogram(np.kron(inner, np.full((2, 2), 0.25)), fine, fine), INNER),
+        ((inner, EDGES, EDGES), INNER),
+        (inner.tolist(), INNER),
+    ]:
+        assert with_flow().chi2(THEORY, covariance=given)[:2] == right(bins)
+    square, axes = counted(X[INNER].reshape(2, 2)), [[10, 11, 12]] * 4
+    for given in (histogram(inner.reshape(2, 2, 2, 2), *axes), (inner, *[np.arange(5)] * 2)):
+        assert square.chi2(THEORY[INNER], covariance=given)[:2] == right(INNER)
+
+
+@pytest.mark.parametrize(
+    ("covariance", "message"),
+    [
+        (np.triu(np.ones((6, 6))), "not symmetric"),
+        (2 - np.eye(6), "positive semi-definite"),
+        (1.5 * np.eye(6) - 0.5, "positive semi-definite"),
+        (-np.eye(6), "positive semi-definite"),
+        (np.eye(5), r"shape \(5, 5\)"),
+        (histogram(np.eye(4), EDGES + 1, EDGES + 1), "edges of the prediction's covariance"),
+        ("theory.root:covariance", "read_hist"),
+        (np.ma.masked_equal(np.eye(6), 0), "masked"),
+    ],
+)
+def test_a_covariance_that_cannot_be_one_is_refused(covariance, message):
+    with pytest.raises(ids.UnfoldingError, match=message):
+        with_flow().chi2(THEORY, covariance=covariance)
+
+
+def test_a_histogram_does_what_the_array_of_its_contents_does(counted):
+    result, numbers = counted(X[INNER], EDGES), THEORY[INNER]
+    for given in (histogram(numbers, EDGES), (numbers, EDGES)):
+        for step in (
+            ids.Result.scaled,
+            *(getattr(ids.Result, f"__{n}__") for n in ("add", "sub", "mul", "truediv")),
+        ):
+            assert str(step(result, given)) == str(step(result, numbers))
+    assert_close(result.rebin(histogram([1, 1], EDGES[::2])).values, [3400, 2000])
+    band = ids.Prediction((numbers, EDGES), systematics={"s": (1.1 * numbers, EDGES)})
+    assert_close(band.errors, 0.1 * numbers)
+    profile = hist.Hist(BARE, storage=hist.storage.Mean()).fill(EDGES[:-1], sample=EDGES[:-1] + 0.3)
+    mean = np.average(EDGES[:-1] + 0.3, weights=X[INNER])
+    assert result.mean(centers=profile).values == pytest.approx([mean])
+    for call, message in [
+        (lambda: result.mean(centers=histogram(numbers, EDGES + 1)), "needs this one axis"),
+        (lambda: result.rebin(EDGES[::2]) * histogram(numbers, EDGES), "result's own bins"),
+        (
+            lambda: with_flow() * histogram(numbers, EDGES),
+            "no number for the result's bins 0 under",
+        ),
+        (lambda: with_flow().per_bin_width().chi2(histogram(X, [5, *EDGES, 99])), "wider range"),
+    ]:
+        with pytest.raises(ids.UnfoldingError, match=message):
+            call()
+
+
+def test_events_where_none_were_simulated_are_not_overlooked():
+    simulated = np.array([0, 1, 1, 1.0]) * 1e6
+    response = ids.Response(histogram(np.diag(simulated), EDGES, EDGES), exact=True, truth_axis="y")
+    result = quiet(ids.unfold, histogram(X[INNER], EDGES), response, ids.IDS(), toys=200)
+    assert result.values[0] == pytest.approx(X[1])
+    assert result.chi2(X[INNER] * [0, 1, 1, 1]).chi2 > 500
+    assert result.chi2(X[INNER]).ndf == 4
+    with pytest.warns(ids.UnfoldingWarning, match=r"has events in bin 0 \[10, 12\), where"):
+        assert result.chi2(X[INNER], smeared=True).ndf == 3
+
+
+def test_a_ratio_of_shapes_still_rejects_a_wrong_level_and_a_wrong_slope(counted):
+    ratio = counted(100 * X).normalized() / counted(100 * X + [90, 0, -200, 0, 100, 0]).normalized()
+    assert ratio.chi2(np.ones(6)).p_value > 0.9
+    assert ratio.chi2(np.full(6, 1.01)).p_value < 1e-6
+    assert ratio.chi2(np.linspace(0.97, 1.03, 6)).p_value < 1e-6
+    # Shapes that differ leave their ratio's level open, and measure it.
+    assert (counted(100 * X).normalized() / counted(100 * X[::-1]).normalized()).chi2(
+        X / X[::-1]
+    ).ndf == 6

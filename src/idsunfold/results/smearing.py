@@ -74,7 +74,7 @@ class Smearing:
         slopes = np.asarray(smearing @ sharing)
         if area is None:
             return np.asarray(self._merge @ slopes)
-        slopes = slopes - np.outer(smearing @ self._rest, area @ sharing)
+        slopes = slopes - np.outer(smearing @ self._rest, np.asarray(sharing.T @ area))
         slopes = slopes - np.outer(nominal, area @ slopes) / (area @ nominal)
         return np.asarray(self._merge @ slopes / (area @ nominal))
 

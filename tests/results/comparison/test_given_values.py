@@ -3,7 +3,7 @@
 import hist
 import numpy as np
 import pytest
-from helpers import assert_close, histogram, quiet
+from helpers import assert_close, histogram, quiet, toy
 from scipy import stats
 
 import idsunfold as ids
@@ -179,3 +179,10 @@ def test_a_ratio_of_shapes_still_rejects_a_wrong_level_and_a_wrong_slope(counted
     assert (counted(100 * X).normalized() / counted(100 * X[::-1]).normalized()).chi2(
         X / X[::-1]
     ).ndf == 6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_whole_area_of_a_shape_agrees_with_any_prediction(seed):
+    case = toy(seed)
+    result = ids.unfold(*case.inputs, ids.Inversion(), toys=50).with_predictions({"p": case.true})
+    assert result.normalized().rebin([10, 50]).chi2("p").p_value == 1

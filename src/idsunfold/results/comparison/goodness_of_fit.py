@@ -73,7 +73,8 @@ def chi2(
         if extra.any() or len(free):
             matrix = smearing.matrix
             extra, free = matrix @ extra @ matrix.T, free @ matrix.T
-    residual, total = values - expected, sum((u.covariance for u in sources.values()), extra)
+    residual = np.where(np.isclose(values, expected, rtol=1e-13, atol=0), 0.0, values - expected)
+    total = sum((u.covariance for u in sources.values()), extra)
     sampled = [u for u in sources.values() if u.samples]
     parts: Iterable[tuple[Array, int]] = ((u.covariance, u.samples) for u in sampled)
     bends = [np.abs(s.second_order) for s in (spectrum, prediction) if s.second_order is not None]
@@ -87,6 +88,8 @@ def chi2(
         residual, total = rest @ residual, rest @ total @ rest.T
         parts = ((rest @ part @ rest.T, samples) for part, samples in parts)
         second_order = None if second_order is None else rest @ second_order
+    # A bin that a constraint fixes can get a negative variance from rounding.
+    total = total * np.outer(total.diagonal() > 0, total.diagonal() > 0)
     if (added := slack(total, second_order)) is not None:
         total = total + added
     found = distance(residual, total, parts, idle=int(added is not None))

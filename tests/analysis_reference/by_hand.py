@@ -230,9 +230,11 @@ class Unfolding:
             follows = name in change.entry["scales"] and (is_simulated or is_all_data)
         return 1 + self.luminosity_change(change, channel, year) * follows
 
-    def serves_all_years_alike(self):
+    def serves_all_years_alike(self, change):
         """Whether the signal is one sample, of which the file says nothing year by year."""
-        signal = self.file["samples"]["signal"]
+        signal, other = self.file["samples"]["signal"], change and change.entry.get("samples")
+        if isinstance(other, dict) and all(change.acts_on(*region) for region in self.regions):
+            signal = signal | other["signal"]
         weights = {year_entry(self.file, year).get("weight") for _, year in self.regions}
         return (
             "cross_section" not in str(signal) and "{year}" not in str(signal) and len(weights) == 1
@@ -267,7 +269,7 @@ class Part:
         if "cross_section" in part:
             femtobarns = float(part["cross_section"].removesuffix(" fb"))
             self.factor *= femtobarns * luminosity(file, year) / self.sum_of_weights()
-        elif self.is_signal and unfolding.serves_all_years_alike():
+        elif self.is_signal and unfolding.serves_all_years_alike(change):
             self.factor *= luminosity(file, year)
 
     def texts(self, given):

@@ -1,7 +1,8 @@
 """Which luminosity the events of a result belong to, through formulas and combinations."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import isclose
 from typing import NamedTuple
 
@@ -22,10 +23,14 @@ class Period(NamedTuple):
 class Exposure:
     """The factor with which the events of each channel and period count in a result.
 
-    It goes through a formula as the result does. A pure number, such as a ratio, has no factors.
+    It goes through a formula as the result does.
     """
 
     factors: Mapping[tuple[str, Period], float]
+    #: In place of the factors, for a product or a ratio: the power of each luminosity in it.
+    powers: Mapping[object, int] = field(default_factory=dict)
+    #: Each `scale` on the way. It is taken as a correction, and not as a luminosity.
+    scales: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis, regions: Iterable[Region]) -> "Exposure":
@@ -36,14 +41,20 @@ class Exposure:
         return cls(factors)
 
     @classmethod
-    def mean_of(cls, measurements: Sequence["Exposure"]) -> "Exposure":
-        """Of a combination, whose measurements are first scaled to their mean luminosity."""
-        if not are_plain_counts(measurements):
-            # They have been scaled by hand, to a luminosity that the file does not state.
-            years = frozenset(year for own in measurements for year in own.years)
-            return cls({("", Period(years, None)): 1.0})
-        sums = [own.luminosity() or 0.0 for own in measurements]
+    def mean_of(cls, measurements: Sequence["Exposure"], *, gets_unit: bool) -> "Exposure":
+        """Of a combination, whose measurements are first scaled to their mean luminosity.
+
+        Where the user has scaled them in different ways, that may be done already.
+        """
         years = frozenset(year for own in measurements for year in own.years)
+        factors = {round(factor, 12) for own in measurements for factor in own.factors.values()}
+        same_scales = gets_unit or len({own.scales for own in measurements}) == 1
+        same_years = all(own.years == years for own in measurements)
+        if not all(own.is_even for own in measurements) or not (
+            same_years or (len(factors) == 1 and same_scales)
+        ):
+            return cls({}, {Period(years, None): 1})
+        sums = [own.luminosity() or 0.0 for own in measurements]
         return cls({("", Period(years, sum(sums) / len(sums) if all(sums) else None)): 1.0})
 
     @property
@@ -57,7 +68,7 @@ class Exposure:
     @property
     def is_even(self) -> bool:
         """Whether it is a sum over periods, in which each channel has one factor for all."""
-        if sum(len(period.years) for period in self.periods) > len(self.years):
+        if not self.factors or sum(len(period.years) for period in self.periods) > len(self.years):
             return False
         return all(
             isclose(factor, self.factors.get((channel, period), 0.0))
@@ -70,7 +81,8 @@ class Exposure:
         if not self.is_even:
             raise UnfoldingError(
                 "The years count with different factors in this result, so no one luminosity "
-                "belongs to it. Give the spectra their unit, and leave it out here."
+                "belongs to it. Give the spectra their unit instead, and use combine for the "
+                "cross section of all years."
             )
         each = [
             period.luminosity or 0.0 for period in sorted(self.periods, key=lambda p: min(p.years))
@@ -80,24 +92,33 @@ class Exposure:
     def divided(self) -> "Exposure":
         """After the division by its luminosity."""
         whole = Period(self.years, self.luminosity() if self.is_even else None)
-        return Exposure({(channel, whole): factor for (channel, _), factor in self.factors.items()})
+        return replace(self, factors={(c, whole): f for (c, _), f in self.factors.items()})
 
     def __add__(self, other: "Exposure | float") -> "Exposure":
-        factors = dict(self.factors)
-        for key, factor in other.factors.items() if isinstance(other, Exposure) else ():
-            factors[key] = factors.get(key, 0.0) + factor
-        return Exposure(factors)
+        if not isinstance(other, Exposure):
+            return self
+        if not (self.factors and other.factors):
+            return self if self._powers == other._powers else Exposure({}, {object(): 1})
+        keys = {**self.factors, **other.factors}
+        sums = {key: self.factors.get(key, 0.0) + other.factors.get(key, 0.0) for key in keys}
+        return Exposure(sums, scales=tuple(sorted({*self.scales, *other.scales})))
 
     def __mul__(self, other: "Exposure | float") -> "Exposure":
         if not isinstance(other, Exposure):
-            return Exposure({key: factor * other for key, factor in self.factors.items()})
-        return Exposure({} if self.factors and other.factors else self.factors or other.factors)
+            return replace(self, factors={key: f * other for key, f in self.factors.items()})
+        powers = Counter(self._powers)
+        powers.update(other._powers)
+        left = {key: power for key, power in powers.items() if power}
+        # Once the others have cancelled, one luminosity may be left.
+        if list(left.values()) == [1] and isinstance(periods := next(iter(left)), frozenset):
+            return Exposure({("", period): 1.0 for period in periods})
+        return Exposure({}, left)
 
     def __truediv__(self, other: "Exposure | float") -> "Exposure":
-        return self * (other if isinstance(other, Exposure) else 1 / other)
+        return self * (1 / other)
 
     def __rtruediv__(self, other: float) -> "Exposure":
-        return self
+        return Exposure({}, {key: -power for key, power in self._powers.items()})
 
     def __neg__(self) -> "Exposure":
         return self * -1.0
@@ -110,10 +131,8 @@ class Exposure:
 
     __radd__, __rmul__ = __add__, __mul__
 
-
-def are_plain_counts(measurements: Sequence[Exposure]) -> bool:
-    """Whether their events differ by their luminosities alone, and by no factor of the user's."""
-    if len({own.years for own in measurements}) == 1:
-        return all(own.is_even for own in measurements)
-    factors = {round(factor, 12) for own in measurements for factor in own.factors.values()}
-    return len(factors) == 1 and all(own.is_even for own in measurements)
+    @property
+    def _powers(self) -> Mapping[object, int]:
+        if not self.factors:
+            return self.powers
+        return {frozenset(self.periods) if self.is_even else tuple(self.factors.items()): 1}

@@ -18,7 +18,7 @@ from idsunfold.workflow.checks.idle import idle_steps
 from idsunfold.workflow.checks.luminosities import wrong_luminosity
 from idsunfold.workflow.checks.overlaps import uncounted_correlations
 from idsunfold.workflow.dry_run import with_positive_values
-from idsunfold.workflow.exposure import Exposure, are_plain_counts
+from idsunfold.workflow.exposure import Exposure
 from idsunfold.workflow.file.document import Document, at
 from idsunfold.workflow.file.entries import SpectrumEntry, luminosity_of
 from idsunfold.workflow.file.schema.analysis import Analysis, SpectrumSection
@@ -63,10 +63,11 @@ class Plan:
                     raise UnfoldingError("A measurement is listed twice. List it once.")
                 check_known(used, steps, "earlier result")
                 exposures = {other: steps[other].final_exposure for other in used}
+                gets_unit = "unit" in section.derived.model_fields_set
                 if section.formula:
                     exposure = evaluated(section.formula, exposures)
                 else:
-                    exposure = Exposure.mean_of(list(exposures.values()))
+                    exposure = Exposure.mean_of(list(exposures.values()), gets_unit=gets_unit)
             behind = _behind(name, analysis.results, unfoldings)
             years = {region.year for own in behind for region in own.regions}
             loader = Loader(document, SpectrumSection(), {"spectrum": name})
@@ -118,7 +119,9 @@ class Plan:
         section = self.computed[name]
         operands = {other: results[other].named(other) for other in _operands(section)}
         result = (
-            evaluated(section.formula, operands) if section.formula else self._combined(operands)
+            evaluated(section.formula, operands)
+            if section.formula
+            else self._combined(name, operands)
         )
         # What an operand ignores stays ignored.
         known = {r.finding: r for own in (*operands.values(), result) for r in remarks_of(own)}
@@ -126,22 +129,22 @@ class Plan:
         found = uncounted_correlations(behind, self.inventory)
         return with_remarks(result, [known.get(remark.finding, remark) for remark in found])
 
-    def _combined(self, operands: Mapping[str, Result]) -> Result:
+    def _combined(self, name: str, operands: Mapping[str, Result]) -> Result:
         """Events of different years measure one spectrum only at one luminosity."""
-        exposures = {name: self.steps[name].final_exposure for name in operands}
-        every = list(exposures.values())
+        exposures = {other: self.steps[other].final_exposure for other in operands}
         are_events = all(spectrum_of(own).quantity.name == EVENTS for own in operands.values())
-        if not (are_events and are_plain_counts(every)) or len({own.years for own in every}) == 1:
+        common = self.steps[name].exposure
+        if not (are_events and common.is_even) or len({e.years for e in exposures.values()}) == 1:
             return combine(operands)
-        mean = Exposure.mean_of(every).luminosity()
+        mean = common.luminosity()
         if mean is None:
             text = (
                 "This combines the events of different years, as if they had the same luminosity. "
                 "Give each year its own."
             )
             return with_remarks(combine(operands), [Remark("normalization", text, "combination")])
-        factors = {name: mean / (own.luminosity() or mean) for name, own in exposures.items()}
-        result = combine({name: own.scaled(factors[name]) for name, own in operands.items()})
+        factors = {other: mean / (own.luminosity() or mean) for other, own in exposures.items()}
+        result = combine({other: own.scaled(factors[other]) for other, own in operands.items()})
         text = f"The events of each year were scaled to their mean luminosity, {mean:.6g} /pb."
         return with_remarks(result, [Remark("decision", text)])
 

@@ -1,7 +1,7 @@
 """What is done to a result once it is unfolded or computed."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from idsunfold.caching import cached
@@ -47,7 +47,7 @@ class Steps:
     @property
     def final_exposure(self) -> Exposure:
         steps = self.section.derived
-        exposure = self.exposure * (steps.scale[0] if steps.scale else 1.0)
+        exposure = replace(self.exposure, scales=(*self.exposure.scales, *(steps.scale or ())))
         return (
             exposure.divided() if steps.luminosity or "unit" in steps.model_fields_set else exposure
         )
@@ -108,8 +108,7 @@ class Steps:
         luminosity = self.exposure.luminosity()
         if luminosity is None:
             raise UnfoldingError(
-                "unit needs a luminosity: beside it, at the top of the file, or for each year. "
-                "A combination of results that were scaled by hand has none."
+                "unit needs a luminosity: beside it, at the top of the file, or for each year."
             )
         picobarns = PICOBARNS.get(cross_section_unit(unit))
         if picobarns is None:

@@ -14,7 +14,7 @@ from idsunfold.studies.automatic import wants_closure
 from idsunfold.workflow.dry_run import with_stand_in_errors
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import COVARIANCE, DATA, RESPONSE, Region, Role, SpectrumEntry
-from idsunfold.workflow.inputs.binnings import excluded_bins, in_published_bins
+from idsunfold.workflow.inputs.binnings import check_measurable, excluded_bins, in_published_bins
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names
@@ -84,6 +84,8 @@ class Unfolding:
                 covariance=sums.get(COVARIANCE),
                 **options,
             )
+            if cache:
+                check_measurable(entry, unfolder)
         of_sources = self._remarks_on_sources(cache)
         # Those of a filled response are among them, with the names of its samples.
         known = {remark.finding for remark in of_sources}

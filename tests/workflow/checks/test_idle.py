@@ -73,6 +73,21 @@ def test_a_scale_factor_that_takes_the_place_of_two(run):
     assert not run(text(systematic="{name: n, scale_factor: u * sf}", **parts))[1]
 
 
+def test_a_number_is_a_factor_only_if_it_is_the_nominal_one(run):
+    parts = {"selection": "scale_factor: 0.6", "spectrum": "selection: {scale_factor: sf}"}
+    assert (
+        "dropped-factor" in run(text(systematic="{name: n, scale_factor: sf * 1.01}", **parts))[1]
+    )
+    assert not run(text(systematic="{name: n, scale_factor: sf * 0.62}", **parts))[1]
+
+
+def test_keys_of_the_samples_that_cannot_be_meant(run):
+    assert "samples.join" in run(text().replace("{data:", "{join: event, data:"))[1]["idle-key"]
+    scaled = "{files: data.root, cross_section: 1 pb, sum_of_weights: 1000}"
+    said = run(text().replace("data.root", scaled).replace("[a, b]", "{a: 1 fb-1}"))[1]
+    assert "scaled by a cross_section" in said["normalization"]
+
+
 def test_a_variation_and_a_samples_branches_reach_into_each_other(run):
     def shift(top, systematic, cut="mt < 0.5"):
         parts = {"top": top, "selection": f"reco_cut: {cut} || sf > 0", "systematic": systematic}

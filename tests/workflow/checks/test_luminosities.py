@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import histogram
 
 import idsunfold as ids
 from idsunfold.cli.app import main
@@ -35,6 +36,16 @@ def files(tree, in_a_new_folder):
         "r: {formula: s_a + s_b, derived: {unit: fb}}",
         "r: {formula: 2 * (s_b + s_a) - s_a - s_b, derived: {unit: fb}}",
         "r: {formula: s_a * (s_b / s_b), derived: {unit: fb}}",
+        "r: {formula: s_a * s_b / s_b, derived: {unit: fb}}",
+        "r: {formula: s_a * (s_a + s_b) / s_a, derived: {unit: fb}}",
+        "r: {formula: s_a * (1 / s_b) * (s_b - s_b / 2) + s_a / 2, derived: {unit: fb}}",
+        "p: {formula: s_a, derived: {scale: 1.001}}, r: {formula: p + s_b, derived: {unit: fb}}",
+        "p: {formula: s_a, derived: {scale: [1.001, 1]}}, "
+        "r: {combine: [p, s_b], derived: {unit: fb}}",
+        "p: {formula: s_b, derived: {scale: 0.33333}}, r: {combine: [p, s_a]}",
+        "r: {formula: s_a * 3, derived: {luminosity: 3, unit: fb}}",
+        "p: {formula: s_a, derived: {unit: fb}}, q: {formula: s_b, derived: {unit: fb}}, "
+        "r: {formula: p + q, derived: {scale: 0.5}}",
         "p: s_a / 1, q: s_b / 3, r: {combine: [p, q]}",
         "p: {formula: s_a, derived: {unit: fb}}, q: {formula: s_b, derived: {unit: fb}}, "
         "r: {combine: [p, q]}",
@@ -52,8 +63,8 @@ def test_every_way_to_the_cross_section(run, results):
         ("r: {formula: s_a, derived: {luminosity: 2}}", "gives its events 1000 /pb"),
         ("r: {combine: [s_a, s_b], derived: {luminosity: 4, unit: fb}}", "its events 2 /fb"),
         (
-            "p: {formula: s_a, derived: {unit: fb}}, q: {formula: s_b, derived: {unit: fb}}, "
-            "r: p + q",
+            "p: {formula: s_a, derived: {unit: fb, scale: 1.02}}, "
+            "q: {formula: s_b, derived: {unit: fb}}, r: p + q",
             "2 times the cross section",
         ),
     ],
@@ -67,8 +78,10 @@ def test_ways_that_miss_it(run, results, finding):
 def test_what_has_no_luminosity(run):
     with pytest.raises(ids.UnfoldingError, match="no one luminosity"):
         run(YEARS + APART + "results: {r: {formula: s_a - s_b, derived: {unit: fb}}}")
-    with pytest.raises(ids.UnfoldingError, match="scaled by hand"):
+    with pytest.raises(ids.UnfoldingError, match="no one luminosity"):
         run(YEARS + APART + "results: {q: s_b / 3, r: {combine: [s_a, q], derived: {unit: fb}}}")
+    with pytest.raises(ids.UnfoldingError, match="no one luminosity"):
+        run(YEARS + APART + "results: {r: {formula: s_a * s_a / s_b, derived: {unit: fb}}}")
     unknown = YEARS.replace("{a: 1 fb-1, b: 3 fb-1}", "[a, b]")
     said = run(unknown + APART + "results: {r: {combine: [s_a, s_b]}}")[1]
     assert "as if they had the same luminosity" in said["normalization"]
@@ -96,6 +109,24 @@ def test_signals_whose_sizes_are_not_those_of_their_years(run):
     text += f"spectra: {{s: {{systematics: [{other}]}}}}"
     assert "'model' has from 0.25 to 1 times" in run(text % 3)[1]["normalization"]
     assert not run(text % 12)[1]
+
+
+def test_a_systematics_own_files_for_each_year_keep_their_sizes(run):
+    text = """
+years: {a: {luminosity: 1 fb-1, scale_factor: 0.5}, b: 3 fb-1}
+samples: {data: "data_{year}.root", signal: signal_a.root}
+spectra: {s: {systematics: [{name: model, samples: {signal: "data_{year}.root"}}]}}
+"""
+    result = run(text)[0]["s"]
+    assert abs(result.shifts["model"].sum()) < 0.005 * result.values.sum()
+
+
+def test_the_yields_of_histograms_end_with_the_reco_range(run):
+    wide, edges = histogram([10, 10, 9000], [0, 1, 2, 3]), [0, 1, 2]
+    inputs = {"d": histogram([90, 90], edges), "m": histogram(900 * np.eye(2), edges, edges)}
+    ids.write_root("h.root", {"wide": wide, **inputs})
+    keys = "observables: null, file: h.root, data: d, response: m, backgrounds: {b: wide}"
+    assert not run(f"spectra: {{s: {{{keys}}}}}")[1]
 
 
 def test_the_table_of_yields(run, capsys):
@@ -149,6 +180,8 @@ def test_a_spectrum_that_is_not_divided_keeps_its_systematics_or_says_so(run):
     assert shifts == pytest.approx({"lumi": -27.5, "own a": -10, "own b": -30, "both": 1000})
     assert list(said) == ["left-out-systematic"]
     assert "'electrons'" in said["left-out-systematic"]
+    said = run(UNDIVIDED % ("", "{name: n, scale_factor: 0.9, uncorrelated: year}"))[1]
+    assert "acts on all events at once" in said["uncounted-correlation"]
     with pytest.raises(ids.UnfoldingError, match=r"not divided .* backgrounds: \{top: null\}"):
         run(UNDIVIDED % ("backgrounds: {top: {files: top.root, years: a}}", ""))
 

@@ -1,5 +1,6 @@
 """Overlaps are judged by the files themselves."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -103,3 +104,37 @@ def test_a_simulation_of_two_years_is_not_two_samples(run):
     assert "same samples" in run(years + samples() + apart)[1]["uncounted-correlation"]
     assert not run(years + replicas + apart)[1]
     assert not run(years + samples(signal="'mc{year}_a.root'") + apart)[1]
+
+
+def test_cuts_within_other_cuts(run):
+    years = "years: {2016: {reco_cut: u > 0.01}, 2016APV: null}\n"
+    with pytest.raises(ids.UnfoldingError, match="would count the same events"):
+        run(years + samples("run2016_a.root") + SPECTRUM)
+    parts = "[{files: run2016_a.root}, {files: run2016_a.root, cut: u < 0.5}]"
+    with pytest.raises(ids.UnfoldingError, match="listed twice"):
+        run(f"samples: {{signal: signal.root, data: {parts}}}" + SPECTRUM)
+
+
+@pytest.mark.parametrize(("edge", "overlap"), [(0.5, None), (0.4, "20%")])
+def test_channels_that_take_the_same_events(run, edge, overlap):
+    channels = "channels: {a: {reco_cut: u < 0.5, truth_cut: u < 0.5}, "
+    channels += f"b: {{reco_cut: u > {edge}, truth_cut: u > {edge}}}}}\n"
+    text = channels + samples("run*.root")
+    added = run(text + "\nspectra: {s: {separate: []}}")[1]
+    divided = run(text + SPECTRUM + "\nresults: {r: s_a / s_b}")[1]
+    assert not run(text + SPECTRUM)[1]
+    if overlap:
+        assert f"{overlap} of a channel's data" in added["counted-twice"]
+        assert list(divided) == ["uncounted-correlation"]
+    else:
+        assert not added | divided
+
+
+def test_a_signal_that_is_split_into_years_on_one_side_only(run):
+    years = "years: {2016: {reco_cut: u < 0.5}, 2016APV: {reco_cut: u > 0.5}}\n"
+    text = samples("run2016_a.root", more="replicas: 20, event_id: event") + SPECTRUM
+    results, said = run(years + text)
+    assert results["s"].values.sum() == pytest.approx(1000)
+    assert "the same condition as its truth_cut" in said["counted-twice"]
+    results, said = run(re.sub("reco_cut: (u . 0.5)", r"\g<0>, truth_cut: \1", years) + text)
+    assert (results["s"].values.sum(), said) == (pytest.approx(500), {})

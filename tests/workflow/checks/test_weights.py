@@ -75,3 +75,12 @@ def test_a_skimmed_signal_has_lost_its_misses(run, tree):
     said = run("samples: {tree: Events, data: data.root, signal: signal.root}\nspectra: {s: {}}")[1]
     assert "only 80.0%" in said["skim"]
     assert "efficiency is too high" in said["skim"]
+
+
+@pytest.mark.parametrize(
+    ("total", "own", "weight"),
+    [("genWeight", ", weight: 1.2", "genWeight"), ("1", "", "genWeight / 125000")],
+)
+def test_a_k_factor_or_normalized_weights_are_no_mistake(run, tree, total, own, weight):
+    tree("top", 1000, genWeight=WEIGHTS)
+    assert not run(TEXT % (total, own, f"weight: {weight}"))[1]

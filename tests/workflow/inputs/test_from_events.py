@@ -246,6 +246,13 @@ def test_joined_trees_with_replicas(analyse, trees):
         assert_close(ours.covariances[source], theirs.covariances[source], 1e-9)
 
 
+def test_a_cross_section_for_joined_trees_that_are_kept(analyse):
+    samples = "tree: events, truth_tree: truth, join: event, signal: {files: mc_a.root%s}"
+    first = analyse(ONE.format(samples % "", ""))["x"]
+    second = analyse(ONE.format(samples % ", cross_section: 1 nb, sum_of_weights: 4000", ""))["x"]
+    assert_close(second.values, first.values, 1e-9)
+
+
 def test_what_is_not_filled_reads_no_tree_again(analyse, reads, tmp_path):
     analyse(ONE_CHANNEL)
     reads.clear()

@@ -23,8 +23,8 @@ PUBLISHED, FINE = "[0, 10, 40, inf]", "[0, 5, 10, 25, 40, inf]"
         ("observables: pt", "observables: pt, derived: {{rebin: {}}}"),
         ("observables: pt, exclude: 1", "observables: pt, exclude: 2..3, derived: {{rebin: {}}}"),
         (
-            "observables: [id, pt], exclude: 3",
-            "observables: [id, pt], exclude: [5, 6], derived: {{rebin: [null, {}]}}",
+            "observables: [id, pt], exclude: 5",
+            "observables: [id, pt], exclude: 9, derived: {{rebin: [null, {}]}}",
         ),
     ],
 )
@@ -48,3 +48,10 @@ def test_it_equals_finer_edges_and_a_rebin(analyse, keys, by_hand):
 def test_refusals(analyse, parts, keys, message):
     with pytest.raises(ids.UnfoldingError, match=message):
         analyse(TEXT.format(f"edges: {PUBLISHED}, subdivide: {parts}", f"observables: pt, {keys}"))
+
+
+def test_a_fine_bin_that_cannot_be_measured_does_not_hide_in_the_sum(analyse):
+    bins = "edges: [0, 10, 90], reco_edges: [0, 10, 20]"
+    with pytest.raises(ids.UnfoldingError, match=r"up to \d+% of truth bin 1 \[10, 90\)"):
+        analyse(TEXT.format(f"{bins}, subdivide: 2", "observables: pt"))
+    assert analyse(TEXT.format(bins, "observables: pt"))["x"].values.all()

@@ -1,10 +1,19 @@
 """All checks of an analysis, in the order in which their evidence comes."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.remarks import Remark
 from idsunfold.text.tables import Summary
+from idsunfold.workflow.checks.common_events import (
+    NEGLIGIBLE,
+    Pair,
+    channels_of_the_data,
+    counted_in_two_channels,
+    truth_of_two_years,
+    years_of_the_signal,
+)
 from idsunfold.workflow.checks.files import Inventory
 from idsunfold.workflow.checks.idle import idle_keys, idle_systematics
 from idsunfold.workflow.checks.overlaps import counted_twice, shared_simulation
@@ -20,7 +29,9 @@ class AnalysisChecks:
     """Making it opens the trees and reads no event. It refuses events that count twice."""
 
     def __init__(self, unfoldings: Mapping[str, Unfolding], inventory: Inventory) -> None:
-        self._unfoldings = unfoldings
+        self._unfoldings, self._inventory = unfoldings, inventory
+        self._channels: dict[str, list[Pair]] = {}
+        self._years = {name: list(years_of_the_signal(own)) for name, own in unfoldings.items()}
         #: By the name of the unfolding.
         self.remarks: dict[str, list[Remark]] = {}
         self._weights: dict[str, list[WeightCheck]] = {}
@@ -33,6 +44,8 @@ class AnalysisChecks:
                 *shared_simulation(unfolding, inventory),
                 *idle_keys(unfolding),
             ]
+            first = self._channels.get(siblings[0].name)
+            self._channels[name] = list(channels_of_the_data(siblings)) if first is None else first
             self._weights[name] = []
             for job in _simulated(unfolding):
                 key = job.sample.place, job.trees, event_weight(job.sample), job.sample.region
@@ -42,17 +55,32 @@ class AnalysisChecks:
 
     @property
     def jobs(self) -> list[FillJob]:
-        return [job for own in self._weights.values() for check in own for job in check.jobs]
+        """What the checks need. It is filled in the same passes as the rest."""
+        pairs = chain(*self._channels.values(), *self._years.values())
+        weights = [job for check in chain(*self._weights.values()) for job in check.jobs]
+        return [*weights, *(pair.both for pair in pairs)]
 
     def judge_yields(self, cache: Cache | None) -> Iterator[Summary]:
         """Once all is filled. It gives a table for each unfolding that comes from samples."""
         for name, unfolding in self._unfoldings.items():
             yields = Yields(unfolding, cache)
             self.remarks[name] += yields.remarks()
-            for check in self._weights[name]:
-                self.remarks[name] += check.remarks(cache) if cache else ()
+            if cache:
+                self.remarks[name] += self._of_samples(name, cache)
             if unfolding.entry.samples:
                 yield yields.table()
+
+    def _of_samples(self, name: str, cache: Cache) -> Iterator[Remark]:
+        for check in self._weights[name]:
+            yield from check.remarks(cache)
+        for pair in self._channels[name]:
+            if (share := pair.share(cache)) and share > NEGLIGIBLE:
+                self._inventory.overlapping.append({region.channel for region in pair.regions})
+                if set(pair.regions) <= set(self._unfoldings[name].regions):
+                    yield counted_in_two_channels(pair, share)
+        for pair in self._years[name]:
+            if (share := pair.share(cache)) is not None and share < NEGLIGIBLE:
+                yield truth_of_two_years(pair)
 
     def judge_systematics(self, unfolders: Mapping[str, Unfolder]) -> None:
         for name, remark in idle_systematics(self._unfoldings, unfolders):

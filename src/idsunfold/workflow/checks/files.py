@@ -35,8 +35,8 @@ class TreeFile(NamedTuple):
     location: Location
     #: The same however the tree is named.
     path: tuple[str, str]
-    #: The same for a copy of the file too.
-    content: tuple[str, str]
+    #: The same for a copy of the file too. Reproducible files all have one UUID.
+    content: tuple[object, ...]
     entries: int
     branches: frozenset[str]
     bookkeeping: Bookkeeping | None
@@ -47,6 +47,8 @@ class Inventory:
 
     def __init__(self) -> None:
         self._known: dict[object, list[TreeFile]] = {}
+        #: The pairs of channels that have events of the data in common, once those are filled.
+        self.overlapping: list[set[str]] = []
 
     def __call__(self, sources: Sources) -> list[TreeFile]:
         if sources not in self._known:
@@ -71,7 +73,7 @@ def real_path(location: Location) -> str:
 def _tree_file(location: Location) -> TreeFile:
     with opened_tree(anchored(location), str(Path.cwd())) as tree, reading(str(location)):
         file, key = tree.content.file, str(tree.content.object_path).partition(";")[0]
-        path, content = (real_path(location), key), (str(file.uuid), key)
+        path, content = (real_path(location), key), (file.uuid, file.fEND, key, tree.entries)
         book = _bookkeeping(file.root_directory)
         return TreeFile(location, path, content, tree.entries, frozenset(tree.names), book)
 

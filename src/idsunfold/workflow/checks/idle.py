@@ -1,12 +1,13 @@
 """Keys and systematics that do less than their author can have meant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from math import isclose
 
 import numpy as np
 
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import Array
-from idsunfold.events.language.parser import Expression
+from idsunfold.events.language.parser import Expression, Step
 from idsunfold.remarks import Remark
 from idsunfold.results.record.inputs import Inputs
 from idsunfold.workflow.file.document import Place
@@ -57,6 +58,11 @@ def _idle_samples(analysis: Analysis) -> Iterator[Remark]:
         )
     if "replicas" not in samples.model_fields_set:
         yield from _idle(samples, ("samples",), ("event_id",), "without replicas")
+    if not (samples.truth_tree or any(part.truth_tree for part in samples.signal or ())):
+        yield from _idle(samples, ("samples",), ("join",), "without a truth_tree")
+    if any(part.cross_section for part in samples.data or ()):
+        text = "The data are scaled by a cross_section. Leave it out, unless they are simulated."
+        yield Remark("normalization", text, subject="data")
 
 
 def _idle(section: Section, place: Place, keys: tuple[str, ...], when: str) -> Iterator[Remark]:
@@ -76,7 +82,7 @@ def _dropped_factors(name: str, systematic: VariedTemplates) -> Iterator[Remark]
                 continue
             steps = Expression.parse(sample.filled(text, sample.variation.place)).steps
             factors = nominal_factors(sample, key)
-            if sum(not step.arguments for step in steps) < len(factors):
+            if _count_factors(steps, factors) < len(factors):
                 yield Remark(
                     "dropped-factor",
                     f"Systematic {name!r}: its {key} takes the place of all of {', '.join(factors)}"
@@ -85,6 +91,18 @@ def _dropped_factors(name: str, systematic: VariedTemplates) -> Iterator[Remark]
                     subject=name,
                 )
                 break
+
+
+def _count_factors(steps: Sequence[Step], nominal: Sequence[str]) -> int:
+    """Each name is one. A number is one only if it is near a nominal factor that is a number."""
+    constants = [
+        own[0].literal
+        for text in nominal
+        if len(own := Expression.parse(text).steps) == 1 and own[0].operation == "literal"
+    ]
+    numbers = [step.literal for step in steps if step.operation == "literal"]
+    kept = sum(any(isclose(a, b, rel_tol=0.25) for b in numbers) for a in constants)
+    return kept + sum(step.operation == "name" for step in steps)
 
 
 def idle_systematics(

@@ -17,17 +17,20 @@ def wrong_luminosity(steps: Steps, result: Result) -> Iterator[Remark]:
     """`result` has not been through the steps."""
     exposure, derived = steps.exposure, steps.section.derived
     periods, factors = len(exposure.periods), exposure.factors.values()
+    is_plain = exposure.is_even and all(isclose(factor, 1) for factor in factors)
+    scale = derived.scale[0] if derived.scale else 1.0
     is_mean = periods > 1 and all(isclose(factor, 1 / periods) for factor in factors)
     years = " and ".join(sorted(exposure.years))
     if spectrum_of(result).quantity.name == CROSS_SECTION:
-        if periods > 1 and exposure.is_even and all(isclose(factor, 1) for factor in factors):
+        is_mended = derived.normalize or derived.moment or isclose(scale * periods, 1)
+        if periods > 1 and is_plain and not is_mended:
             yield Remark(
                 "normalization",
                 f"This adds the cross sections of {years}, and so is {periods} times the cross "
                 "section. Use combine, or add their events and give the unit here.",
                 subject="sum of years",
             )
-    elif derived.luminosity and exposure.is_even:
+    elif derived.luminosity and is_plain and not (exposure.scales or derived.scale):
         stated, picobarns = exposure.luminosity(), PICOBARNS.get(cross_section_unit(derived.unit))
         if (
             stated

@@ -52,6 +52,9 @@ def _within_one_input(
     paths, other_paths = ({file.path for file in files} for files in (own, others))
     name, same_choice = str(shared[0].location), _choice(a, -1) == _choice(b, -1)
     other_year = first.region.year != second.region.year
+    # Channels that are unfolded apart may be a wide and a narrow selection.
+    is_summed = other_year or all(region in unfolding.regions for region in regions)
+    same_choice |= is_summed and _are_nested(a, b)
     if other_year and (role == RESPONSE or (first.has_cross_section and second.has_cross_section)):
         # One simulation may serve several years.
         is_doubtful = len(shared) < max(len(own), len(others))
@@ -62,8 +65,8 @@ def _within_one_input(
         is_doubtful = same_choice or (other_year and paths != other_paths)
     else:
         # The same files may stand for two processes, each with a weight or a factor of its own.
-        has_factors = all(job.scale != 1 for job in (a, b)) and paths == other_paths
-        is_doubtful = str(a.request.sides[0]) == str(b.request.sides[0]) and not has_factors
+        has_factors = a.scale != b.scale and paths == other_paths
+        is_doubtful = same_choice and _weight(a) == _weight(b) and not has_factors
         if is_doubtful and not role.name and paths & other_paths:
             with at(b.where):
                 raise UnfoldingError(
@@ -83,7 +86,8 @@ def _between_samples(unfolding: Unfolding, inventory: Inventory) -> Iterator[Rem
     for (role, own), (other, others) in combinations(unfolding.nominal.items(), 2):
         for a, b in product(_jobs(own), _jobs(others)):
             is_test = role == DATA and b.sample.is_simulated
-            if is_test or a.sample.region != b.sample.region or _choice(a, 0) != _choice(b, 0):
+            differ = _choice(a, 0) != _choice(b, 0) or _weight(a) != _weight(b)
+            if is_test or differ or a.sample.region != b.sample.region:
                 continue
             for file in _shared(inventory(a.trees.source), inventory(b.trees.source))[:1]:
                 yield Remark(
@@ -134,11 +138,14 @@ def uncounted_correlations(
 
 
 def _share_events(a: FillJob, b: FillJob, inventory: Inventory) -> bool:
-    """Channels hold different events, and so do years, but for those of a common simulation."""
+    """Channels mostly hold different events. So do years, but for a common simulation."""
     own, others = (set(job.sample.entry.spanned(job.sample.region)) for job in (a, b))
     if a.sample.is_simulated:
         own, others = ({Region(r.channel, "") for r in regions} for regions in (own, others))
-    return a.sample.role == b.sample.role and bool(own & others) and _share_files(a, b, inventory)
+    in_common = (
+        own & others or {a.sample.region.channel, b.sample.region.channel} in inventory.overlapping
+    )
+    return a.sample.role == b.sample.role and bool(in_common) and _share_files(a, b, inventory)
 
 
 def _share_files(a: FillJob, b: FillJob, inventory: Inventory) -> bool:
@@ -158,7 +165,18 @@ def _histograms(template: Template) -> set[tuple[str, str]]:
     return {(real_path(own), own.key.strip("/")) for own in map(locate, template.sources)}
 
 
-def _choice(job: FillJob, side: int) -> object:
+def _weight(job: FillJob) -> str | None:
+    weight = job.request.sides[0].weight
+    return weight.text if weight else None
+
+
+def _are_nested(a: FillJob, b: FillJob) -> bool:
+    """Whether one has all cuts of the other, and so takes none but its events."""
+    (cuts, *rest), (other_cuts, *others) = _choice(a, -1), _choice(b, -1)
+    return rest == others and (cuts <= other_cuts or other_cuts <= cuts)
+
+
+def _choice(job: FillJob, side: int) -> tuple[set[str], list[str], dict[str, str]]:
     """Which events of its trees one side takes, whatever their weights."""
     own = job.request.sides[side]
     cuts = {"".join(cut.text.split()) for cut in own.cuts}

@@ -97,12 +97,14 @@ class WeightCheck:
             # What its own weights add up to, if the events that are cut are like those selected.
             name, known = reference
             expected = known * own / sums[name] if sums[name] else total
-            is_plain = names_in([self._weight]) <= names_in([name, GENERATOR_WEIGHT])
+            has_number = any(s.operation == "literal" for s in Expression.parse(self._weight).steps)
+            is_known = names_in([self._weight]) <= names_in([name, GENERATOR_WEIGHT])
+            is_plain = self._weight == "1" or (is_known and not has_number)
             limit = SAME if is_plain else SIMILAR
             if 1 / limit < expected / total < limit:
                 return
             finding = f"which would add up to about {expected:.4g}"
-        elif own > SIMILAR * total * max(1.0, sums["1"] / self._entries):
+        elif total != 1 and own > SIMILAR * total * max(1.0, sums["1"] / self._entries):
             finding = f"and the selected ones alone add up to {own:.4g}"
         else:
             return
@@ -122,7 +124,7 @@ class WeightCheck:
             return GENERATOR_WEIGHT, book.sum_of_weights
         if total in (self._entries, book and book.events):
             return "1", total
-        is_forgotten = self._weight == "1" and GENERATOR_WEIGHT in sums
+        is_forgotten = total != 1 and self._weight == "1" and GENERATOR_WEIGHT in sums
         return (GENERATOR_WEIGHT, total) if is_forgotten else None
 
 

@@ -58,6 +58,11 @@ class Yields:
     def __init__(self, unfolding: Unfolding, cache: Cache | None) -> None:
         self._unfolding, self._cache = unfolding, cache
         self._is_normalized = all(t.has_cross_section for t in unfolding.nominal[RESPONSE])
+        data, reco = (
+            self._reco(unfolding.nominal[role][0])[0].binning for role in (DATA, RESPONSE)
+        )
+        #: The bins that will be unfolded. A histogram may reach beyond them.
+        self._binning = data if data.merging(reco) is None else reco
         self.regions: dict[Region, RegionYields] = {}
         for region in unfolding.regions:
             sums = {
@@ -160,6 +165,8 @@ class Yields:
         for template in templates:
             if template.region == region:
                 histogram, factor = self._reco(template)
+                if histogram.binning.merging(self._binning) is not None:
+                    histogram = histogram.merged(self._binning, "an input", "the reco side")
                 values, variances = histogram.used()
                 events += factor * values.sum()
                 variance += factor**2 * variances.sum()

@@ -6,7 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from idsunfold.analysis.exclusion import BinNumbers, exclusion_from
+from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.arguments import brief
+from idsunfold.core.arrays import Indices, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.binnings import axis_from_text, binning_from
 from idsunfold.histograms import axes as axis_tools
@@ -16,6 +18,9 @@ from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import SpectrumEntry
 from idsunfold.workflow.file.yaml_text import standard
+
+#: A smaller share of a published bin may go unmeasured, with the usual warning.
+MAX_LOST = 0.02
 
 
 def binnings(entry: SpectrumEntry) -> tuple[Binning, Binning]:
@@ -28,6 +33,33 @@ def in_published_bins(entry: SpectrumEntry, result: Result) -> Result:
     if not _is_subdivided(entry):
         return result
     return result.rebin([axis.edges for axis in _published(entry)[1].axes])
+
+
+def check_measurable(entry: SpectrumEntry, unfolder: Unfolder) -> None:
+    """A fine bin that cannot be measured is 0, and would hide in the sum of a published one."""
+    if not _is_subdivided(entry):
+        return
+    measurement, flow = unfolder.measurement, unfolder.inputs.options.flow
+    generated = np.abs(measurement.original.truth.values[0])
+    is_lost = measurement.problem().efficiency_correction[0, : len(generated)] == 0
+    published = _published(entry)[1]
+    places = _places(binnings(entry)[1], published, flow)
+    shares = quotient(np.bincount(places, generated * is_lost), np.bincount(places, generated))
+    (bins,) = np.nonzero((shares > MAX_LOST) & (shares < 1))
+    if len(bins):
+        raise UnfoldingError(
+            f"With subdivide, up to {shares[bins].max():.0%} of truth "
+            f"{published.listing(bins, flow)} cannot be measured, and would be missing: no event "
+            "from there is reconstructed in the reco bins that take part. Leave subdivide out, or "
+            "widen those."
+        )
+
+
+def _places(filled: Binning, published: Binning, flow: bool) -> Indices:
+    """The published bin of each filled one, among those in use."""
+    mapping = filled.merging(published)
+    assert mapping is not None
+    return published.positions(flow)[mapping[filled.bins(flow)]]
 
 
 def excluded_bins(entry: SpectrumEntry) -> object:
@@ -45,9 +77,7 @@ def excluded_bins(entry: SpectrumEntry) -> object:
             f"The reco bins to exclude are numbered from 0 to {published.size(flow) - 1}, before "
             f"they are subdivided, and {max(exclude)} is not among them."
         )
-    mapping = filled.merging(published)
-    assert mapping is not None
-    return np.isin(published.positions(flow)[mapping[filled.bins(flow)]], exclude)
+    return np.isin(_places(filled, published, flow), exclude)
 
 
 def _is_subdivided(entry: SpectrumEntry) -> bool:

@@ -107,6 +107,11 @@ class Cache:
         if not missing:
             return
         self._check_writable()
+        if any(job.request.join for job in jobs) and not any(
+            j.request.join for j in missing.values()
+        ):
+            # Only spectra are left to fill, and the truth trees' rows are not theirs.
+            trees = Trees(trees.source)
         requests = {job: job.request for job in missing.values()}
         filled = filled_with_remarks(requests, trees, executor=executor)
         for job, (value, remarks) in filled.items():
@@ -178,6 +183,8 @@ def _rows(counts: Counts, replicas: Replicas | None) -> NDArray[Any]:
 
 
 def _read_file(path: Path) -> dict[str, _Arrays]:
+    if os.path.isdir(path):  # noqa: PTH112
+        raise UnfoldingError(f"{path} is a folder. Name a file for the kept histograms.")
     # Path.exists raises for a name that no file can have.
     if not os.path.exists(path):  # noqa: PTH110
         return {}

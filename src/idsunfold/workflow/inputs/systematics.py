@@ -32,6 +32,7 @@ from idsunfold.workflow.inputs.templates import (
     added_up,
     in_shares,
     varied_templates,
+    year_shares,
 )
 
 
@@ -139,6 +140,7 @@ class SystematicsBuilder:
         for region in self._by_year(section):
             among = [own.is_among(section.channels, years) for own in self.entry.spanned(region)]
             if all(among):
+                _check_divided(section, region)
                 yield region
             elif any(among):
                 say(
@@ -185,10 +187,22 @@ class SystematicsBuilder:
             if any(own is not None for own in varied):
                 changed = [template for own in varied for template in own or ()]
                 inputs[role] = [template for template in nominal if template.region not in regions]
-                inputs[role] += in_shares(changed, self.shares) if role == RESPONSE else changed
+                inputs[role] += (
+                    self._in_shares(changed, variation, regions) if role == RESPONSE else changed
+                )
                 if not inputs[role]:
                     raise UnfoldingError(f"No part of the varied {role.sample} is left. Name one.")
         return inputs
+
+    def _in_shares(
+        self, signal: list[Template], variation: VariationEntry, regions: Sequence[Region]
+    ) -> list[Template]:
+        """A signal of other files for all years has shares of its own."""
+        section = variation.section
+        is_other = section.response or (section.samples or {}).get("signal")
+        if signal and is_other and len(regions) == len(self.regions):
+            return in_shares(signal, year_shares(self.entry, signal))
+        return in_shares(signal, self.shares)
 
     def _up_and_down(self, errors: Mapping[Role, list[float]]) -> list[dict[Role, list[Template]]]:
         """With each nominal template scaled by its own relative error."""
@@ -234,6 +248,17 @@ class SystematicsBuilder:
         if all(set(own) == {error} for own in errors.values()):
             return Luminosity(error, backgrounds=[role.name for role in errors])
         return VariedTemplates(section, where, self._up_and_down(errors), error)
+
+
+def _check_divided(section: SystematicSection, region: Region) -> None:
+    for division in set(section.uncorrelated) - region.names().keys():
+        say(
+            "uncounted-correlation",
+            f"Systematic {', '.join(map(repr, section.name))} is uncorrelated by {division}, and "
+            f"the spectrum has {division}s: []. Here it acts on all events at once, and apart "
+            "from the other spectra. Divide the spectrum, or leave uncorrelated out.",
+            subject=f"{section.name[0]} by {division}",
+        )
 
 
 def _follow_luminosity(

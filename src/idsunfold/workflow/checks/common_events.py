@@ -1,0 +1,80 @@
+"""How many events pass the cuts of two years or two channels. Only filling them tells."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+from idsunfold.events.accumulate.tally import Bootstrap
+from idsunfold.events.requests import Request
+from idsunfold.remarks import Remark
+from idsunfold.workflow.file.entries import DATA, RESPONSE, Region, Role
+from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.unfoldings import Unfolding
+
+#: Two selections with less than this share of their events in common exclude each other.
+NEGLIGIBLE = 0.01
+
+
+class Pair(NamedTuple):
+    """Two jobs on the same trees, and one for the events of the first that the second takes too."""
+
+    first: FillJob
+    second: FillJob
+    both: FillJob
+
+    @property
+    def regions(self) -> tuple[Region, Region]:
+        return self.first.sample.region, self.second.sample.region
+
+    def share(self, cache: Cache) -> float | None:
+        """Of the smaller of the two, if that has events."""
+        smaller = min(cache.total(self.first), cache.total(self.second))
+        return cache.total(self.both) / smaller if smaller > 0 else None
+
+
+def channels_of_the_data(siblings: Sequence[Unfolding]) -> Iterator[Pair]:
+    for pair in _pairs(siblings, DATA):
+        if len({region.year for region in pair.regions}) == 1 < len(set(pair.regions)):
+            yield pair
+
+
+def years_of_the_signal(unfolding: Unfolding) -> Iterator[Pair]:
+    """Those that have the same true events."""
+    for pair in _pairs([unfolding], RESPONSE):
+        a, b = ([cut.text for cut in job.request.sides[1].cuts] for job in pair[:2])
+        if a == b and len({region.year for region in pair.regions}) == 2:
+            yield pair
+
+
+def counted_in_two_channels(pair: Pair, share: float) -> Remark:
+    names = " and ".join(region.channel for region in pair.regions)
+    return Remark(
+        "counted-twice",
+        f"{share:.0%} of a channel's data pass the cuts of both {names}, which are added up. Make "
+        "their reco_cut exclude each other.",
+        subject=names,
+    )
+
+
+def truth_of_two_years(pair: Pair) -> Remark:
+    names = " and ".join(region.year for region in pair.regions)
+    return Remark(
+        "counted-twice",
+        f"The reco_cut of {names} share the signal's events out, but each year has all its true "
+        "events. So the efficiency is too low and the result too high. Give each year the same "
+        "condition as its truth_cut.",
+        subject=f"truth of {names}",
+    )
+
+
+def _pairs(unfoldings: Sequence[Unfolding], role: Role) -> Iterator[Pair]:
+    contents = (template.content for own in unfoldings for template in own.nominal[role])
+    for a, b in combinations([job for job in contents if isinstance(job, FillJob)], 2):
+        own, other = a.request.sides[0], b.request.sides[0]
+        if a.trees == b.trees and own.replaced == other.replaced and own.cuts != other.cuts:
+            side = replace(own, role="", cuts=[*own.cuts, *other.cuts])
+            yield Pair(
+                a, b, FillJob(a.sample, a.where, a.trees, Request([side], Bootstrap(0, 0)), [])
+            )

@@ -199,9 +199,9 @@ class Plain:
         moments = (shares * (x - origin) ** order).sum(axis=-1)
         axes = tuple(axis for n, axis in enumerate(self.axes) if n != number)
         if not axes:
-            return Plain(
-                moments[:, None], (Axis("", "variable", (0, 1), False, False),), power=None
-            )
+            (old,) = self.axes
+            ends = (0, old.inner) if old.kind == "category" else (old.marks[0], old.marks[-1])
+            moments, axes = moments[:, None], (Axis("", "variable", ends, False, False),)
         return Plain(moments, axes, power=None)
 
 

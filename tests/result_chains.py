@@ -8,7 +8,9 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +35,8 @@ MEMBERS = {
     "envelope": 3,
 }
 REPLICAS = 40
+#: So many seeds in a row start from the same unfoldings, which take most of the time.
+CHAINS_PER_START = 5
 
 
 class Pair(NamedTuple):
@@ -74,9 +78,9 @@ def assert_near(found, expected, scale, tolerance, what):
 class Chain:
     """Several channels, which go through the same steps so that they can meet in formulas."""
 
-    def __init__(self, seed, folder):
+    def __init__(self, seed):
         rng = self.rng = np.random.default_rng(seed)
-        self.folder, self.done, self.flow = folder, [], bool(rng.random() < 0.5)
+        self.done, self.flow = [], bool(rng.random() < 0.5)
         count = rng.integers(1, 4)
         bins = rng.integers(2, [6, 4, 3][count - 1], count)
         axes = [random_axis(rng, n, int(b), self.flow) for n, b in zip("xyz", bins, strict=False)]
@@ -92,7 +96,7 @@ class Chain:
             self.true[rng.integers(self.true.size)] = 0
         # What has happened to the channels.
         self.unit, self.is_shape, self.is_curved, self.overlap = False, False, False, False
-        self.free_factors = 0
+        self.free_factors, self.is_gaussian = 0, True
         self.pairs = self._with_predictions(self._unfolded(int(rng.choice([2, 4], p=[0.7, 0.3]))))
 
     def histogram(self, values, axes=None, flow=None):
@@ -336,9 +340,6 @@ class Chain:
         can_divide = symbol in "+-*" or self._can_divide()
         # A prediction that all channels share would cancel to rounding errors.
         cancels = self.may_combine and self.pairs[0].prediction and symbol not in "+*"
-        if self.first.values.size == 1 and self.is_shape:
-            # A whole area is 1, with no error but that of rounding.
-            return
         if len(self.pairs) < 2 or not can_divide or cancels or abs(power or 0) > 2:
             return
         if symbol == "asymmetry" and not all(self._is_positive(s.values) for s in self.spectra):
@@ -369,6 +370,7 @@ class Chain:
         elif self.overlap and "formula -" in self.done and symbol != "-":
             return
         self.done.append(f"formula {symbol}")
+        self.is_gaussian &= symbol != "*" or self._can_divide()
         self.pairs = [
             Pair(
                 of_results(a.result, b.result),
@@ -389,6 +391,8 @@ class Chain:
         ):
             return
         if (self.is_shape and (self.is_curved or self.first.power != 1)) or self.free_factors > 1:
+            return
+        if not self.is_gaussian:
             return
         self.done.append("combine")
         groups = [self.pairs] if self.rng.random() < 0.5 else [self.pairs[:2], self.pairs[2:]]
@@ -432,7 +436,7 @@ class Chain:
             self.with_number: 2,
             self.formula: 5,
             self.combine: 4,
-            self.write_and_read: 0.5,
+            self.write_and_read: 0.3,
         }
         chances = np.array(list(moves.values())) / sum(moves.values())
         for move in self.rng.choice(list(moves), self.rng.integers(3, 9), p=chances):
@@ -440,6 +444,9 @@ class Chain:
             move()
             if self.pairs is not before:
                 self.compare(self.pairs[0])
+            if self.is_shape and self.rows.covariance(self.first.samples).max() < 1e-24:
+                # The whole area is in one bin. From here on there would be only rounding errors.
+                return
         for pair in self.pairs:
             self.compare(pair)
             self.compare_chi2(pair)
@@ -483,6 +490,9 @@ class Chain:
             self.is_shape and (self.is_curved or "envelope" in self.kinds.values())
         ):
             return
+        if not self.is_gaussian:
+            # A product of values near 0.
+            return
         covariance = self.rows.covariance(spectrum.samples)
         errors, values = np.sqrt(covariance.diagonal()), spectrum.values.ravel()
         if not errors.any() or ((errors > 0) & (errors < 1e-7 * np.abs(values).max())).any():
@@ -513,11 +523,18 @@ class Chain:
         assert_near(found, expected, scale, self.tolerance, "cross covariance")
 
 
+@lru_cache(maxsize=1)
+def _start(seed):
+    return Chain(seed)
+
+
 def run_chain(seed, folder):
     """Raises at the first difference, and else returns what was done."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ids.UnfoldingWarning)
-        chain = Chain(seed, folder)
+        chain = copy(_start(seed // CHAINS_PER_START))
+        chain.rng, chain.folder = np.random.default_rng([seed, 1]), folder
+        chain.pairs, chain.done = list(chain.pairs), list(chain.done)
         try:
             chain.run()
         except BaseException as error:

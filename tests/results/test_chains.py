@@ -5,7 +5,8 @@ from result_chains import run_chain
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(35), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(35, 100))]
+    "seed",
+    [*range(0, 80, 2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(80, 240, 2))],
 )
 def test_a_chain_gives_what_plain_samples_give(seed, tmp_path):
     run_chain(seed, tmp_path)

@@ -43,7 +43,8 @@ def _blocks(batches: Iterable[Array]) -> Iterable[Array]:
 
 def correlation(covariance: Array) -> Array:
     """The correlation matrix. A bin without an error is uncorrelated with the others."""
-    scale = quotient(1.0, np.sqrt(covariance.diagonal()))
+    # Rounding can leave a bin that a constraint fixes with a variance just below 0.
+    scale = quotient(1.0, np.sqrt(covariance.diagonal().clip(min=0)))
     matrix = covariance * scale
     matrix *= scale[:, None]
     np.fill_diagonal(matrix, 1.0)
@@ -72,7 +73,7 @@ def principal_axes(covariance: Array, cutoff: float = 1e-10) -> tuple[Array, Arr
     or no larger than a negative one, which shows how much is rounding. Going through the
     correlation keeps bins of very different size apart.
     """
-    errors = np.sqrt(covariance.diagonal())
+    errors = np.sqrt(covariance.diagonal().clip(min=0))
     matrix = correlation(covariance)
     np.fill_diagonal(matrix, errors > 0)
     values, vectors = np.linalg.eigh(matrix)

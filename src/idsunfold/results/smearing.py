@@ -1,6 +1,6 @@
 """What becomes of a true spectrum that goes through the detector and the unfolding."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Protocol
 
 import numpy as np
@@ -92,11 +92,17 @@ class Smearing:
 
     @property
     def _rest(self) -> Array:
-        """What was cut off after normalizing, with unit area. It makes up for the other bins."""
-        area = self.derivation.area
-        assert area is not None
-        rest = np.abs(self.replay.values) * (self.derivation.factors == 0) * (area != 0)
-        return quotient(rest, area @ rest)
+        """A change of unit area that no derived bin sees, or 0 if there is none.
+
+        It keeps the area where the derived bins do not: if some were cut off after normalizing, or
+        were scaled by different factors and merged.
+        """
+        targets, factors, area = astuple(self.derivation)
+        shape = np.abs(self.replay.values)
+        seen = quotient(self._merge @ (shape * area), self._merge @ (shape * factors))
+        rest = shape * (area - factors * seen[targets])
+        exists = area @ rest > 1e-10 * shape @ area**2
+        return quotient(rest, area @ rest) if exists else np.zeros_like(rest)
 
     @property
     def _merge(self) -> "sparse.csr_array[np.float64]":

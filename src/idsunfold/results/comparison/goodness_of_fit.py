@@ -85,11 +85,13 @@ def chi2(
         rest = blind_to(free, errors)
         if not len(rest):
             raise UnfoldingError("The prediction and the result have no bin left to compare.")
-        residual, total = rest @ residual, rest @ total @ rest.T
+        residual, total, scale = rest @ residual, rest @ total @ rest.T, np.abs(rest) @ errors
+        # Where all variance has cancelled, rounding errors must not pass for correlations.
+        varies = total.diagonal() > 1e-12 * scale**2
+        total = total * np.outer(varies, varies)
+        residual = residual * (varies | (np.abs(residual) > 1e-6 * scale))
         parts = ((rest @ part @ rest.T, samples) for part, samples in parts)
         second_order = None if second_order is None else rest @ second_order
-    # A bin that a constraint fixes can get a negative variance from rounding.
-    total = total * np.outer(total.diagonal() > 0, total.diagonal() > 0)
     if (added := slack(total, second_order)) is not None:
         total = total + added
     found = distance(residual, total, parts, idle=int(added is not None))
@@ -101,7 +103,7 @@ def chi2(
         if found.inflation > MAX_INFLATION:
             raise UnfoldingError(message.replace("are few", "are too few"))
         say("few-toys", message)
-    if found.ignored > 0.01 or residual[total.diagonal() == 0].any():
+    if found.ignored > 0.01 or residual[total.diagonal() <= 0].any():
         say(
             "singular-covariance",
             f"The covariance has rank {found.ndf} for {len(residual)} bins, and the prediction "

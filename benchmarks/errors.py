@@ -1,9 +1,9 @@
 """Whether the errors hold the truth: the figures of docs/validation.md on benchmarks/problems.py.
 
-    python benchmarks/errors.py [auto] [warning] [tails] [--development] [--experiments N]
+    python benchmarks/errors.py [auto] [steady] [warning] [tails] [--development] [--experiments N]
 
-Each experiment has new data, new backgrounds and a new simulation. `auto` takes about 40 minutes of
-one core. `--keep FOLDER` stores each problem's outcome there, so that a run can be taken up again.
+Each experiment has new data, new backgrounds and a new simulation. `auto` takes some minutes of one
+core for each. `--keep FOLDER` stores each problem's outcome, so that a run can be taken up again.
 """
 
 import argparse
@@ -19,9 +19,18 @@ import problems
 
 import idsunfold as ids
 from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.analysis.variations import plan
+from idsunfold.results.result import remarks_of
 from idsunfold.studies.automatic import unfolded
+from idsunfold.studies.bias_checks import COVERED_BY_CLOSURE
 
 RIVALS = {"D'Agostini": ids.Bayes(), "SVD": ids.SVD(), "Tikhonov": ids.Tikhonov()}
+FITTING = {
+    '"auto"': ids.IDS(iterations=0, lambda_u=0, lambda_m=0, prior="fitted"),
+    "GaussianProcess()": ids.GaussianProcess(),
+    'IDS(prior="fitted")': ids.IDS(prior="fitted"),
+    "Bayes(), closure=True": ids.Bayes(),
+}
 FEW_EVENTS = {
     "IDS()": ids.IDS(),
     "Bayes()": ids.Bayes(),
@@ -105,7 +114,7 @@ def auto(number, experiments):
 def print_auto(numbers, found):
     traits = [problems.problem(number).traits for number in numbers]
     groups = {"all": np.ones(len(numbers), dtype=bool)}
-    for trait, kinds in (("simulation", problems.FLAWS), ("shape", problems.SHAPES)):
+    for trait, kinds in (("kind", problems.KINDS), ("simulation", problems.FLAWS)):
         groups |= {kind: np.array([t[trait] == kind for t in traits]) for kind in kinds}
     rivals = {name: np.array([each[name] for each in found]) for name in RIVALS}
     best = np.min(list(rivals.values()), axis=0)
@@ -129,6 +138,52 @@ def print_auto(numbers, found):
         row(f"{name} / best rival", f"{geometric_mean((distances / best)[solved]):.3f}")
 
 
+def steady(number, _):
+    """For each of `FITTING`: what a small change of one data bin does, and how a shift bends."""
+    problem = problems.problem(number)
+    data, response, options = problem.experiment(0)
+    values, variances = data.values().ravel(), data.variances().ravel()
+
+    def changed(change):
+        """As more events of the same weight would do. A given covariance stays."""
+        more = 0 if "covariance" in options else np.maximum(change * problem.prescales, -variances)
+        return problems.histogram(values + change, variances + more, *problem.reco_edges)
+
+    # An empty bin has no error to take a share of.
+    rng = np.random.default_rng([2, number])
+    nudge = np.arange(len(values)) == rng.choice(np.flatnonzero(variances))
+    # A wave in the data, which grows in every bin by up to 0.05 errors a step, to 3 errors.
+    wave = np.cos(np.linspace(0, rng.uniform(2, 12), len(values)) + rng.uniform(0, 2 * np.pi))
+    # It empties no bin.
+    steps = 0.05 * np.arange(61)[:, None] * wave * np.minimum(np.sqrt(variances), values / 4)
+    growing = {str(n): ids.Variation(data=changed(step)) for n, step in enumerate(steps)}
+    before, after = (
+        Unfolder.of(each, response, toys=1000, **options)
+        for each in (data, changed(0.05 * np.sqrt(variances) * nudge))
+    )
+    varied = before.with_toys(0, systematics=plan(before.inputs, growing))
+    found = []
+    for method in FITTING.values():
+        old, new = (
+            unfolded(each, method, tune=False, closure=True, executor=None)
+            for each in (before, after)
+        )
+        shifts = np.array([shift[0] for shift in varied.run(method).shifts.values()])
+        changes = new.values - old.values, new.errors - old.errors, np.diff(shifts, 2, axis=0)
+        found.append([np.abs(change / old.errors).max() for change in changes])
+    return found
+
+
+def print_steady(_, found):
+    row("method", "figure", "limit", "problems within it", "median", "95th percentile", "largest")
+    limits = {"move": 0.15, "change of an error": 0.15, "second difference": 0.05}
+    for name, own in zip(FITTING, np.transpose(found, (1, 2, 0)), strict=True):
+        for (figure, limit), sizes in zip(limits.items(), own, strict=True):
+            quantiles = (f"{size:.3f}" for size in np.quantile(sizes, [0.5, 0.95, 1]))
+            row(name, figure, limit, f"{np.mean(sizes <= limit):.1%}", *quantiles)
+        row(name, "move and error both", "", f"{np.mean((own[:2] <= 0.15).all(axis=0)):.1%}")
+
+
 def warning(number, experiments):
     """The default call's largest real bias in errors, and how often it warns."""
     problem = problems.problem(number)
@@ -141,7 +196,7 @@ def warning(number, experiments):
         deviations.append(result.values.ravel() - problem.truth)
         if toys:
             errors.append(result.errors.ravel())
-            warned.append(any("bias" in text for text in result.warnings))
+            warned.append(any(each.code in COVERED_BY_CLOSURE for each in remarks_of(result)))
     return np.abs(np.mean(deviations, axis=0) / np.mean(errors, axis=0)).max(), np.mean(warned)
 
 
@@ -192,7 +247,7 @@ def outcome(part, experiments, folder, number):
 
 
 def main():
-    parts = {auto: print_auto, warning: print_warning, tails: print_tails}
+    parts = {auto: print_auto, steady: print_steady, warning: print_warning, tails: print_tails}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[part.__name__ for part in parts])
     parser.add_argument("--development", action="store_true", help="take the even problems")

@@ -4,7 +4,8 @@
 backgrounds and a new simulation for it. The densities are folded point by point, so a simulation
 with the wrong shape within a bin also has a slightly wrong response, as in real life.
 
-The even numbers are for developing a method. The odd ones are only for quoting its figures.
+The even numbers are for developing a method. The odd ones are only for quoting its figures. Once
+those have guided a change, move `FIRST` on to numbers that nobody has seen.
 """
 
 from dataclasses import dataclass
@@ -14,11 +15,21 @@ from typing import NamedTuple
 import hist
 import numpy as np
 from scipy.special import expit, ndtr
+from scipy.stats import binom, nbinom, poisson
 
 import idsunfold as ids
 
-COUNT = 240
-DEVELOPMENT, HELD_OUT = range(0, COUNT, 2), range(1, COUNT, 2)
+FIRST, COUNT = 240, 264
+DEVELOPMENT, HELD_OUT = range(FIRST, FIRST + COUNT, 2), range(FIRST + 1, FIRST + COUNT, 2)
+KINDS = (
+    *["ordinary"] * 5,
+    "published bins",
+    "detector off",
+    "wider truth",
+    "multiplicity",
+    "correlated",
+    "far prior",
+)
 SHAPES = ("falling", "peaked", "flat", "edged")
 FLAWS = ("right", "tilted", "shifted", "too narrow", "lacks a peak", "lacks a dip")
 #: The points at which the densities are taken in each truth bin.
@@ -32,7 +43,12 @@ def log_uniform(rng, low, high):
 
 
 def histogram(values, variances, *edges):
-    out = hist.Hist(*map(hist.axis.Variable, edges), storage="weight")
+    """Edges that are integers stand for an axis of integers."""
+    axes = (
+        hist.axis.Integer(each[0], each[-1]) if each.dtype.kind == "i" else hist.axis.Variable(each)
+        for each in edges
+    )
+    out = hist.Hist(*axes, storage="weight")
     shape = out.values().shape
     out[...] = np.stack([np.reshape(values, shape), np.reshape(variances, shape)], axis=-1)
     return out
@@ -112,9 +128,28 @@ class Axis(NamedTuple):
     #: (reco bins, points): where they are seen. (points, truth bins): where they belong.
     folding: np.ndarray
     member: np.ndarray
+    #: By the name of an error of the detector: the folding with it one error up, and one down.
+    variations: dict
 
 
-def axis_of(rng, shape, flaw, bins, resolution, decades, reco_bins, open_ends):
+def multiplicity_of(rng, flaw, bins):
+    """A number of tracks, of which some are lost and a few are spurious."""
+    counts, mean, clustering = np.arange(2 * bins), bins / rng.uniform(3, 5), rng.uniform(3, 10)
+
+    def density(mean, clustering):
+        return nbinom.pmf(counts, clustering, clustering / (clustering + mean))
+
+    true = simulated = density(mean, clustering)
+    if flaw != "right":
+        simulated = density(mean * rng.uniform(0.8, 1.2), clustering * log_uniform(rng, 0.6, 2))
+    found = binom.pmf(counts[:, None], counts, rng.uniform(0.75, 0.95))
+    folding = poisson.pmf(counts[:bins, None] - counts, rng.uniform(0.02, 0.3)) @ found
+    # ROOT has no axis of integers, and centres its bins on them.
+    edges = np.arange(bins + 1) if rng.random() < 0.5 else np.arange(bins + 1) - 0.5
+    return Axis(edges, edges, true, simulated, folding, np.eye(2 * bins, bins), {})
+
+
+def axis_of(rng, kind, shape, flaw, bins, resolution, decades, reco_bins, open_ends):
     style = rng.choice(["equal", "growing", "stepped"], p=[0.6, 0.25, 0.15])
     widths = {
         "equal": np.ones(bins),
@@ -128,27 +163,48 @@ def axis_of(rng, shape, flaw, bins, resolution, decades, reco_bins, open_ends):
     x = (wide[:-1, None] + np.diff(wide)[:, None] * (np.arange(POINTS) + 0.5) / POINTS).ravel()
     length = np.repeat(np.diff(wide), POINTS)
     true, simulated = densities(rng, shape, flaw, np.clip(x, -0.3, 1.3), bins, decades)
+    if kind == "far prior":
+        wave = np.cos(rng.uniform(2, 6) * x + rng.uniform(0, 2 * np.pi))
+        simulated = simulated * log_uniform(rng, 3, 10) ** (wave / np.ptp(wave))
 
     reco_edges = np.interp(np.linspace(0, bins, reco_bins + 1), np.arange(bins + 1), edges)
+    if kind == "wider truth":
+        cut = max(round(rng.uniform(1, 2) * resolution * reco_bins / bins), 1)
+        reco_edges = reco_edges[cut * rng.integers(2) : -cut]
     trend = np.polyfit((edges[1:] + edges[:-1]) / 2, np.log(np.diff(edges)), 1)
     sigma = resolution * np.exp(np.polyval(trend, np.clip(x, 0, 1)))
     # A Gaussian core, and for some detectors a tail towards lower values.
     tail = rng.choice([0, 0.1, 0.2])
-    below = (1 - tail) * ndtr((reco_edges[:, None] - x) / sigma)
-    below += tail * ndtr((reco_edges[:, None] - x + 1.5 * sigma) / (2 * sigma))
     first, last = rng.uniform(0.4, 1, 2) if rng.random() < 0.7 else (1, 1)
     efficiency = last + (first - last) * np.exp(-3 * np.clip(x, 0, 1))
     member = (x[:, None] > edges[:-1]) & (x[:, None] < edges[1:])
-    folding = np.diff(below, axis=0) * efficiency
-    return Axis(
-        50 + 150 * reco_edges, 50 + 150 * edges, true * length, simulated * length, folding, member
-    )
+
+    def folding(shift=0.0, widening=0.0):
+        distance = (reco_edges[:, None] - x - shift * sigma) / ((1 + widening) * sigma)
+        below = (1 - tail) * ndtr(distance) + tail * ndtr((distance + 1.5) / 2)
+        return np.diff(below, axis=0) * efficiency
+
+    variations = {}
+    if kind == "detector off":
+        shift, widening = log_uniform(rng, 0.05, 0.4), log_uniform(rng, 0.03, 0.15)
+        variations["scale"] = folding(shift), folding(-shift)
+        variations["resolution"] = folding(0, widening), folding(0, -widening)
+    both_edges = 50 + 150 * reco_edges, 50 + 150 * edges
+    return Axis(*both_edges, true * length, simulated * length, folding(), member, variations)
+
+
+class Variation(NamedTuple):
+    """The factors by which one error of the detector changes the expectations."""
+
+    signal: np.ndarray
+    matrix: np.ndarray
+    fakes: np.ndarray
 
 
 class Experiment(NamedTuple):
     data: hist.Hist
     response: ids.Response
-    #: For `unfold`: the backgrounds and their normalization errors.
+    #: For `unfold`: the backgrounds, the systematics and the covariance.
     options: dict
 
 
@@ -172,6 +228,10 @@ class Problem:
     misses: np.ndarray
     fakes: np.ndarray
     weights: np.ndarray
+    #: By name, the `Variation` up and the one down. The real detector is off by a draw of each.
+    variations: dict
+    #: (errors, reco bins): correlated errors of the data, which come in their covariance.
+    correlated: np.ndarray
 
     @property
     def scale(self):
@@ -191,24 +251,40 @@ class Problem:
             return np.array([counts * weight, counts * weight**2])
 
         real_background = self.background * max(1 + self.background_error * rng.normal(), 0)
-        data = histogram(*drawn(self.signal + real_background, self.prescales), *self.reco_edges)
+        signal = self.signal
+        for up, down in self.variations.values():
+            pull = rng.normal()
+            signal = signal * (up if pull > 0 else down).signal ** abs(pull)
+        values, variances = drawn(signal + real_background, self.prescales)
+        options = {"systematics": {}}
+        if len(self.correlated):
+            values = values + rng.normal(size=len(self.correlated)) @ self.correlated
+            options["covariance"] = np.diag(variances) + self.correlated.T @ self.correlated
+            variances = options["covariance"].diagonal()
+        data = histogram(values, variances, *self.reco_edges)
         matrix, misses = drawn(self.matrix, self.weights), drawn(self.misses, self.weights)
         fakes = drawn(self.fakes, self.matrix @ self.weights / self.matrix.sum(1))
         dimensions = len(self.reco_edges)
-        response = ids.Response(
-            histogram(*matrix, *self.reco_edges, *self.truth_edges),
-            misses=histogram(*misses, *self.truth_edges),
-            fakes=histogram(*fakes, *self.reco_edges),
-            truth_axis=tuple(range(dimensions, 2 * dimensions)),
-        )
-        options = {}
+
+        def response(varied_matrix, varied_fakes):
+            lost = np.maximum(misses + (matrix - varied_matrix).sum(axis=1), 0)
+            return ids.Response(
+                histogram(*varied_matrix, *self.reco_edges, *self.truth_edges),
+                misses=histogram(*lost, *self.truth_edges),
+                fakes=histogram(*varied_fakes, *self.reco_edges),
+                truth_axis=tuple(range(dimensions, 2 * dimensions)),
+            )
+
+        for name, pair in self.variations.items():
+            varied = (response(matrix * each.matrix, fakes * each.fakes) for each in pair)
+            options["systematics"][name] = tuple(varied)
         if self.background.any():
             estimate = histogram(*drawn(self.background, 0.05), *self.reco_edges)
             options["backgrounds"] = {"other": estimate}
         if self.background_error:
             error = ids.BackgroundNormalization("other", self.background_error)
-            options["systematics"] = {"other": error}
-        return Experiment(data, response, options)
+            options["systematics"]["other"] = error
+        return Experiment(data, response(matrix, fakes), options)
 
 
 def problem(number, *, tail=None):
@@ -218,11 +294,19 @@ def problem(number, *, tail=None):
     shape, flaw = SHAPES[number // 2 % 4], FLAWS[number // 8 % 6]
     bins, events = round(log_uniform(rng, 6, 200)), log_uniform(rng, 300, 1e7)
     resolution = log_uniform(rng, 0.3, 3)
+    kind = KINDS[number // 2 % len(KINDS)] if tail is None else "ordinary"
+    if kind == "published bins":
+        bins, events = int(rng.integers(6, 17)), log_uniform(rng, 1e6, 3e7)
+        resolution = log_uniform(rng, 0.15, 0.5)
+    elif kind != "ordinary":
+        bins = round(log_uniform(rng, 8, 50))
+    if kind == "wider truth":
+        resolution = max(resolution, 0.6)
     sizes = [bins]
     if tail is not None:
         shape, sizes, events = "falling", [int(rng.integers(10, 31))], 1e6
         resolution = log_uniform(rng, 0.3, 1)
-    elif bins >= 24 and rng.random() < 0.25:
+    elif kind == "ordinary" and bins >= 24 and rng.random() < 0.25:
         second = int(rng.integers(3, int(bins**0.5) + 1))
         sizes = [bins // second, second]
     # Nobody has a few bins that are each far narrower than the resolution, or mostly empty bins.
@@ -230,14 +314,20 @@ def problem(number, *, tail=None):
     decades = float(np.clip(np.log10(events / bins), 1.5, 5))
     finer = rng.choice([1, 1.5, 2], p=[0.65, 0.1, 0.25])
     open_ends = rng.random() < 0.35
-    axes = [
-        axis_of(rng, shape, flaw, sizes[0], resolution, decades, int(finer * sizes[0]), open_ends)
-    ]
+    if kind == "multiplicity":
+        axes = [multiplicity_of(rng, flaw, bins)]
+    else:
+        reco_bins = int(finer * sizes[0])
+        axes = [
+            axis_of(rng, kind, shape, flaw, sizes[0], resolution, decades, reco_bins, open_ends)
+        ]
     for size in sizes[1:]:
         other_flaw = "right" if flaw == "right" else "tilted"
-        axes.append(axis_of(rng, "flat", other_flaw, size, rng.uniform(0.3, 0.6), 1, size, False))
+        axes.append(
+            axis_of(rng, kind, "flat", other_flaw, size, rng.uniform(0.3, 0.6), 1, size, False)
+        )
     true, simulated, folding, member = (
-        reduce(np.kron, [getattr(axis, name) for axis in axes]) for name in Axis._fields[2:]
+        reduce(np.kron, [getattr(axis, name) for axis in axes]) for name in Axis._fields[2:6]
     )
     if len(axes) == 2 and flaw != "right":
         places = np.outer(*(np.linspace(-1, 1, len(axis.true)) for axis in axes)).ravel()
@@ -262,7 +352,29 @@ def problem(number, *, tail=None):
     generated = simulated @ member
     matrix = (folding * simulated) @ member
     weights = np.minimum(1 / log_uniform(rng, 3, 50), matrix.sum(0) / LEAST_SIMULATED)
+
+    def fakes_with(folding):
+        all_seen = folding @ simulated * (1 + fake_share)
+        return np.maximum(all_seen - folding @ (simulated * member.sum(axis=1)), 0)
+
+    def variation(varied):
+        def ratio(new, old):
+            return np.divide(new, old, out=np.ones_like(old), where=old > 1e-9)
+
+        return Variation(
+            ratio(varied @ true, folding @ true),
+            ratio((varied * simulated) @ member, matrix),
+            ratio(fakes_with(varied), fakes_with(folding)),
+        )
+
+    # Of the scale, the slope and the bend of the signal, and of the background's shape.
+    correlated = np.zeros((0, len(signal)))
+    if kind == "correlated":
+        waves = np.cos(np.pi * np.arange(3)[:, None] * along)
+        sizes_of_errors = log_uniform(rng, 0.02, 0.15) * rng.uniform(0.3, 1, (6, 1))
+        correlated = sizes_of_errors * np.vstack([waves * signal, waves * background])
     traits = {
+        "kind": kind,
         "shape": shape,
         "simulation": flaw,
         "bins": "×".join(map(str, sizes)),
@@ -286,6 +398,8 @@ def problem(number, *, tail=None):
         prescales,
         matrix,
         np.maximum(generated - matrix.sum(0), 0),
-        np.maximum(folding @ simulated * (1 + fake_share) - matrix.sum(1), 0),
+        fakes_with(folding),
         weights,
+        {name: tuple(map(variation, pair)) for name, pair in axes[0].variations.items()},
+        correlated,
     )

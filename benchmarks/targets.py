@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import numpy as np
 from large import banded
 from threadpoolctl import threadpool_limits
 from unfolding import TOYS, hardware
@@ -53,6 +54,19 @@ def calling(function, problem, *arguments, **options):
 
 def unfolding(problem, *method):
     return calling(ids.unfold, problem, *method, toys=TOYS)
+
+
+def varying(problem, count):
+    """`"auto"`, with responses whose truth is tilted by up to 30%."""
+
+    def prepare():
+        data, response = inputs(problem)
+        place = np.linspace(-1, 1, response.truth.values().size)
+        tilts = np.linspace(-0.3, 0.3, count)
+        varied = {str(tilt): response.reweighted(1 + tilt * place) for tilt in tilts}
+        return partial(ids.unfold, data, response, "auto", systematics=varied, toys=TOYS)
+
+    return prepare
 
 
 def writing(write, problem, path, *method):
@@ -95,8 +109,10 @@ def rows(folder):
     yield Row("`write_root` over `unfold`, 2,000 bins", 2, write, unfolding(2000))
     report = writing(ids.write_report, paper, folder / "report.html", ids.IDS.general())
     yield Row("`write_report` of `IDS.general()`", 5.5, report)
-    yield Row('`"auto"`, 30 bins', 1, unfolding(peaks, "auto"))
+    yield Row('`"auto"`, 30 bins', 2, unfolding(peaks, "auto"))
     yield Row('`"auto"`', 10, unfolding(paper, "auto"))
+    yield Row('`"auto"` with 200 variations, 30 bins', 4, varying(peaks, 200))
+    yield Row('`"auto"` with 200 variations', 20, varying(paper, 200))
     yield Row("Bias warnings over `unfold`, 30 bins", 0.1, bias_warnings(peaks), unfolding(peaks))
     yield Row("Bias warnings over `unfold`", 0.1, bias_warnings(paper), unfolding(paper))
 

@@ -11,6 +11,11 @@ import numpy as np
 from unfolding import hardware
 
 import idsunfold as ids
+from idsunfold.studies.automatic import tuned
+from idsunfold.studies.experiments import Laboratory
+from idsunfold.studies.tuning import tuning
+
+LABORATORIES = {}
 
 
 def draws(make, count):
@@ -24,8 +29,18 @@ def errors_of(example):
     return np.sqrt(np.maximum(example.data.variances(), 1)) * factor
 
 
+def laboratory_of(example):
+    """The same one each time, so that all methods share its fit."""
+    if id(example) not in LABORATORIES:
+        LABORATORIES[id(example)] = Laboratory.of(example.data, example.response, 0, {})
+    return LABORATORIES[id(example)]
+
+
 def pulls(example, method):
-    values = ids.unfold(example.data, example.response, method, toys=0, closure=False).values
+    laboratory = laboratory_of(example)
+    if method == "auto":
+        method, _ = tuned(laboratory, ids.IDS())
+    values = laboratory.unfolder.central(method).values
     return (values - example.expected.values()) / errors_of(example)
 
 
@@ -59,7 +74,7 @@ def paper():
         ids.IDS(),
     ):
         row(method, mean([distance(e, method) for e in examples]))
-    row("tuned", mean([distance(e, ids.tune(e.data, e.response).method) for e in examples]))
+    row("tuned", mean([distance(e, tuning(laboratory_of(e), ids.IDS()).method) for e in examples]))
     bayes = [[distance(e, ids.Bayes(iterations=n)) for e in examples] for n in (8, 16, 24, 32)]
     row("Bayes, best of 8, 16, 24, 32", mean(min(bayes, key=np.mean)))
     for reco in (False, True):

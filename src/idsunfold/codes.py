@@ -30,7 +30,10 @@ WARNINGS = (
     "bias",
     "unresolved-bins",
     "empty-prior",
+    "faint-bins",
     "poor-fit",
+    "noisy-fit",
+    "poor-refolding",
     "not-converged",
     "unstable",
     "bin-by-bin",
@@ -39,7 +42,6 @@ WARNINGS = (
     "tau-rule",
     "fixed-scale",
     "correlated-normalization",
-    "correlated-shape",
     "no-toys",
     "incomplete-variation",
     "idle-systematic",
@@ -61,6 +63,6 @@ WARNINGS = (
     "other",
 )
 #: All else that is worth knowing.
-NOTES = ("decision", "small-simulation", "beyond-range", "shared-events")
+NOTES = ("decision", "small-simulation", "beyond-range", "shared-events", "coarse-bins")
 #: Warnings of what the caller asked for. They are kept and printed, but not raised in Python.
 ASKED_FOR = ("no-toys",)

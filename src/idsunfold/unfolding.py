@@ -39,7 +39,7 @@ def unfold(
     response
         The simulated detector response.
     method
-        ``"auto"`` for IDS with its prior and settings chosen from the data, and with the method's
+        ``"auto"`` for one step of IDS from the simulation reweighted to the data, with the method's
         uncertainty. Else a method with its settings. The default is RooUnfold's IDS.
     backgrounds
         Histograms to subtract, by name. Each gets a covariance of its own.

@@ -25,10 +25,22 @@ def test_a_prior_is_the_same_as_a_reweighted_simulation(kind, truth_edges):
         (tilted, tilted),
         (histogram(tilted, truth_edges), tilted),
         ("flat", np.ones_like(simulated)),
-        ("fitted", fitted),
+        # IDS has rules of its own for it, as the next test shows.
+        *[("fitted", fitted)] * (kind != "ids"),
     ):
         expected = central(data, response.reweighted(spectrum / simulated), KINDS[kind]())
         assert_close(central(data, response, KINDS[kind](prior=prior)), expected, 1e-7)
+
+
+def test_a_step_from_the_fitted_prior_adds_less_noise_and_keeps_every_event():
+    data, response = CASE.hist("data"), CASE.response
+    fitted = central(data, response, ids.GaussianProcess(), closure=False)
+    own, fixed = (
+        central(data, response, ids.IDS(iterations=0, prior=p)) for p in ("fitted", fitted)
+    )
+    assert np.linalg.norm(own - fitted) < 0.9 * np.linalg.norm(fixed - fitted)
+    matched = data.values() @ response.purity.values()
+    assert own @ response.efficiency.values() == pytest.approx(matched, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -58,10 +58,12 @@ def test_auto_comes_closer_than_any_count_of_iterations():
     assert distance("auto") < min(distance(ids.Bayes(iterations=n)) for n in (2, 4, 8, 16, 32, 64))
 
 
-def test_auto_says_what_it_used_and_those_settings_repeat_it():
+def test_auto_says_what_it_used_and_those_settings_repeat_it(monkeypatch):
+    monkeypatch.undo()
     result = ids.unfold(*experiment(0), "auto", toys=20)
     assert isinstance(result.method, ids.IDS)
     assert result.method.brief() in result.notes[0]
+    assert "one step from the simulation reweighted to the data" in str(result)
     again = ids.unfold(*experiment(0), result.method, closure=True, toys=20)
     assert_close(again.covariance, result.covariance)
     without = ids.unfold(*experiment(0), "auto", closure=False, toys=20, seed=5)
@@ -112,7 +114,7 @@ def test_the_errors_follow_the_prior_as_it_moves_with_the_data():
     assert (fitted.errors > fixed.errors).all()
 
 
-def test_a_large_variation_is_fitted_anew():
+def test_a_large_variation_is_followed_in_full():
     """The simulation is right, so a fit that only followed linearly would hardly move."""
     case = Toy.expected(events=4e6, simulated=4e8)
     data = histogram(case.reco / 100, case.edges)
@@ -160,14 +162,16 @@ def test_a_subtraction_is_noticed_in_every_draw_and_prescales_are_none():
     assert_close(found.weights, prescales)
 
 
-def test_the_fit_warns_of_a_shape_error_in_the_covariance_but_not_of_one_in_the_scale():
-    case = toy()
-    for pattern, warns in ((np.linspace(-0.3, 0.3, 8), True), (0.3, False)):
-        covariance = np.diag(case.data) + np.outer(pattern * case.data, pattern * case.data)
-        result = quiet(
-            ids.unfold, *case.inputs, ids.GaussianProcess(), covariance=covariance, toys=0
-        )
-        assert any("error of the shape" in text for text in result.warnings) == warns
+@pytest.mark.parametrize("pattern", [np.linspace(-0.3, 0.3, 8), 0.3])
+def test_a_correlated_error_in_the_covariance_counts_as_it_does_as_a_systematic(pattern):
+    case, fit = toy(), ids.GaussianProcess()
+    shift = pattern * case.data
+    covariance = np.diag(case.data) + np.outer(shift, shift)
+    inside = ids.unfold(*case.inputs, fit, covariance=covariance, toys=0)
+    varied = {"shape": ids.Variation(data=histogram(case.data + shift, case.edges))}
+    apart = ids.unfold(*case.inputs, fit, systematics=varied, toys=0)
+    assert_close(inside.values, apart.values, 0.01)
+    assert_close(inside.errors, apart.errors, 0.1)
 
 
 AXES = {

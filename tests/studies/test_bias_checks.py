@@ -37,8 +37,9 @@ def test_it_warns_of_a_wrong_slope_and_not_of_noise(method):
 
 def test_the_warning_names_the_bins_and_its_remedies_work():
     inputs = experiment(0, 5.5)
+    # These two bins are equally bad, within the noise of the toys.
     with pytest.warns(
-        ids.UnfoldingWarning, match="bias.*most of all in bin 0 .*closure=True.*auto"
+        ids.UnfoldingWarning, match="bias.*most of all in bin [02] .*closure=True.*auto"
     ):
         plain = ids.unfold(*inputs)
     assert abs(plain.values[0] - TRUTH[0]) > 5 * plain.errors[0]

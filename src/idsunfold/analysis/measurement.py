@@ -1,6 +1,6 @@
 """One unfolding as arrays: the corrections that turn data and simulation into a `Problem`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,13 @@ from idsunfold.analysis.subtraction import Subtraction
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.fit.grid import Grid
+from idsunfold.core.fit.layout import unflattened
 from idsunfold.core.fit.reweighting import Observation, Reweighting, reweight
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.core.rebinning import Overlap
 from idsunfold.core.simulation import Simulation
+from idsunfold.histograms.axes import is_bin_numbers
 from idsunfold.histograms.binning import Binning
 from idsunfold.methods.base import Method
 from idsunfold.response.overlap import overlap
@@ -33,8 +35,10 @@ class Measurement:
     emptied_truth: Mask
     overlap: Overlap | None
     grids: tuple[Grid, ...]
+    #: Whether each side has one axis, which only counts its bins.
+    numbered: bool
     fake_bin: bool
-    #: For a systematic variation: the nominal fit.
+    #: For a systematic variation: the nominal fit, which it follows.
     nominal_fit: Reweighting | None = None
 
     @classmethod
@@ -51,6 +55,7 @@ class Measurement:
             emptied_truth=emptied_truth[0],
             overlap=overlap(reco, truth, options.rebinning, flow),
             grids=_grids(truth, flow),
+            numbered=all(len(b.axes) == 1 and is_bin_numbers(b.axes[0]) for b in (reco, truth)),
             fake_bin=options.fake_method == "bin",
             nominal_fit=nominal_fit,
         )
@@ -141,17 +146,23 @@ class Measurement:
         return np.append(efficiency, 0.0) if self.fake_bin else efficiency
 
     @cached
+    def fit_grids(self) -> tuple[Grid, ...]:
+        """The truth's axes, or those that a single axis of bin numbers seems to be made of."""
+        simulation = self.simulation
+        found = unflattened(simulation.matrix, simulation.variances) if self.numbered else None
+        return found or self.grids
+
+    @cached
     def fit(self) -> Reweighting:
         """The weights on the simulation's truth that describe the data."""
-        simulation, purity = self.simulation, self.purity
-        data = self.subtracted.values * purity
-        if self.nominal_fit is not None and self.nominal_fit.can_follow(data, simulation.matrix):
+        if self.nominal_fit is not None:
             return self.nominal_fit
+        simulation, purity = self.simulation, self.purity
         observation = Observation(
-            grids=self.grids,
+            grids=self.fit_grids,
             matrix=simulation.matrix,
             truth=simulation.truth.values[0],
-            data=data,
+            data=self.subtracted.values * purity,
             noise=self.data.noise.scaled(purity),
             covariance=None if self.data.covariance is None else self.data.weighing(purity),
             simulation_variances=simulation.variances,
@@ -162,7 +173,12 @@ class Measurement:
             return reweight(observation)
 
     def _fitted_weights(self, data: Array, simulation: Simulation) -> Array:
-        return self.fit.following(data * simulation.purity, simulation.matrix)
+        far = self.nominal_fit is not None
+        return self.fit.following(data * simulation.purity, simulation.matrix, far=far)
+
+    def for_shifts(self, method: Method) -> "Measurement":
+        """For data that differ from these by a shift of any size, and not by fluctuations."""
+        return replace(self, nominal_fit=self.fit) if method.fits else self
 
     def solve(
         self, method: Method, data: Array | None = None, simulation: Simulation | None = None

@@ -103,8 +103,8 @@ class Subtraction:
     def subtraction_share(self) -> Array | None:
         """For data that came subtracted: the share of each bin's variance that is due to that."""
         share = quotient(self.excess, self.counts.variances)
-        # An excess below the counting variance may be no more than the spread of the weights.
-        return np.where(share > 0.5, share, 0.0) if share.max() > 0.5 else None
+        # An excess well below the counting variance may be only the spread of the weights.
+        return share * np.clip((share - 0.4) / 0.2, 0.0, 1.0) if share.max() > 0.4 else None
 
     def weighing(self, factor: Array) -> Array:
         """What least squares weighs the data times `factor` by: variances, or a covariance."""

@@ -17,8 +17,8 @@ class MethodFlags:
     preset: Annotated[
         str | None,
         option(
-            "auto chooses the settings from the data; for IDS it also chooses the prior and adds "
-            "the method's uncertainty. simple and general are the paper's settings."
+            "auto starts IDS from the simulation reweighted to the data, and adds the method's "
+            "uncertainty; it tunes any other method. simple and general are the paper's settings."
         ),
     ] = None
     iterations: Annotated[int | None, option("The number of iterations.")] = None

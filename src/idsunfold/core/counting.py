@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri, pdtr
 
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 
@@ -21,6 +22,24 @@ NEIGHBOURING_EVENTS = 20.0
 LARGEST_FLUCTUATION = 5.0
 #: A fit's variance never falls below that of this many events, so that no bin fixes it alone.
 LEAST_EVENTS = 0.1
+#: From this mean on, a series gives Poisson's quantiles.
+MANY_EVENTS = 30
+
+
+def poisson_at(means: Array, normals: Array) -> Array:
+    """(toys, bins): Poisson counts, at the quantiles of these Gaussian numbers.
+
+    Unlike NumPy's own draws, they change little when a mean does, and not at all in other bins.
+    """
+    root = np.sqrt(np.maximum(means, MANY_EVENTS))
+    series = root - 1 / (36 * root) + normals * (1 / 6 - normals / (72 * root))
+    counts = np.maximum(np.floor(means + 1 / 3 + normals * series), 0.0)
+    (few,) = np.nonzero(means < MANY_EVENTS)
+    distinct, kinds = np.unique(means[few], return_inverse=True)
+    steps = ndtri(pdtr(np.arange(3 * MANY_EVENTS), distinct[:, None]))
+    for column, kind in zip(few, kinds, strict=True):
+        counts[:, column] = steps[kind].searchsorted(normals[:, column])
+    return np.asarray(counts)
 
 
 class EventWeights(NamedTuple):
@@ -111,8 +130,11 @@ class Shortfall:
         """Shape (size, bins): the events that other experiments would have had in addition."""
         (bins,) = np.nonzero(self.contents)
         means = self.contents[bins] / self.weights[bins]
-        drawn = np.zeros((size, len(self.contents)))
-        drawn[:, bins] = self.weights[bins] * rng.poisson(means, (size, len(bins)))
+        normals, drawn = (
+            rng.standard_normal((size, len(self.contents))),
+            np.zeros((size, len(self.contents))),
+        )
+        drawn[:, bins] = self.weights[bins] * poisson_at(means, normals[:, bins])
         return drawn
 
 

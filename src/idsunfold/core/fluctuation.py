@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri, pdtr
 
 from idsunfold.core.arrays import Array, Counts, quotient
+from idsunfold.core.counting import poisson_at
 from idsunfold.core.covariance import square_root
 
 #: From this effective count on, a simulated cell is drawn from a Gaussian.
@@ -27,15 +28,14 @@ class DataFluctuation:
         values, variances = counts
         whole = (values > 0) & (values == np.round(values))
         poisson = whole & np.isclose(variances, values, rtol=1e-6, atol=0)
-        self._poisson, self._gaussian = np.flatnonzero(poisson), np.flatnonzero(~poisson)
-        self._means, self._errors = values[poisson], np.sqrt(variances[~poisson])
+        self._poisson = np.flatnonzero(poisson)
+        self._means, self._errors = values[poisson], np.sqrt(variances)
 
     def shifts(self, rng: np.random.Generator, size: int) -> Array:
         """Draws minus the contents, of shape (size, bins). A bin of zero variance stays."""
-        means, errors = self._means, self._errors
-        shifts = np.empty((size, len(means) + len(errors)))
-        shifts[:, self._poisson] = rng.poisson(means, (size, len(means))) - means
-        shifts[:, self._gaussian] = errors * rng.standard_normal((size, len(errors)))
+        normals = rng.standard_normal((size, len(self._errors)))
+        shifts = self._errors * normals
+        shifts[:, self._poisson] = poisson_at(self._means, normals[:, self._poisson]) - self._means
         return shifts
 
 

@@ -235,6 +235,7 @@ def batched(problem: Problem, methods: Sequence[IDS]) -> tuple[Problem, ids.Para
         strategy=methods[0].strategy,
         simulation_errors=methods[0].simulation_errors,
         held=problem.subtraction_share if methods[0].fits else None,
+        fitted=methods[0].fits,
     )
 
 

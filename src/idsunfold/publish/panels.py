@@ -68,7 +68,7 @@ def _of_unfolding(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
         caption = "How the result follows the truth. Without regularization, only bin by bin."
         draw = partial(plot.smearing, result, along=best_axis(spectrum_of(result).binning))
         yield Panel("smearing", caption, draw, MATRIX)
-    if "history/chi2" in known:
+    if "history/chi2" in known and known["history/chi2"].used().values.size > 1:
         caption = "The course of the iterations."
         yield Panel("convergence", caption, partial(plot.convergence, result))
     if known.keys() & {"d_vector", "scan/tau"}:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
+from idsunfold.methods.base import Method
 from idsunfold.remarks import notes_in
 from idsunfold.response.overlap import chosen_rule
 from idsunfold.results.comparison.goodness_of_fit import chi2_table
@@ -84,9 +85,18 @@ def _unfolding_facts(provenance: Provenance) -> list[tuple[str, str]]:
         ("Refolding", f"χ² = {number(chi2)} for {bins} bins{verdict}"),
     ]
     if (history := provenance.history) is not None:
-        steps = f"{history.iterations}; normalization {number(history.normalization[-1])}"
-        lines.append(("Iterations", steps))
+        lines.insert(1, ("Unfolding", _steps_taken(provenance.method, history.iterations)))
+        lines.append(("Normalization", f"the simulation times {number(history.normalization[-1])}"))
     return lines
+
+
+def _steps_taken(method: Method, iterations: int) -> str:
+    """IDS counts the improvements of the matrix, so no iteration is still one step."""
+    start = "the simulation" if getattr(method, "prior", None) is None else "the given prior"
+    if method.fits:
+        start = "the simulation reweighted to the data"
+    more = f", then {iterations} more with an improved matrix" if iterations else ""
+    return f"one step from {start}{more}"
 
 
 def _composition_facts(spectrum: Spectrum, composition: Composition) -> list[tuple[str, str]]:

@@ -1,26 +1,20 @@
-"""Unfolding with no expert at hand: settings from the data, and the method's uncertainty."""
+"""Unfolding with no expert at hand: a prior from the data, and the method's uncertainty."""
 
 from dataclasses import replace
-
-import numpy as np
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
 from idsunfold.methods.base import Method
-from idsunfold.methods.ids import IDS, ITERATIONS
+from idsunfold.methods.ids import IDS
 from idsunfold.remarks import Remark, announce
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.studies.bias_checks import empty_prior, suspicions
 from idsunfold.studies.experiments import Laboratory
-from idsunfold.studies.method_uncertainty import (
-    with_closure,
-)
-from idsunfold.studies.tuning import fit_warnings, goodness, tuning
-
-#: "auto" takes the first of its settings whose distance is within this share of the least.
-MARGIN = 0.01
+from idsunfold.studies.fit_checks import coarse_bins, fit_remarks, goodness, layout_notes
+from idsunfold.studies.method_uncertainty import with_closure
+from idsunfold.studies.tuning import tuning
 
 
 def method_or_auto(method: Method | str) -> tuple[Method, bool]:
@@ -56,9 +50,10 @@ def unfolded(
     result, settled = unfolder.run(method, executor), unfolder.settled(method)
     remarks = list(empty_prior(laboratory, method))
     if tune or closure or method.fits:
-        remarks += fit_warnings(laboratory)
+        remarks += [*layout_notes(laboratory), *fit_remarks(laboratory)]
     if closure:
         result = with_closure(laboratory, settled, result)
+        remarks += coarse_bins(laboratory, settled, result)
     elif METHOD_BIAS not in result.covariances:
         remarks += suspicions(laboratory, settled, result)
     announce(remarks)
@@ -68,37 +63,19 @@ def unfolded(
 
 
 def tuned(laboratory: Laboratory, method: Method) -> tuple[Method, str]:
-    """The chosen settings, and a sentence about them. IDS chooses its prior too."""
-    if not isinstance(method, IDS):
+    """The settings of "auto", and a sentence about them.
+
+    IDS takes one step from the fitted prior, whatever the data: a choice among settings would make
+    the result jump where it changes. From a prior that the user gave, it is tuned as others are.
+    """
+    if not isinstance(method, IDS) or method.prior not in (None, "fitted"):
         found = tuning(laboratory, method)
         return found.method, f"Tuned. {found.reason}"
-    chosen, tried = _closest(laboratory, method)
-    if chosen.fits:
-        start = f"the simulation reweighted to the data ({goodness(laboratory)})"
-    else:
-        start = "the simulation's own spectrum" if method.prior is None else "the given prior"
+    chosen = replace(method, iterations=0, lambda_u=0, lambda_m=0, prior="fitted")
     return chosen, (
-        f"Of {tried} settings, auto chose {chosen.brief()}, which starts from {start} and comes "
-        "closest to the truths that the data allow."
+        f"The simulation was reweighted until it describes the data ({goodness(laboratory)}), and "
+        f"the data were then unfolded with it in one step. That is {chosen.brief()}."
     )
-
-
-def _closest(laboratory: Laboratory, method: IDS) -> tuple[IDS, int]:
-    """The settings whose result for these very data is expected to be closest to the truth.
-
-    That is mostly one step from the fitted prior. The toy experiments of `tune` would ask for more
-    iterations than is good here, since their truths hold detail that the data do not show.
-    """
-    priors = ["fitted", None] if method.prior is None else [method.prior]
-    plain = replace(method, lambda_u=0, lambda_m=0)
-    candidates = [replace(plain, prior=p, iterations=n) for p in priors for n in ITERATIONS]
-    truths = laboratory.toy_truths()
-    mean, distances = truths.mean(axis=0), np.zeros(len(candidates))
-    for n, values in IDS.solve_all(laboratory.measurement.problem(), candidates):
-        distances[n] = laboratory.mean_over_bins(laboratory.distances(values[0], mean))
-    distances += laboratory.mean_over_bins(laboratory.distances(truths, mean)).mean()
-    good = distances <= (1 + MARGIN) * np.nanmin(distances)
-    return candidates[int(good.argmax())], len(candidates)
 
 
 def wants_closure(unfolder: Unfolder, method: Method, tune: bool, closure: bool | None) -> bool:

@@ -1,6 +1,7 @@
 """Quick signs that a result without the method's uncertainty is further off than its errors say."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -16,8 +17,10 @@ SUSPECT_BIAS = 0.8
 #: Two truth bins whose folding probabilities are closer than this squared Hellinger distance are
 #: one to the detector. Neighbouring bins come as close at a resolution of 16 bins.
 ALIKE = 5e-4
+#: A truth bin is faint below this share of the efficiency of the events that it is seen among.
+FAINT = 0.1
 #: These warnings no longer hold with the method's uncertainty.
-COVERED_BY_CLOSURE = ("bias", "unresolved-bins")
+COVERED_BY_CLOSURE = ("bias", "faint-bins", "unresolved-bins")
 
 _REMEDY = (
     'Add the method\'s uncertainty with closure=True (--closure), or use "auto" (--preset auto).'
@@ -43,6 +46,7 @@ def suspicions(laboratory: Laboratory, method: Method, result: Result) -> Iterat
                 f"The bias is probably above the error in {where}: the result leans on the "
                 f"simulated spectrum, and the data differ. {_REMEDY}",
             )
+        yield from _faint_bins(laboratory, result)
     alike = _alike(laboratory)
     if alike.any():
         yield Remark(
@@ -101,6 +105,28 @@ def _alike(laboratory: Laboratory) -> Mask:
     alike = np.zeros(len(matched), dtype=bool)
     alike[order[:-1][twins]] = alike[order[1:][twins]] = True
     return alike
+
+
+def _faint_bins(laboratory: Laboratory, result: Result) -> Iterator[Remark]:
+    """A bin that the detector hardly sees gets the prior's value, scaled as its neighbours are."""
+    measurement = laboratory.measurement
+    matrix, truth = measurement.simulation.matrix.positive(), measurement.simulation.truth.values
+    efficiency = quotient(matrix.truth_sums, truth)
+    of_reco = quotient(matrix.fold(efficiency), matrix.reco_sums)
+    faint = efficiency < FAINT * quotient(matrix.back(of_reco), matrix.truth_sums)
+    # No error that the data give is below the one that they would if all other bins were known.
+    variances = (measurement.data.sigma * measurement.purity)[None] ** 2
+    squares = replace(matrix, cells=matrix.cells**2)
+    information = quotient(squares.back(quotient(1.0, variances)), truth**2)
+    (bins,) = np.nonzero((faint & (9 * result.errors.ravel() ** 2 * information < 1))[0])
+    if len(bins):
+        yield Remark(
+            "faint-bins",
+            f"The detector hardly sees truth {laboratory.binning.listing(bins, laboratory.flow)}. "
+            "The result there is the prior, scaled like its neighbours, and its error is far "
+            'smaller than the data could give. Leave it out of what you publish. Or use "auto" '
+            "(--preset auto), which extrapolates to it, with an uncertainty.",
+        )
 
 
 def empty_prior(laboratory: Laboratory, method: Method) -> Iterator[Remark]:

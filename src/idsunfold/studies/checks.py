@@ -151,9 +151,11 @@ def checks(
         experiments = experiments._replace(data=experiments.data + unseen)
     pulls = quotient(laboratory.unfolded(settled, experiments.data) - experiments.truth, errors)
 
+    remedy = single_checks.remedy_for_bias(method, closure=closure)
+
     def closes(name: str, data: Array, truth: Array) -> Verdict:
-        bias = laboratory.unfolded(settled, data)[0] - truth
-        return single_checks.closure(name, laboratory, bias, errors)
+        bias = laboratory.shifted(settled, data)[0] - truth
+        return single_checks.closure(name, laboratory, bias, errors, remedy)
 
     found = [
         single_checks.condition(laboratory),
@@ -173,7 +175,7 @@ def checks(
         included = other.reco.values * laboratory.measurement.data.included
         scale = laboratory.measurement.subtracted.values.sum() / included.sum()
         found.append(closes(name, scale * other.reco.values, scale * other.truth.values[0]))
-    found += single_checks.pulls_and_coverage(laboratory, pulls, errors > 0)
+    found += single_checks.pulls_and_coverage(laboratory, pulls, errors > 0, remedy)
     found.append(single_checks.prior_independence(laboratory, settled))
     return Checks(
         method,

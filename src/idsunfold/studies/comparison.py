@@ -130,7 +130,7 @@ def compare(
     Parameters
     ----------
     methods
-        A list, or a mapping from labels. ``"auto"`` stands for the settings that it chooses; all
+        A list, or a mapping from labels. ``"auto"`` stands for its own settings; all
         errors here leave out the method's uncertainty. By default, every method with its default
         settings. One that cannot solve the problem is listed with the cause.
     tune

@@ -127,12 +127,14 @@ class Laboratory:
         data = self.measurement.subtracted.values @ self.measurement.purity
         return float(data / self.measurement.simulation.matrix.reco_sums.sum())
 
-    def unseen_changes(self, rng: np.random.Generator, truths: Array) -> Array:
+    def unseen_changes(
+        self, rng: np.random.Generator, truths: Array, *, beyond: bool = True
+    ) -> Array:
         """A draw of what the truths' shapes within bins and beyond the range add to the data."""
         measurement, simulation = self.measurement, self.measurement.simulation
         weights = quotient(truths, simulation.truth.values)
         weights = np.where(weights > 0, weights, measurement.fit.weights)
-        changes = measurement.fit.unseen_changes(rng, weights)
+        changes = measurement.fit.unseen_changes(rng, weights, beyond=beyond)
         return quotient(changes, measurement.purity)
 
     def experiments(
@@ -192,6 +194,10 @@ class Laboratory:
         size = toys.batch_size(max(self.measurement.simulation.matrix.shape))
         parts = (data[start : start + size] for start in range(0, len(data), size))
         return np.concatenate([self.measurement.solve(method, part) for part in parts])
+
+    def shifted(self, method: Method, data: Array) -> Array:
+        """A few spectra without noise, unfolded. They may lie far from the real data."""
+        return self.measurement.for_shifts(method).solve(method, data)
 
     def distances(self, unfolded: Array, truth: Array) -> Array:
         """The squared deviation of each bin, in units of the data's error there."""

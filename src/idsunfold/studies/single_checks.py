@@ -86,9 +86,13 @@ def refolding(laboratory: Laboratory, result: Result) -> Verdict:
     pulls *= data.included
     where = folded.binning.listing([int(pulls.argmax())], laboratory.flow)
     poor = not refolds_well(chi2, bins)
+    finer, less = (
+        "Unfold in finer bins and merge them afterwards",
+        "Regularize less (more iterations)",
+    )
     advice = (
-        "The result does not fold back to the data. Regularize less (more iterations); if that "
-        "does not help, check the response and the backgrounds."
+        f"The result does not fold back to the data. {finer if result.method.fits else less}; if "
+        "that does not help, check the response and the backgrounds."
     )
     finding = f"χ² = {number(chi2)} for {bins} bins; worst {pulls.max():.1f}σ in reco {where}"
     warn, fail = poor or pulls.max() > 4, (poor and chi2 > 2 * bins) or pulls.max() > 6
@@ -135,19 +139,33 @@ def _worst(laboratory: Laboratory, badness: Array) -> tuple[int, str]:
     return worst, laboratory.binning.listing([worst], laboratory.flow)
 
 
-def closure(name: str, laboratory: Laboratory, bias: Array, errors: Array) -> Verdict:
+def remedy_for_bias(method: Method, *, closure: bool) -> str:
+    """What has not been tried yet."""
+    if not method.fits:
+        uncertainty = "" if closure else " and add the method's uncertainty with closure=True"
+        return f'Use "auto", or regularize less (see tune){uncertainty}.'
+    if not closure:
+        return "Add the method's uncertainty with closure=True."
+    return "Unfold in finer truth bins and merge them afterwards, or publish wider bins."
+
+
+def closure(name: str, laboratory: Laboratory, bias: Array, errors: Array, remedy: str) -> Verdict:
     sizes = quotient(np.abs(bias), errors)
     typical, (_, where) = root_mean_square(bias, errors), _worst(laboratory, sizes)
-    advice = (
-        'The result depends on the simulated spectrum. Use "auto", or regularize less (see tune) '
-        "and add the method's uncertainty with closure=True."
-    )
+    advice = f"The result depends on the simulation. {remedy}"
+    if "other" in name:
+        advice += (
+            " If the two simulations differ in their detector, no method removes the difference: "
+            "pass the other response as a systematic. This check leaves systematics out."
+        )
     finding = f"the bias is {typical:.2f} errors (r.m.s.); worst {sizes.max():.1f} in {where}"
     warn, fail = typical > 0.5 or sizes.max() > 1.5, typical > 1 or sizes.max() > 3
     return _judged(name, typical, finding, advice, warn=warn, fail=fail)
 
 
-def pulls_and_coverage(laboratory: Laboratory, pulls: Array, used: Mask) -> Iterator[Verdict]:
+def pulls_and_coverage(
+    laboratory: Laboratory, pulls: Array, used: Mask, remedy: str
+) -> Iterator[Verdict]:
     """`pulls` has a row per toy experiment. Only the bins that are `used` have an error."""
     means, widths = pulls.mean(axis=0), pulls.std(axis=0)
     offset, width = np.sqrt((means[used] ** 2).mean()), np.median(widths[used])
@@ -156,8 +174,8 @@ def pulls_and_coverage(laboratory: Laboratory, pulls: Array, used: Mask) -> Iter
     sizes = np.hypot(means, widths)
     worst, where = _worst(laboratory, sizes)
     advice = (
-        "An offset is a bias: regularize less. A width far from 1 means that the errors are wrong: "
-        "look for bins with few events, and merge them."
+        "A width far from 1 means that the errors are wrong: look for bins with few events, and "
+        f"merge them. An offset is a bias. {remedy}"
     )
     yield _judged(
         "pulls",
@@ -170,14 +188,13 @@ def pulls_and_coverage(laboratory: Laboratory, pulls: Array, used: Mask) -> Iter
     )
     shares = (np.abs(pulls) <= 1).mean(axis=0)
     share, (worst, where) = shares[used].mean(), _worst(laboratory, -shares)
-    advice = 'Use "auto", or add the method\'s uncertainty with closure=True.'
     finding = (
         f"the 1σ intervals hold the truth in {share:.0%} of toys; worst {shares[worst]:.0%} in "
         f"{where}"
     )
     least = shares[worst] + noise / 2
     warn, fail = share < 0.6 or least < 0.4, share < 0.5 or least < 0.2
-    yield _judged("coverage", share, finding, advice, warn=warn, fail=fail)
+    yield _judged("coverage", share, finding, remedy, warn=warn, fail=fail)
 
 
 def prior_independence(laboratory: Laboratory, method: Method) -> Verdict:
@@ -195,7 +212,7 @@ def prior_independence(laboratory: Laboratory, method: Method) -> Verdict:
     sizes = distortions**2 @ prior
     if not (sizes > 1e-12 * prior.sum()).any():
         return skipped(name, "there is only one bin")
-    unfolded = laboratory.unfolded(
+    unfolded = laboratory.shifted(
         method, measurement.simulation.fold(np.vstack([prior, prior * (1 + distortions)]))
     )
     recovered = quotient(np.vecdot(unfolded[1:] - unfolded[0], distortions), sizes)[
@@ -205,6 +222,11 @@ def prior_independence(laboratory: Laboratory, method: Method) -> Verdict:
         "The result mostly repeats the simulation's spectrum. If more iterations do not help, the "
         "detector does not resolve this quantity: use far fewer bins, or compare at reco level."
     )
+    if method.fits:
+        advice = (
+            "The data are too few or too smeared to show such a change in full, so the fit keeps a "
+            "part of the simulation's shape. The method's uncertainty allows for that."
+        )
     finding = (
         f"{max(recovered, 0):.0%} of a broad {DISTORTION:.0%} change of the truth is recovered"
     )

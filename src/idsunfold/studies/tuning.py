@@ -1,6 +1,6 @@
 """Choosing a method's settings from the data alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.remarks import Remark, warnings_in
 from idsunfold.response.response import Response
 from idsunfold.studies.experiments import InputOptions, Laboratory
+from idsunfold.studies.fit_checks import fit_remarks, goodness
 from idsunfold.text.tables import Plottable, Summary, number
 
 #: Settings whose distance is within this share of the best count as equally good.
@@ -128,28 +129,8 @@ def tuning(laboratory: Laboratory, method: Method, toys: int | None = None) -> T
             f"Of {len(candidates)} settings, the simplest within {MARGIN:.0%} of the best is "
             f"{candidates[best].brief()}, with {number(distances[best], 3)}. "
         ) + ("That is a clear gain." if choice else "A gain under a third is not to be trusted.")
-    warnings = tuple(fit_warnings(laboratory))
+    warnings = tuple(fit_remarks(laboratory))
     return Tuning(candidates[choice], reason, candidates, distances, warnings)
-
-
-def fit_warnings(laboratory: Laboratory) -> Iterator[Remark]:
-    bins = _fitted_bins(laboratory)
-    if laboratory.measurement.fit.chi2 <= bins + 5 * np.sqrt(2 * bins):
-        return
-    yield Remark(
-        "poor-fit",
-        f"No reweighting of the truth describes the data ({goodness(laboratory)}), so a tuned "
-        "choice is doubtful, and so are a fitted prior and the method's uncertainty. "
-        "Check the response, the backgrounds and the data's errors.",
-    )
-
-
-def _fitted_bins(laboratory: Laboratory) -> int:
-    return int(np.count_nonzero(laboratory.measurement.simulation.matrix.reco_sums > 0))
-
-
-def goodness(laboratory: Laboratory) -> str:
-    return f"χ² = {number(laboratory.measurement.fit.chi2)} for {_fitted_bins(laboratory)} bins"
 
 
 def _choice(distances: Array) -> tuple[int, int]:

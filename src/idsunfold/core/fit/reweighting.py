@@ -7,31 +7,41 @@ leave open.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, quotient
 from idsunfold.core.counting import CountingNoise
 from idsunfold.core.covariance import constraining_whitening
+from idsunfold.core.fit.correlated import Correlated
 from idsunfold.core.fit.features import features
+from idsunfold.core.fit.following import Follower, factor
 from idsunfold.core.fit.grid import Grid, bend
-from idsunfold.core.fit.kernels import AMPLITUDES, Kernel, kernels
+from idsunfold.core.fit.kernels import Kernel, kernels
+from idsunfold.core.fit.linear import LinearModel
 from idsunfold.core.fit.posterior import Posterior
-from idsunfold.core.fit.sampler import Process, Sampler, State
+from idsunfold.core.fit.sampler import Candidates, Sampler
 from idsunfold.core.fit.unseen import Unseen
 from idsunfold.core.matrix import Matrix
 
+#: The fit starts from this many steps of D'Agostini's method.
+FIRST_STEPS = 4
 #: The most rounds with one kernel and no features, which bring the weights near the data.
 APPROACH = 12
-#: The sweeps of the sampler for each linearization after that. The last gives the result.
-SWEEPS = (6, 6, 8, 56)
-#: The prior's standard deviation of the logarithm of the normalization.
-LEVEL = 3.0
-#: The samples are this many per truth bin, within these limits.
-SAMPLES_PER_BIN, SAMPLES = 10, (500, 2000)
-#: A change of the inputs with a χ² below this does not alter which models the data prefer.
-SMALL_CHANGE = 9.0
+#: A few chains then try all features, for this many sweeps at each of two linearizations.
+SCOUTS, SCOUTING = 12, 3
+#: The others are offered about this many features, by the scouts' demand for them.
+OFFERED = 150
+#: They run in groups of this many. Each chain settles for some sweeps, and is then used for some.
+CHAINS, SETTLING, USED = 96, 5, 6
+#: Groups are added until the noise in every bin is below this share of its error.
+NOISE = 0.05
+#: The most groups, and the most groups times truth bins.
+MAX_GROUPS, MAX_WORK = 8, 3000
+#: Each state gives a sample, and more until there are this many.
+LEAST_SAMPLES = 2000
 #: The samples' roughness: these shares of the error of the weights' slope, and of their bend.
 ROUGH_SLOPE, ROUGH_BEND = 0.5, 0.15
 
@@ -68,145 +78,207 @@ class Reweighting:
     gain: Array
     #: The errors that the fit gave the data.
     errors: Array
-    #: (patterns, reco): changes of the data that the fit follows linearly, whatever their size.
-    #: The first is the folded simulation itself.
-    absorbed: Array
+    #: The reweighted, folded simulation.
+    expected: Array
     chi2: float
+    #: For each truth bin, the sampler's noise as a share of the posterior's error.
+    noise: Array
     unseen: Sequence[Unseen]
+    follower: Follower
 
-    def following(self, data: Array, matrix: Matrix) -> Array:
-        """The weights for a batch of data and matrices that differ little from the fitted ones."""
-        return self.weights / self._size(matrix) * _factor(self._change(data, matrix) @ self.gain)
+    def following(self, data: Array, matrix: Matrix, *, far: bool = False) -> Array:
+        """The weights for a batch of other data and matrices.
 
-    def can_follow(self, data: Array, matrix: Matrix) -> bool:
-        """Whether `following` will do for these inputs. A new fit would only add its own noise."""
-        change = self._change(data, matrix)[0]
-        pulls, absorbed = quotient(change, self.errors), quotient(self.absorbed, self.errors)
-        rest = pulls - np.linalg.lstsq(absorbed.T, pulls)[0] @ absorbed
-        return bool(rest @ rest < SMALL_CHANGE and np.abs(change @ self.gain).max() < 0.5)
-
-    def _change(self, data: Array, matrix: Matrix) -> Array:
-        return data - matrix.fold(self.weights[None]) / self._size(matrix) - self.residual
+        They differ from the fitted ones by fluctuations or, with `far`, by a shift of any size.
+        """
+        size = self._size(matrix)
+        change = data - matrix.fold(self.weights[None]) / size - self.residual
+        shift = change @ self.gain
+        if far:
+            shift += self.follower(change - matrix.fold(self.weights * shift) / size)
+        return np.asarray(self.weights / size * factor(shift))
 
     def _size(self, matrix: Matrix) -> Array:
         """A column: how many more events the matrices have than the fitted one."""
-        expected = self.absorbed[0]
-        shares = quotient(expected, self.errors**2)
-        sizes = matrix.fold(self.weights[None]) @ shares / (expected @ shares)
+        shares = quotient(self.expected, self.errors**2)
+        sizes = matrix.fold(self.weights[None]) @ shares / (self.expected @ shares)
         return np.where(sizes > 0, sizes, 1.0)[:, None]
 
-    def unseen_changes(self, rng: np.random.Generator, weights: Array) -> Array:
+    def unseen_changes(
+        self, rng: np.random.Generator, weights: Array, *, beyond: bool = True
+    ) -> Array:
         """For each of a batch of weights, a draw of what they do that the matrix does not show."""
-        changes = (axis.draw(rng, weights) for axis in self.unseen)
+        changes = (axis.draw(rng, weights, beyond=beyond) for axis in self.unseen)
         return sum(changes, np.zeros((len(weights), len(self.residual))))
 
 
 class _Linearized:
     """The fit around some weights, in units of the data's errors."""
 
-    def __init__(self, observation: Observation, unseen: Sequence[Unseen], weights: Array) -> None:
-        self._matrix, self._weights = observation.matrix, weights
-        expected = self._matrix.fold(weights[None])[0]
-        simulated = self._matrix.reco_sums[0] > 0
-        model = observation.simulation_variances.fold(weights[None] ** 2)[0]
-        model += sum(axis.variances(weights[None])[0] for axis in unseen)
+    def __init__(
+        self, observation: Observation, unseen: Sequence[Unseen], level: float, logarithms: Array
+    ) -> None:
+        self._observation, self._unseen, self._level = observation, unseen, level
+        self.logarithms, self.weights = logarithms, level * np.exp(logarithms)
+        weights = self.weights[None]
+        expected = observation.matrix.fold(weights)[0]
+        simulated = observation.matrix.reco_sums[0] > 0
+        model = observation.simulation_variances.fold(weights**2)[0]
+        model += sum(axis.variances(weights)[0] for axis in unseen)
         if observation.covariance is None:
             # The variance follows the expectation, or downward fluctuations would pull the fit.
             self.errors = np.sqrt(observation.noise.variances(expected) + model)
-            self.whitening = quotient(simulated, self.errors)
+            self._whitening = quotient(simulated, self.errors)
         else:
             covariance = (observation.covariance + np.diag(model)) * np.outer(simulated, simulated)
             self.errors = np.sqrt(covariance.diagonal())
-            self.whitening = constraining_whitening(covariance)
-        self.residual = observation.data - expected
-        self.residual -= sum(axis.expected(weights[None])[0] for axis in unseen)
-        shared = [change for axis in unseen for change in axis.shared(weights[None])]
-        self.nuisances = self.whitened(np.concatenate([observation.leftovers, *shared]))
+            self._whitening = constraining_whitening(covariance)
+        self._residual = observation.data - expected
+        self._residual -= sum(axis.expected(weights)[0] for axis in unseen)
 
     def whitened(self, spectra: Array) -> Array:
-        return spectra * self.whitening if self.whitening.ndim == 1 else spectra @ self.whitening.T
+        whitening = self._whitening
+        return spectra * whitening if whitening.ndim == 1 else spectra @ whitening.T
 
-    def seen(self, shapes: Array) -> Array:
-        """What these changes of the weights' logarithm do to the data."""
-        return self.whitened(self._matrix.fold(shapes * self._weights))
+    def by_data(self, slopes: Array) -> Array:
+        """Derivatives by the whitened data, in rows, as derivatives by the data."""
+        whitening = self._whitening
+        return whitening[:, None] * slopes if whitening.ndim == 1 else whitening.T @ slopes
 
-    def sampler(
-        self, logarithms: Array, family: Sequence[Kernel], shapes: Array, priors: Array
-    ) -> tuple[Sampler, Array]:
-        """The sampler, and the change of the logarithm that each of its columns stands for."""
-        level = np.full((1, len(logarithms)), LEVEL)
-        columns = np.concatenate([self.nuisances, self.seen(level), self.seen(shapes)])
-        target = self.whitened(self.residual) + self.seen(logarithms[None])[0]
-        processes = [Process(k.root, self.seen(k.root.T), columns, target) for k in family]
-        kernel_priors = np.array([kernel.log_priors for kernel in family])
-        none = np.zeros((len(self.nuisances), len(logarithms)))
-        sampler = Sampler(processes, kernel_priors, columns, priors, target)
-        return sampler, np.concatenate([none, level, shapes])
+    def model(self, family: Sequence[Kernel]) -> LinearModel:
+        def seen(shapes: Array) -> Array:
+            return self.whitened(self._observation.matrix.fold(shapes * self.weights))
+
+        shared = [change for axis in self._unseen for change in axis.shared(self.weights[None])]
+        nuisances = self.whitened(np.concatenate([self._observation.leftovers, *shared]))
+        data = self.whitened(self._residual) + seen(self.logarithms[None])[0]
+        return LinearModel(seen, nuisances, data, family)
+
+    def weights_at(self, thetas: Array) -> Array:
+        return self.weights * factor(thetas - self.logarithms)
+
+    def moved(self, theta: Array) -> "_Linearized":
+        """Around the weights that this θ of the linear model stands for."""
+        logarithms = np.log(self.weights_at(theta) / self._level)
+        return _Linearized(self._observation, self._unseen, self._level, logarithms)
 
 
-def reweight(observation: Observation) -> Reweighting:
-    """The same inputs always give the same fit: it has a seed of its own."""
-    rng, matrix = np.random.default_rng(0), observation.matrix
+def reweight(observation: Observation, seed: int = 0) -> Reweighting:
+    """The same inputs always give the same fit: `seed` is not the user's."""
+    matrix, correlated = observation.matrix, None
+    if observation.covariance is not None:
+        correlated = Correlated.of(observation.covariance)
+        observation = replace(observation, covariance=correlated.rest)
     unseen = Unseen.of_axes(observation.grids, matrix, observation.fakes)
-    family = kernels(observation.grids)
-    shapes, priors = _visible_features(observation)
-    reco = matrix.reco_sums[0]
-    level = np.abs(observation.data[reco > 0]).sum() / reco.sum()
+    linear, posterior = _sampled(observation, unseen, seed)
+    weights, model = linear.weights_at(posterior.mean), posterior.model
+    gain = linear.by_data(posterior.gain()) * (linear.weights / weights)
+    # Every other kernel of the second form, which can describe any shape.
+    processes = model.processes[1::4]
+    follower = Follower(processes, [linear.by_data(model.reduced(p.seen).T) for p in processes])
+    residual = posterior.residual
+    chi2 = residual @ residual
+    if correlated is not None and len(shifts := correlated.shifts):
+        gain += correlated.amounts.T @ follower(shifts - matrix.fold(shifts @ gain * weights))
+        pulls = linear.whitened(shifts)
+        overlaps = pulls @ residual
+        chi2 -= overlaps @ np.linalg.solve(pulls @ pulls.T + np.eye(len(pulls)), overlaps)
+    expected = matrix.fold(weights[None])[0]
+    return Reweighting(
+        weights=weights,
+        samples=_samples(observation.grids, linear, posterior, seed),
+        residual=observation.data - expected,
+        gain=gain,
+        errors=linear.errors,
+        expected=expected,
+        chi2=float(chi2),
+        noise=posterior.noise(),
+        unseen=unseen,
+        follower=follower,
+    )
 
-    logarithms = np.zeros(matrix.shape[1])
+
+def _approached(
+    observation: Observation, unseen: Sequence[Unseen], family: Sequence[Kernel]
+) -> _Linearized:
+    """It starts near the data. Seen from the simulation, a factor of ten looks like e⁹."""
+    matrix = observation.matrix.positive()
+    reco = matrix.reco_sums
+    level = np.abs(observation.data[reco[0] > 0]).sum() / reco.sum()
+    data, weights = (
+        np.maximum(observation.data / level, 0.1 * reco),
+        np.ones_like(matrix.truth_sums),
+    )
+    for _ in range(FIRST_STEPS):
+        weights *= quotient(
+            matrix.back(quotient(data, matrix.fold(weights))), matrix.truth_sums, 1.0
+        )
+    linear = _Linearized(observation, unseen, level, np.log(weights[0]))
     rough = family[len(family) // 2 - 1 :][:1]
     for _ in range(APPROACH):
-        linear = _Linearized(observation, unseen, level * np.exp(logarithms))
-        sampler, thetas = linear.sampler(logarithms, rough, shapes[:0], priors[:0])
-        amplitude = int(sampler.kernel_chances(State(0, 0)).argmax())
-        change = Posterior(sampler, thetas, [State(0, amplitude)]).mean - logarithms
-        logarithms = logarithms + np.log(_factor(change))
-        if np.abs(change).max() < 0.05:
+        before, linear = linear, linear.moved(linear.model(rough).smooth_mean())
+        if np.abs(linear.logarithms - before.logarithms).max() < 0.01:
             break
-
-    state = State(len(family) - 1, len(AMPLITUDES) // 2)
-    for sweeps in SWEEPS:
-        around, start = level * np.exp(logarithms), logarithms
-        linear = _Linearized(observation, unseen, around)
-        sampler, thetas = linear.sampler(logarithms, family, shapes, priors)
-        states = []
-        for _ in range(sweeps):
-            state = sampler.sweep(rng, state)
-            states.append(state)
-        posterior = Posterior(sampler, thetas, states[2:])
-        logarithms = start + np.log(_factor(posterior.mean - start))
-
-    weights = level * np.exp(logarithms)
-    count = int(np.clip(SAMPLES_PER_BIN * len(weights), *SAMPLES))
-    samples = around * _factor(posterior.draw(rng, count) - start)
-    samples *= _factor(_roughness(observation.grids, samples) * rng.standard_normal(samples.shape))
-    gain = posterior.gain() * (around / weights)
-    whitening = linear.whitening
-    gain = whitening[:, None] * gain if whitening.ndim == 1 else whitening.T @ gain
-    if observation.covariance is not None:
-        scale, gain = _rescaled(observation, weights, gain, linear.errors)
-        weights, samples = scale * weights, scale * samples
-    expected = matrix.fold(weights[None])
-    residual = observation.data - expected[0]
-    absorbed = np.concatenate([expected, observation.leftovers])
-    chi2 = float(posterior.residual @ posterior.residual)
-    return Reweighting(weights, samples, residual, gain, linear.errors, absorbed, chi2, unseen)
+    return linear
 
 
-def _rescaled(
-    observation: Observation, weights: Array, gain: Array, errors: Array
-) -> tuple[float, Array]:
-    """The scale that the covariance's diagonal alone gives, and the gain that goes with it.
+def _sampled(
+    observation: Observation, unseen: Sequence[Unseen], seed: int
+) -> tuple[_Linearized, Posterior]:
+    """The last linearization, and its posterior."""
+    family = kernels(observation.grids)
+    linear = _approached(observation, unseen, family)
+    candidates = Candidates.of(*_visible_features(observation))
 
-    An error on the data's own scale pulls a fit low (Peelle's puzzle), and says nothing about it.
-    """
-    expected = observation.matrix.fold(weights[None])[0]
-    shares = quotient(expected, errors**2)
-    total = shares @ observation.data
-    if not total > 0:
-        return 1.0, gain
-    by_bin = observation.matrix.back(shares[None])[0] * weights / (shares @ expected)
-    return float(total / (shares @ expected)), gain + (shares / total - gain @ by_bin)[:, None]
+    rng, states = np.random.default_rng([seed, 0]), None
+    for _ in range(2):
+        scouts = Sampler(linear.model(family), candidates)
+        visited = scouts.run(rng, states or scouts.start(rng, SCOUTS), SCOUTING)
+        linear, states = (
+            linear.moved(Posterior(scouts.model).add(scouts, visited).mean),
+            visited[-1],
+        )
+    # The square root spreads the offer over features that the scouts have hardly needed.
+    wanted = np.sqrt(scouts.demand[1:])
+    kept = np.append(1.0, np.minimum(OFFERED * wanted / wanted.sum(), 1.0))
+
+    posterior, most = Posterior(linear.model(family)), _most_chains(len(observation.truth))
+    used, lacking = 0, most
+    for group in count():
+        rng = np.random.default_rng([seed, 1, group])
+        sampler = Sampler(posterior.model, candidates.thinned(rng, kept))
+        visited = sampler.run(rng, sampler.start(rng, CHAINS), SETTLING)
+        if group == 0:
+            linear = linear.moved(posterior.add(sampler, visited[-3:]).mean)
+            posterior = Posterior(linear.model(family))
+            sampler = Sampler(posterior.model, sampler.candidates)
+        # The last group counts only in part, and a need that had almost ended starts again only
+        # for a good reason. So the number of chains seldom jumps with the data.
+        taken = min(lacking, CHAINS)
+        posterior.add(sampler, [each.first(taken) for each in sampler.run(rng, visited[-1], USED)])
+        used += taken
+        excess = posterior.noise().max() / NOISE
+        needed = min(int(used * excess**2), most) - used
+        lacking = needed if excess > 1.5 else min(needed, 3 * (lacking - taken))
+        if lacking <= 0:
+            break
+    return linear, posterior
+
+
+def _most_chains(bins: int) -> int:
+    return CHAINS * min(max(MAX_WORK // bins, 1), MAX_GROUPS)
+
+
+def _samples(grids: Sequence[Grid], linear: _Linearized, posterior: Posterior, seed: int) -> Array:
+    rounds: list[Array] = []
+    while sum(map(len, rounds)) < LEAST_SAMPLES:
+        rng = np.random.default_rng([seed, 2, len(rounds)])
+        rounds.append(linear.weights_at(posterior.draw(rng)))
+    roughness = _roughness(grids, rounds[0])
+    for number, samples in enumerate(rounds):
+        rng = np.random.default_rng([seed, 3, number])
+        samples *= factor(roughness * rng.standard_normal(samples.shape))
+    return np.concatenate(rounds)[: max(LEAST_SAMPLES, len(rounds[0]))]
 
 
 def _roughness(grids: Sequence[Grid], samples: Array) -> Array:
@@ -235,8 +307,3 @@ def _visible_features(observation: Observation) -> tuple[Array, Array]:
     contrast = quotient(seen, np.linalg.norm(with_flat * (matrix.truth_sums > 0), axis=1))
     visible = np.clip(contrast[1:] / contrast[0], 1e-3, 1)
     return offered.shapes, np.log(offered.priors) + offered.doubts * np.log(visible)
-
-
-def _factor(change: Array) -> Array:
-    """``1 + change``, bent so that it stays positive."""
-    return np.where(change > -0.5, 1 + change, 0.25 / -np.minimum(change, -0.5))

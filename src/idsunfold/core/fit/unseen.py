@@ -64,12 +64,16 @@ class Unseen:
         squares = replace(self.moments, cells=self.moments.cells**2)
         return squares.fold(self._separate(weights) ** 2)
 
-    def draw(self, rng: np.random.Generator, weights: Array) -> Array:
-        """A random change of the matched reco spectrum for each of a batch of weights."""
-        change = self.moments.fold(self._separate(weights) * rng.standard_normal(weights.shape))
+    def draw(self, rng: np.random.Generator, weights: Array, *, beyond: bool) -> Array:
+        """A random change of the matched reco spectrum for each of a batch of weights.
+
+        Without `beyond`, only from within the bins. A longer batch leaves the earlier draws alone.
+        """
+        own, *others = rng.spawn(4)
+        change = self.moments.fold(self._separate(weights) * own.standard_normal(weights.shape))
         change += self.expected(weights)
-        for shared in self.shared(weights):
-            change += shared * rng.standard_normal((len(weights), 1))
+        for shared, stream in zip(self.shared(weights), others[: 3 if beyond else 1], strict=False):
+            change += shared * stream.standard_normal((len(weights), 1))
         return change
 
     def _logarithms(self, weights: Array) -> Array:

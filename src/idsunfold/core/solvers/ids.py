@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from idsunfold.core.arrays import Array, Mask, quotient
-from idsunfold.core.problem import Diagnostic, Problem, Solution
+from idsunfold.core.problem import Diagnostic, Problem, Solution, listed
 from idsunfold.core.rebinning import Rebinning
 from idsunfold.core.solvers.normalization import Normalization, Normalizer
 from idsunfold.core.solvers.regularization import Functions, Strength, significance
@@ -17,6 +18,10 @@ from idsunfold.remarks import Remark
 
 #: A last normalization that still moves by more than this is reported.
 MAX_DRIFT = 1e-3
+#: With a fitted prior, the improved matrix keeps at least this share of each truth bin.
+LEAST_WEIGHT = 0.05
+#: A deviation from a fitted prior counts half as noise at this many errors.
+SIGNIFICANT = 5.0
 STRATEGIES = ("separate", "merged")
 
 
@@ -35,6 +40,9 @@ class Parameters:
     simulation_errors: bool
     #: (reco,): the share of each deviation that stays in place, however significant it is.
     held: Array | None = None
+    #: Whether the prior was fitted to these data. Bins that are not positive are then unfolded like
+    #: the others. The paper leaves them in place, so its result jumps as one crosses zero.
+    fitted: bool = False
 
 
 class IterationStep(NamedTuple):
@@ -64,23 +72,28 @@ class Iteration:
             problem.overlap, problem.matrix, problem.sigma, fake_bin=problem.fake_bin
         )
         self.truth_sigma = self._rebinning.truth_sigma
-        function = parameters.functions.normalization
-        self._reco_normalizer = Normalizer(problem.sigma, parameters.lambda_n, function)
-        self._truth_normalizer = Normalizer(self.truth_sigma, parameters.lambda_n, function)
-        self._first_reco_normalizer = Normalizer(problem.sigma, parameters.lambda_n_first, function)
-        self._first_truth_normalizer = Normalizer(
-            self.truth_sigma, parameters.lambda_n_first, function
+        self._least = -np.inf if parameters.fitted else 0.0
+        normalizer = partial(
+            Normalizer, function=parameters.functions.normalization, least=self._least
         )
+        self._reco_normalizer = normalizer(problem.sigma, parameters.lambda_n)
+        self._truth_normalizer = normalizer(self.truth_sigma, parameters.lambda_n)
+        self._first_reco_normalizer = normalizer(problem.sigma, parameters.lambda_n_first)
+        self._first_truth_normalizer = normalizer(self.truth_sigma, parameters.lambda_n_first)
 
     def __iter__(self) -> Iterator[IterationStep]:
         ones = np.ones((1, self._matched.shape[1]))
-        step = self._unfold(ones, np.zeros_like(ones), first=True)
+        start = self._stepped_back() if self._parameters.fitted else ones
+        step = self._unfold(start, np.zeros_like(ones), first=True)
         merged = self._parameters.strategy == "merged"
         improve = self._improve_at_once if merged else self._improve_separately
         normalizer = self._first_truth_normalizer
         while True:
             yield step
-            step = self._unfold(*improve(step.unfolded, step.truth_background, normalizer))
+            weights, background = improve(step.unfolded, step.truth_background, normalizer)
+            if self._parameters.fitted:
+                weights = np.maximum(weights, LEAST_WEIGHT)
+            step = self._unfold(weights, background)
             normalizer = self._truth_normalizer
 
     def chi2(self, step: IterationStep) -> Array:
@@ -94,11 +107,27 @@ class Iteration:
         moves = quotient(np.abs(after.unfolded - before.unfolded), self.truth_sigma)
         return np.asarray(moves.max(axis=1))
 
+    def _stepped_back(self) -> Array:
+        """The weights of the first step: they take from a fitted prior what that step would add.
+
+        The fit has used the data already. A step from the fit itself would add their noise again.
+        A significant deviation is no noise, and is left to the step in full.
+        """
+        data, sigma, matrix = self._problem.data, self._problem.sigma, self._problem.matrix
+        expected = self._first_reco_normalizer(data, matrix.reco_sums).factor * matrix.reco_sums
+        residual = data - expected
+        residual /= 1 + quotient(residual, SIGNIFICANT * sigma) ** 2
+        if self._parameters.held is not None:
+            residual = residual * (1 - self._parameters.held)
+        # Residual over expectation, kept within ±1/2 where either that or the noise is large.
+        excess = quotient(residual * expected, expected**2 + residual**2 + sigma**2)
+        return 1 - np.clip(quotient(matrix.back(excess), self._matched), -0.5, 0.5)
+
     def _unfold(self, weights: Array, background: Array, *, first: bool = False) -> IterationStep:
         """One unfolding step with the matrix ``A · diag(weights)`` (section 5.1)."""
         p, rebinning = self._parameters, self._rebinning
         data, sigma, matrix = self._problem.data, self._problem.sigma, self._problem.matrix
-        reco = matrix.reco_sums if first else matrix.fold(weights)
+        reco = matrix.reco_sums if first and not p.fitted else matrix.fold(weights)
         reco_background = rebinning.to_reco(background)
         signal = data - reco_background
         variance = None if self._cell_variances is None else self._cell_variances.fold(weights**2)
@@ -120,7 +149,7 @@ class Iteration:
             share = significance(residual, sigma, p.lambda_u, p.functions.unfolding)
         if p.held is not None:
             share = share * (1 - p.held)
-        moved = share * residual * ((reco > 0) & (signal > 0))
+        moved = share * residual * ((reco > 0) & (signal > self._least))
         simulated = normalization.factor * self._matched + matrix.back(quotient(moved, reco))
         unfolded = weights * simulated + background + rebinning.to_truth(residual - moved)
         return IterationStep(
@@ -142,7 +171,7 @@ class Iteration:
         expected = normalizer(signal, self._matched).factor * self._matched
         delta = unfolded - expected
         real = significance(delta, self.truth_sigma, p.lambda_s, p.functions.subtraction)
-        background = _unexplained(delta, real, (self._matched > 0) & (signal > 0))
+        background = _unexplained(delta, real, (self._matched > 0) & (signal > self._least))
         return 1 + quotient(delta - background, expected), background
 
     def _background(self, unfolded: Array, background: Array, normalizer: Normalizer) -> Array:
@@ -152,7 +181,7 @@ class Iteration:
         for normalize in (normalizer, self._truth_normalizer):
             signal, earlier = unfolded - background, normalization
             normalization = normalize(signal, self._matched, resume=earlier)
-            regular = regular & (signal > 0)
+            regular = regular & (signal > self._least)
             if normalization is not earlier:
                 delta = unfolded - normalization.factor * self._matched
                 real = significance(delta, self.truth_sigma, p.lambda_s, p.functions.subtraction)
@@ -165,7 +194,7 @@ class Iteration:
         expected = self._truth_normalizer(signal, self._matched).factor * self._matched
         delta = signal - expected
         share = significance(delta, self.truth_sigma, p.lambda_m, p.functions.matrix)
-        return 1 + quotient(share * delta * (signal > 0), expected)
+        return 1 + quotient(share * delta * (signal > self._least), expected)
 
 
 def _unexplained(delta: Array, real: Array | float, regular: Mask) -> Array:
@@ -260,7 +289,27 @@ def _remarks(
             "plain ratio of totals.",
             subject="normalization",
         )
+    if not parameters.fitted:
+        yield from _wide_negative_bins(problem, last)
     yield from _small_simulation(problem, parameters, history)
+
+
+def _wide_negative_bins(problem: Problem, step: IterationStep) -> Iterator[Remark]:
+    """What such a bin lacks is shared out by width, even to a truth bin that hardly feeds it."""
+    if problem.overlap is None:
+        return
+    shares = problem.overlap.shares
+    stays = (problem.data[0] <= 0) & ((shares > 0).sum(axis=1) > 1)
+    lacking = -problem.overlap.gathered(step.residual[0] * stays)
+    expected = step.normalization.factor[0] * step.weights[0] * problem.matrix.truth_sums[0]
+    overdrawn = (lacking > 2 * expected[: len(lacking)]) & (expected[: len(lacking)] > 0)
+    if overdrawn.any():
+        yield Remark(
+            "negative-data",
+            f"The data are not positive in reco {listed(stays & (shares @ overdrawn > 0))}. IDS "
+            "shares that deficit by width among the truth bins in its place, which takes truth "
+            f'{listed(overdrawn)} far below zero. Merge those truth bins, or use "auto".',
+        )
 
 
 def _small_simulation(

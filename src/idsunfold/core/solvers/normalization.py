@@ -31,7 +31,9 @@ class Normalizer:
     `IDS.general()` spends much of its time here, so what the calls share is prepared once.
     """
 
-    def __init__(self, sigma: Array, strength: Strength, function: int) -> None:
+    def __init__(self, sigma: Array, strength: Strength, function: int, least: float = 0.0) -> None:
+        """A bin of the spectrum that is below `least` takes no part."""
+        self._least = least
         self._sigma, self._strength, self._function = sigma, strength, function
         self._refines = isinstance(strength, np.ndarray) or strength > 0
 
@@ -52,7 +54,7 @@ class Normalizer:
         """
         if resume is not None and not self._refines:
             return resume
-        used = ((spectrum >= 0) & (simulation > 0)).astype(float)
+        used = ((spectrum >= self._least) & (simulation > 0)).astype(float)
         if resume is None:
             simulated = np.vecdot(used, simulation)[:, None]
             factor = quotient(np.vecdot(used, spectrum)[:, None], simulated)

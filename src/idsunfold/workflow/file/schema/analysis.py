@@ -35,7 +35,7 @@ class MethodSection(Section):
     name: str = "ids"
     """`auto`, or a method's name as in `--method`. A plain text stands for it."""
     preset: Annotated[str, ANY_CASE] | None = None
-    """`auto` chooses the settings from the data, and the prior of IDS. Or `simple`, `general`."""
+    """`auto` fits the prior of IDS to the data, or tunes another method. Or `simple`, `general`."""
 
 
 def _key(option: Option) -> Any:

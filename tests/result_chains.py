@@ -442,11 +442,12 @@ class Chain:
         for move in self.rng.choice(list(moves), self.rng.integers(3, 9), p=chances):
             before = self.pairs
             move()
-            if self.pairs is not before:
-                self.compare(self.pairs[0])
             if self.is_shape and self.rows.covariance(self.first.samples).max() < 1e-24:
                 # The whole area is in one bin. From here on there would be only rounding errors.
+                assert self.pairs[0].result.values == pytest.approx(self.first.values, abs=1e-12)
                 return
+            if self.pairs is not before:
+                self.compare(self.pairs[0])
         for pair in self.pairs:
             self.compare(pair)
             self.compare_chi2(pair)

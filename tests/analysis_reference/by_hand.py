@@ -283,7 +283,7 @@ class Part:
 
     def sum_of_weights(self):
         total = self.part["sum_of_weights"]
-        if total == "w":
+        if total in ("w", {"weight": "w", "tree": "events"}):
             return sum(event["w"] for file in self.files for event in samples.events(file))
         if not isinstance(total, dict):
             return total

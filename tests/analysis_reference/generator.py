@@ -222,7 +222,8 @@ def _of_events(draw, file):
     if isinstance(samples["signal"], dict) and draw.chance(0.2):
         other = {"files": "other_all.root"}
         if "cross_section" in samples["signal"]:
-            other["sum_of_weights"] = draw.choice(SUMS)
+            # A plain expression would keep the tree of the nominal one.
+            other["sum_of_weights"] = draw.choice([{"weight": "w", "tree": "events"}, *SUMS[1:]])
         return {"samples": {"signal": other}}
     return kind
 

@@ -176,6 +176,16 @@ def test_each_way_to_a_sum_of_weights(analyse, trees, total):
     assert_same_contents(response.truth, expected)
 
 
+@pytest.mark.parametrize("nominal", ["w", "2e4", "{tree: runs, weight: sumw}"])
+def test_a_systematics_sample_has_its_own_way_to_the_sum_of_weights(analyse, nominal):
+    text = ONE_CHANNEL.replace("weights: w", f"weights: {nominal}")
+    other = "      - {name: %s, years: b, samples: {signal: {files: other_b.root, %s}}}\n"
+    others = other % ("bin", "sum_of_weights: {histogram: cutflow, bin: 2}")
+    others += other % ("number", "sum_of_weights: 15000")
+    shifts = analyse(text.replace("    channels: e", others + "    channels: e"))["x_e"].shifts
+    assert_close(shifts["bin"], shifts["number"], 1e-9)
+
+
 def test_one_simulation_for_two_years_is_not_two_samples(analyse, by_hand):
     response = analyse(ONE_CHANNEL.replace("mc_{year}", "mc_a"))["x_e"].response
     assert_same_response(response, by_hand.response("a") * 2.5)

@@ -18,6 +18,8 @@ def merged(defaults: S, own: S) -> S:
         new = getattr(own, key)
         if key == "method" and new.name != old.name and "name" in new.model_fields_set:
             pass  # The settings of one method mean nothing to another.
+        elif key == "sum_of_weights" and old and new and old.way != new.way:
+            pass  # Nor does a number mean anything to a sum that is to be read.
         elif key == "backgrounds":
             new = old | {name: over(old.get(name), source) for name, source in new.items()}
         elif isinstance(new, Section):

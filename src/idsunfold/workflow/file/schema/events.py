@@ -66,6 +66,10 @@ class SumOfWeightsSection(Section):
     bin: Whole = 1
     """Its bin, from 1 as in ROOT."""
 
+    @property
+    def way(self) -> str:
+        return "value" if self.value else "weight" if self.weight else "histogram"
+
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if [self.value, self.weight, self.histogram].count(None) != 2:

@@ -152,10 +152,10 @@ def steady(number, _):
     # An empty bin has no error to take a share of.
     rng = np.random.default_rng([2, number])
     nudge = np.arange(len(values)) == rng.choice(np.flatnonzero(variances))
-    # A wave in the data, which grows in every bin by up to 0.05 errors a step, to 3 errors.
+    # A wave in the data, which grows in every bin by up to 0.05 errors a step, to 2 errors.
     wave = np.cos(np.linspace(0, rng.uniform(2, 12), len(values)) + rng.uniform(0, 2 * np.pi))
     # It empties no bin.
-    steps = 0.05 * np.arange(61)[:, None] * wave * np.minimum(np.sqrt(variances), values / 4)
+    steps = 0.05 * np.arange(41)[:, None] * wave * np.minimum(np.sqrt(variances), values / 3)
     growing = {str(n): ids.Variation(data=changed(step)) for n, step in enumerate(steps)}
     before, after = (
         Unfolder.of(each, response, toys=1000, **options)

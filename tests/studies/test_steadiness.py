@@ -1,13 +1,16 @@
 """One data set has one answer: what rests on the fit is smooth in the inputs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import assert_close, central, histogram, quiet, smearing, toy
 from scipy.stats import norm, poisson
 
 import idsunfold as ids
+from idsunfold.analysis import measurement
 from idsunfold.core.counting import poisson_at
-from idsunfold.core.fit import reweighting
+from idsunfold.core.fit import reweighting, rounds
 from idsunfold.results.result import remarks_of
 from idsunfold.studies import fit_checks
 
@@ -22,6 +25,17 @@ def test_one_more_event_changes_little():
     )
     assert 0 < np.abs((new.values - old.values) / old.errors).max() < 0.15
     assert new.errors == pytest.approx(old.errors, rel=0.15)
+
+
+def test_other_random_numbers_in_the_fit_change_little(monkeypatch):
+    example = ids.two_peak_example(seed=1)
+    old = ids.unfold(example.data, example.response, "auto", toys=200)
+    monkeypatch.setattr(measurement, "reweight", partial(reweighting.reweight, seed=1))
+    new = ids.unfold(example.data, example.response, "auto", toys=200)
+    # Three times the noise that two such fits may have together.
+    limit = 3 * np.sqrt(2) * rounds.NOISE
+    assert 0 < np.abs((new.values - old.values) / old.errors).max() < limit
+    assert new.errors == pytest.approx(old.errors, rel=limit)
 
 
 def test_a_shift_grows_smoothly_with_its_variation_and_is_whole_in_the_end():
@@ -71,11 +85,11 @@ def test_toys_are_poisson_at_the_quantiles_of_their_random_numbers():
 def test_the_sampler_runs_until_its_noise_is_small_or_warns(monkeypatch):
     example = ids.two_peak_example(seed=1)
     monkeypatch.undo()
-    monkeypatch.setattr(fit_checks, "NOISY", 1.5 * reweighting.NOISE)
-    monkeypatch.setattr(reweighting, "CHAINS", 24)
+    monkeypatch.setattr(fit_checks, "NOISY", 1.5 * rounds.NOISE)
+    monkeypatch.setattr(rounds, "CHAINS", 24)
 
     def warns(groups):
-        monkeypatch.setattr(reweighting, "MAX_GROUPS", groups)
+        monkeypatch.setattr(rounds, "MAX_GROUPS", groups)
         result = quiet(ids.unfold, example.data, example.response, "auto", toys=0)
         return "noisy-fit" in [remark.code for remark in remarks_of(result)]
 

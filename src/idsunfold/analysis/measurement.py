@@ -11,7 +11,8 @@ from idsunfold.caching import cached
 from idsunfold.core.arrays import Array, Counts, Mask, quotient
 from idsunfold.core.fit.grid import Grid
 from idsunfold.core.fit.layout import unflattened
-from idsunfold.core.fit.reweighting import Observation, Reweighting, reweight
+from idsunfold.core.fit.linearized import Observation
+from idsunfold.core.fit.reweighting import Reweighting, reweight
 from idsunfold.core.matrix import Matrix
 from idsunfold.core.problem import Problem, Solution
 from idsunfold.core.rebinning import Overlap

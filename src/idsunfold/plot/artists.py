@@ -23,7 +23,7 @@ DATA, TOTAL = "Unfolded", "Total uncertainty"
 
 
 class Curve(NamedTuple):
-    """A prediction in the flat bins in use."""
+    """A prediction in the flat bins in use. It is NaN in those that it lacks."""
 
     values: Array
     #: The ends of its band.
@@ -110,7 +110,7 @@ class Shown:
             artists[TOTAL] = abscissa.band(ax, values, abscissa.shown(self.total))
         for place, (name, curve) in enumerate(self.curves.items()):
             style = line_style(place)
-            if np.any(curve.high != curve.low):
+            if np.any(np.abs(curve.high - curve.low) > 0):
                 ends = abscissa.shown(curve.low), abscissa.shown(curve.high)
                 artists[f"{name}, band"] = abscissa.between(
                     ax, *ends, color=style["color"], alpha=0.25, zorder=1
@@ -159,7 +159,8 @@ def _curves(
     table = chi2_table(measured) if (predictions is None if chi2 is None else chi2) else {}
     curves = {}
     for name, prediction in measured.predictions.items():
-        values, (down, up) = prediction.values.ravel(), prediction.band
+        values = np.where(prediction.missing, np.nan, prediction.values.ravel())
+        down, up = prediction.band
         remark = _agreement(table[name]) if table else ""
         key = f"{name} (prediction)" if name in (DATA, TOTAL) else name
         curves[key] = Curve(values, values - down.ravel(), values + up.ravel(), remark)

@@ -98,6 +98,10 @@ class Tables:
         else:
             values = rounded(values)
         variable = self._variable(quantity.tex_name, values, quantity.tex_unit)
+        variable.values = [
+            "-" if lacks else value
+            for value, lacks in zip(variable.values, spectrum.missing, strict=True)
+        ]
         for error in errors(spectrum):
             kind, slash, name = error.source.partition("/")
             uncertainty = self._library.Uncertainty(

@@ -100,10 +100,12 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
 
 
 def _with_band(prediction: Spectrum, cells: Callable[[Array], list[str]]) -> list[str]:
-    if not prediction.uncertainties:
-        return [f"${value}$" for value in cells(prediction.values)]
     rows = zip(*map(cells, (prediction.values, *prediction.band)), strict=True)
-    return [f"${value}_{{-{down}}}^{{+{up}}}$" for value, down, up in rows]
+    texts = [
+        f"${value}_{{-{down}}}^{{+{up}}}$" if prediction.uncertainties else f"${value}$"
+        for value, down, up in rows
+    ]
+    return ["--" if lacks else text for text, lacks in zip(texts, prediction.missing, strict=True)]
 
 
 def _agreement(subject: str, spectrum: Spectrum) -> Iterator[str]:

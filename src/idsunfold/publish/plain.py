@@ -7,12 +7,16 @@ from dataclasses import asdict
 from io import StringIO
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from idsunfold._version import __version__
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.format.folder import described
 from idsunfold.publish.columns import axis_columns, errors
 from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
+from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.steps.grouping import groups_of
 
 
@@ -40,14 +44,22 @@ def csv_text(results: Mapping[str, Result]) -> str:
     for error in errors(spectrum_of(result)):
         sides = [(" up", error.up), (" down", error.down)] if error.signed else [("", error.up)]
         columns += [(error.source + side, values.tolist()) for side, values in sides]
-    for name, prediction in result.predictions.items():
-        curves = zip(("", " low", " high"), (prediction.values, *prediction.band), strict=True)
+    for name, prediction in spectrum_of(result).predictions.items():
+        curves = zip(("", " low", " high"), _curves(prediction), strict=True)
         columns += [(f"prediction/{name}{end}", curve.ravel().tolist()) for end, curve in curves]
     columns += [(f"covariance {n}", row) for n, row in enumerate(result.covariance.tolist())]
     text = StringIO()
     header, cells = zip(*columns, strict=True)
     csv.writer(text).writerows(map(_inert, row) for row in (header, *zip(*cells, strict=True)))
     return text.getvalue()
+
+
+def _curves(prediction: Spectrum) -> list[NDArray[np.object_]]:
+    """Its values and the lower and upper edge of its band, with None in the bins that it lacks."""
+    values, (down, up) = prediction.values, prediction.band
+    curves = np.array([values, values - down, values + up], dtype=object)
+    curves[:, prediction.missing.reshape(values.shape)] = None
+    return list(curves)
 
 
 def _inert(cell: object) -> object:
@@ -85,17 +97,17 @@ def _described(result: Result) -> dict[str, Any]:
 
 
 def _predictions(result: Result) -> dict[str, Any]:
-    table = chi2_table(spectrum_of(result))
-    return {
-        name: {
-            "values": prediction.values.tolist(),
-            "band": [edge.tolist() for edge in prediction.band],
+    table, entries = chi2_table(spectrum_of(result)), {}
+    for name, prediction in spectrum_of(result).predictions.items():
+        values, *band = (curve.tolist() for curve in _curves(prediction))
+        entries[name] = {
+            "values": values,
+            "band": band,
             "covariance": prediction.covariance.tolist(),
             "chi2": _chi2(table[name].chi2),
             "remarks": table[name].remarks,
         }
-        for name, prediction in result.predictions.items()
-    }
+    return entries
 
 
 def _chi2(found: Chi2 | None) -> dict[str, Any] | None:

@@ -80,10 +80,11 @@ def _keys(sources: list[Error]) -> list[str]:
 
 
 def _scatter(path: str, spectrum: Spectrum, title: str) -> str:
-    """Bins that reach to infinity have no centre, and are left out. Three axes are flattened."""
+    """Without the bins that reach to infinity or that a prediction lacks. Flattens three axes."""
     flow = spectrum.flow
     axes = axis_columns(spectrum.binning, flow)
-    (rows,) = np.nonzero(np.all([np.isfinite(axis.ranges).all(axis=1) for axis in axes], axis=0))
+    finite = np.all([np.isfinite(axis.ranges).all(axis=1) for axis in axes], axis=0)
+    (rows,) = np.nonzero(finite & ~spectrum.missing)
     if len(axes) > 2:
         axes = axis_columns(Binning.numbered(bin=spectrum.values.size), False)
     columns, letters = [], "xyz"[: len(axes) + 1]

@@ -113,6 +113,16 @@ class Spectrum:
         return np.sqrt(down).reshape(self.values.shape), np.sqrt(up).reshape(self.values.shape)
 
     @property
+    def missing(self) -> Mask:
+        """The flat bins of which a prediction says nothing. Its 0 there must not be shown."""
+        return self.gaps.missing if self.gaps else np.zeros(self.values.size, dtype=bool)
+
+    @property
+    def has_free_factor(self) -> bool:
+        """Whether it is a prediction that took its level from the result, for lack of some bins."""
+        return self.gaps is not None and len(self.gaps.free) > 0
+
+    @property
     def quantity_name(self) -> QuantityName:
         return quantity_name(self.quantity, self.binning, self.formula)
 

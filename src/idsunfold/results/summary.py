@@ -54,8 +54,8 @@ def facts(spectrum: Spectrum, record: Provenance | Composition) -> list[tuple[st
 def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str, ...]:
     notes = notes_in(current_remarks(spectrum, record))
     for name, prediction in spectrum.predictions.items():
-        if prediction.gaps and prediction.gaps.missing.any():
-            bins = spectrum.binning.listing(np.flatnonzero(prediction.gaps.missing), spectrum.flow)
+        if prediction.missing.any():
+            bins = spectrum.binning.listing(np.flatnonzero(prediction.missing), spectrum.flow)
             notes += (f"The prediction {name} has nothing for {bins}, which its χ² leaves out.",)
     return notes + tuple(note for note in smoothing.notes(spectrum) if note not in notes)
 

@@ -412,7 +412,12 @@ class Chain:
             if not self.is_shape:
                 expected = (matrix @ values)[clear] / values[clear]
                 assert found.ravel()[clear] == pytest.approx(expected, abs=1e-4)
-        return Pair(result, mean, group[0].prediction)
+        prediction = group[0].prediction
+        if prediction and self.free_factors and np.isnan(prediction.values).any():
+            widths = mean.widths * ~np.isnan(prediction.values)
+            level = (mean.values * widths).sum() / np.nansum(prediction.values * widths)
+            prediction = replace(prediction, samples=prediction.samples * level)
+        return Pair(result, mean, prediction)
 
     def write_and_read(self):
         self.done.append("file")

@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from idsunfold.core.arrays import Array, Indices, quotient
 
@@ -84,6 +84,18 @@ class Smearing:
         if (area := self.derivation.area) is not None:
             truth -= self._rest * (area @ (truth - nominal))
         return self.values + self._derived(self.replay.unfolded(truth)) - self._derived(nominal)
+
+    def keeping_area(self, directions: Array) -> Array:
+        """Those sums of the rows that can change a true spectrum which stays normalized.
+
+        The `matrix` would make up for a change of the area with the result's own shape. A fit that
+        may use both that and the prediction's shape can always reach the data.
+        """
+        area = self.derivation.area
+        if area is None or self._rest.any():
+            return directions
+        areas = directions @ np.asarray(self._sharing.T @ area)
+        return np.asarray(linalg.null_space(areas[None]).T @ directions)
 
     def _derived(self, unfolded: Array) -> Array:
         area = self.derivation.area

@@ -81,6 +81,54 @@ def test_a_prediction_without_flow_bins_is_normalized_to_the_bins_that_it_has(tm
     assert quiet(lambda: shape / other).chi2("p").ndf == 3
 
 
+@pytest.mark.parametrize("factor", [1, 100])
+def test_a_rounded_shape_without_flow_bins_is_known_to_be_normalized(factor):
+    shape, theory = with_flow().normalized() * factor, THEORY[INNER] / THEORY[INNER].sum()
+    right = with_flow().with_predictions({"p": THEORY[INNER]}).normalized().chi2("p")
+    assert shape.chi2(factor * theory * 1.001) == pytest.approx(right)
+    # These are shares of the whole, so their level counts.
+    assert shape.chi2(factor * THEORY[INNER] / THEORY.sum()).ndf == 4
+
+
+def test_a_smeared_shape_without_flow_bins_can_still_be_rejected():
+    wrong = THEORY[INNER] * [1.2, 1, 1, 0.8]
+    shape = with_flow().with_predictions({"p": wrong}).normalized()
+    # Without regularization, smearing changes nothing.
+    assert shape.chi2("p").chi2 > 50
+    assert shape.chi2("p", smeared=True) == pytest.approx(shape.chi2("p"), rel=1e-5)
+
+
+def test_a_combination_of_shapes_gives_a_prediction_its_own_area():
+    shapes = [
+        with_flow(values).with_predictions({"p": THEORY[INNER]}).normalized()
+        for values in (X, THEORY * [1.1, 1, 1, 1, 1, 1.1])
+    ]
+    both = ids.combine(shapes)
+    assert_close(both.predictions["p"].values.sum(), both.values[INNER].sum())
+    # A number that was added has no share in that factor.
+    shifted = [shape + 0.5 for shape in shapes]
+    both = ids.combine([shifted[0], with_flow(THEORY).normalized() + 0.5])
+    assert_close(both.predictions["p"].values, shifted[0].predictions["p"].values)
+
+
+def test_a_covariance_may_be_any_table_of_numbers():
+    class Frame:
+        axes, values = [range(6)] * 2, np.diag(3 * X)
+
+        def __array__(self, dtype=None, copy=None):
+            return self.values
+
+    for table in (Frame(), tuple(map(tuple, Frame.values)), tuple(Frame.values)):
+        assert with_flow().chi2(THEORY, covariance=table) == chi2_of(PULLS / 2)
+
+
+def test_a_pair_may_mix_a_numpy_histogram_and_an_array():
+    up, down = THEORY[INNER] * 1.1, THEORY[INNER] * 0.8
+    for pair in (((up, EDGES), down), (up, (down, EDGES))):
+        prediction = ids.Prediction((THEORY[INNER], EDGES), systematics={"s": pair})
+        assert_close(prediction.band, (down, up))
+
+
 def test_a_projection_needs_the_flow_bins_that_hold_events():
     values, axes = np.outer(X, [0, 1, 2, 0]), (EDGES, [0, 1, 2])
     result = with_flow(values, *axes, simulated=100 * values)

@@ -81,6 +81,31 @@ def test_a_systematic_that_shrinks_without_consequence_is_not_reported(counted):
     assert not ids.combine(years(counted, 0.02, 0.02005)).warnings
 
 
+def test_independent_measurements_may_have_negative_weights_without_a_warning():
+    values, response = np.array([1e4, 1e4]), ids.Response(histogram(np.eye(2)), exact=True)
+    covariances = [np.array([[1, 9 * sign], [9 * sign, 100.0]]) * 100 for sign in (1, -1)]
+    both = ids.combine(
+        ids.unfold(histogram(values + n), response, ids.Inversion(), covariance=covariance)
+        for n, covariance in enumerate(covariances)
+    )
+    inverses = np.linalg.inv(covariances)
+    right = np.linalg.solve(inverses.sum(axis=0), inverses[0]).sum(axis=1)
+    assert right.min() < -1
+    assert_close(both.weights["A"], right, 1e-3)
+    assert not both.warnings
+
+
+def test_a_ratio_leaves_out_what_ids_puts_into_an_unsimulated_bin():
+    cells = np.diag([0, 1, 1, 1.0]) * 1e6
+    cells[0, 1] = 1e4
+    response = ids.Response(histogram(cells), exact=True, truth_axis="y")
+    a, b = (
+        quiet(ids.unfold, histogram(cells @ X / 1e6 + [extra, 0, 0, 0]), response, toys=300)
+        for extra in (30, -20)
+    )
+    assert quiet(lambda: a / b).chi2(np.ones(4)).ndf == 3
+
+
 def test_what_ids_leaves_in_an_unsimulated_bin_has_no_weight(counted):
     cells = np.diag([0, 1, 1, 1.0]) * 1e6
     cells[0, 1] = 1e4

@@ -17,7 +17,7 @@ _WHAT = "the prediction's covariance"
 
 def given_covariance(spectrum: Spectrum, source: object) -> tuple[Array, Mask]:
     """The matrix over the result's flat bins, and the flow bins that it does not have."""
-    if is_array(source):
+    if _is_table(source):
         matrix, absent = _by_position(spectrum, finite_numbers(source, _WHAT))
     else:
         matrix, absent = _from_histogram(spectrum, as_histogram(source, _WHAT))
@@ -32,6 +32,14 @@ def given_covariance(spectrum: Spectrum, source: object) -> tuple[Array, Mask]:
             "computed, and that it was stored with all its digits."
         )
     return matrix, absent & ~spectrum.unsimulated
+
+
+def _is_table(source: object) -> bool:
+    """Whether it is plain numbers, also as a tuple of rows or a DataFrame, and not a histogram."""
+    if isinstance(source, tuple):
+        return all(np.iterable(row) and is_array(tuple(row)) for row in source[:1])
+    has_bins = hasattr(source, "variances") or hasattr(source, "GetNbinsX")
+    return is_array(source) or (hasattr(source, "__array__") and not has_bins)
 
 
 def _by_position(spectrum: Spectrum, matrix: Array) -> tuple[Array, Mask]:

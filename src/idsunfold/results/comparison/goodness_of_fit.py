@@ -72,6 +72,8 @@ def chi2(
         sources.pop(METHOD_BIAS, None)
         if extra.any() or len(free):
             matrix = smearing.matrix
+            if prediction.has_free_factor:
+                free = smearing.keeping_area(free)
             extra, free = matrix @ extra @ matrix.T, free @ matrix.T
     residual = np.where(np.isclose(values, expected, rtol=1e-13, atol=0), 0.0, values - expected)
     total = sum((u.covariance for u in sources.values()), extra)
@@ -138,7 +140,9 @@ def _without_measurement(spectrum: Spectrum, expected: Array, *, smeared: bool) 
     values, errors = spectrum.values.ravel(), np.sqrt(spectrum.variances).ravel()
     # The toys can miss the noise of such a bin almost wholly.
     noise = np.maximum(errors, errors[empty].mean())
-    return np.asarray(empty & (expected == 0) & (np.abs(values) <= SIGNIFICANT * noise))
+    # A ratio of 1 does not say that there are events.
+    predicted = (expected != 0) & spectrum.quantity.adds_up
+    return np.asarray(empty & ~predicted & (np.abs(values) <= SIGNIFICANT * noise))
 
 
 def _emptying(spectrum: Spectrum, empty: Mask, errors: Array) -> Array:

@@ -27,6 +27,8 @@ from idsunfold.results.variation_set import kind_and_members
 
 #: The source for a prediction's own statistical errors.
 STATISTICS = "statistics"
+#: By this much a normalized curve from a table of three digits can miss its area.
+AREA_ROUNDING = 2e-3
 
 
 class Prediction:
@@ -118,7 +120,7 @@ class Prediction:
             if all(isinstance(entry, Real) for entry in systematic):  # type: ignore[attr-defined]
                 # A curve of two bins is no pair.
                 systematic = np.array(systematic)
-        elif isinstance(systematic, tuple) and is_histogram(systematic):
+        elif _is_values_and_edges(systematic):
             systematic = histogram_of(systematic, what)
         kind, members = kind_and_members(systematic)
         return kind, [self._as_nominal(_curve(member, what), what) for member in members]
@@ -195,6 +197,11 @@ def _curve(curve: object, what: str) -> Histogram | Array:
     return values
 
 
+def _is_values_and_edges(source: object) -> bool:
+    """Whether it is the tuple of `numpy.histogram`, and not a pair of curves."""
+    return isinstance(source, tuple) and is_histogram(source) and not any(map(is_histogram, source))
+
+
 def _blank(curve: Histogram | Array) -> Spectrum:
     """A spectrum of zeros in the curve's own bins."""
     if isinstance(curve, Histogram):
@@ -218,12 +225,22 @@ def _as_spectrum(
         formula=result.formula,
         gaps=Gaps(missing, np.zeros((0, len(values)))) if missing.any() else None,
     )
-    if missing.any() and result.quantity.name == FRACTION and result.quantity.adds_up:
-        widths = contents_factor(result, result.binning)
-        if np.allclose([values @ widths, result.values.ravel() @ widths], 1, rtol=1e-5):
-            # It was normalized without the flow bins, and the result with them.
-            return with_area_of(result, prediction)
+    if missing.any() and _has_the_whole_area(values, result):
+        # It was normalized without the flow bins, and the result with them.
+        return with_area_of(result, prediction)
     return prediction
+
+
+def _has_the_whole_area(values: Array, result: Spectrum) -> bool:
+    """Whether the result is normalized, to 1 or to 100%, and the values add up to the same."""
+    if result.quantity.name != FRACTION or not result.quantity.adds_up:
+        return False
+    widths = contents_factor(result, result.binning)
+    area = result.values.ravel() @ widths
+    # Cutting a shape, or scaling it bin by bin, leaves an area that the data can change.
+    data = result.uncertainties.get("data")
+    is_fixed = data is None or widths @ data.covariance @ widths < (1e-7 * area) ** 2
+    return bool(is_fixed and abs(values @ widths - area) < AREA_ROUNDING * area)
 
 
 def predicted(spectrum: Spectrum, prediction: object, what: str = "the prediction") -> Array:
@@ -232,5 +249,4 @@ def predicted(spectrum: Spectrum, prediction: object, what: str = "the predictio
 
 
 def filled_in(prediction: Spectrum, result: Spectrum) -> Array:
-    missing = prediction.gaps.missing if prediction.gaps else False
-    return np.where(missing, result.values.ravel(), prediction.values.ravel())
+    return np.where(prediction.missing, result.values.ravel(), prediction.values.ravel())

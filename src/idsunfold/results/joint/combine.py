@@ -27,6 +27,7 @@ from idsunfold.results.labels.formula import COMBINATION, Formula
 from idsunfold.results.labels.quantity import FRACTION, common
 from idsunfold.results.result import Result, computed_from, spectrum_of
 from idsunfold.results.spectrum import Spectrum
+from idsunfold.results.steps.derived import with_area_of
 from idsunfold.results.uncertainty import SYSTEMATIC, Uncertainty
 
 #: The weights settle within a few rounds.
@@ -108,16 +109,16 @@ def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
     names = spectrum.formula.operand_names()
     spectrum = replace(spectrum, weights=dict(zip(names, weights, strict=True)))
     inherited = [warning for each in spectra for warning in each.bin_warnings]
-    warnings = united([*inherited, *weight_warnings(spectrum, spectra, measured)])
+    warnings = united([*inherited, *weight_warnings(spectrum, spectra, matrices, measured)])
     remarks = [*(remark for each in spectra for remark in each.remarks), *remarks]
     spectrum = replace(
         spectrum,
         quantity=replace(quantity, steps=(COMBINATION,)),
         remarks=restated(remarks, inherited, warnings, spectrum.binning, spectrum.flow),
         bin_warnings=warnings,
-        predictions=_predictions(spectra),
     )
-    return spectrum, consistency
+    predictions = {name: _levelled(spectrum, p) for name, p in _predictions(spectra).items()}
+    return replace(spectrum, predictions=predictions), consistency
 
 
 def _weighted(spectra: Sequence[Spectrum], weights: Sequence[Array]) -> Spectrum:
@@ -158,8 +159,20 @@ def _predictions(spectra: Sequence[Spectrum]) -> dict[str, Spectrum]:
 
 def _shape(prediction: Spectrum) -> Array:
     """Its values, less a factor that it took from its result."""
-    has_free_factor = prediction.gaps is not None and len(prediction.gaps.free) > 0
-    return quotient(prediction.values, np.abs(prediction.values).sum() if has_free_factor else 1)
+    size = np.abs(prediction.values).sum() if prediction.has_free_factor else 1
+    return quotient(prediction.values, size)
+
+
+def _levelled(combination: Spectrum, prediction: Spectrum) -> Spectrum:
+    """One that took its area from a measurement takes that of the combination."""
+    if combination.quantity.name != FRACTION or not prediction.has_free_factor:
+        return prediction
+    assert prediction.gaps is not None
+    values, free = prediction.values.ravel(), prediction.gaps.free
+    # In a sum or a difference, each term has a factor of its own.
+    cosines = quotient(free @ values, np.linalg.norm(free, axis=1) * np.linalg.norm(values))
+    is_one_term = np.allclose(np.abs(cosines), 1, rtol=1e-12, atol=0)
+    return with_area_of(combination, prediction) if is_one_term else prediction
 
 
 def _settled_fit(

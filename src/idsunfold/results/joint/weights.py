@@ -40,7 +40,7 @@ def bin_weights(combination: Spectrum, matrices: Sequence[Array], by_scale: Mask
 
 
 def weight_warnings(
-    combination: Spectrum, spectra: Sequence[Spectrum], measured: Mask
+    combination: Spectrum, spectra: Sequence[Spectrum], matrices: Sequence[Array], measured: Mask
 ) -> Iterator[BinWarning]:
     total, counted = combination.variances.ravel(), measured.sum(axis=0) > 1
     causes = []
@@ -58,6 +58,7 @@ def weight_warnings(
             subject=name,
         )
         yield BinWarning(remark, notable, of_scale)
+    counted &= _leans_on_correlations(combination, spectra, matrices)
     for name, weights in combination.weights.items():
         remark = Remark(
             "combination-weights",
@@ -66,6 +67,20 @@ def weight_warnings(
             subject=name,
         )
         yield BinWarning(remark, counted & (weights < NEGATIVE), bool(causes) and all(causes))
+
+
+def _leans_on_correlations(
+    combination: Spectrum, spectra: Sequence[Spectrum], matrices: Sequence[Array]
+) -> Mask:
+    """The bins whose error, or that of all bins' sum, would grow without the common errors' link.
+
+    Correlations between bins give negative weights too, but those rest on nothing that was assumed.
+    """
+    apart = sum(w @ each.covariance @ w.T for w, each in zip(matrices, spectra, strict=True))
+    excess = np.asarray(apart - NOTABLE_GAIN**2 * combination.covariance)
+    # The sum of a shape has no error, apart from rounding.
+    in_sum = excess.sum() > 1e-6 * combination.variances.sum()
+    return np.asarray((excess.diagonal() > 0) | in_sum)
 
 
 def _only_scales(uncertainty: Uncertainty, spectrum: Spectrum) -> bool:

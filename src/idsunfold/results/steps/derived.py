@@ -32,8 +32,8 @@ def with_predictions_too(spectrum: Spectrum, step: Callable[[Spectrum], Spectrum
             raise UnfoldingError(
                 f"The prediction {name!r} cannot follow this step, so add it afterwards. {error}"
             ) from error
-        gaps = predictions[name].gaps
-        if gaps and gaps.missing.any() and (gaps.missing | derived.unsimulated).all():
+        missing = predictions[name].missing
+        if missing.any() and (missing | derived.unsimulated).all():
             raise UnfoldingError(
                 f"The prediction {name!r} lacks flow bins that this step adds to every bin. Fill "
                 "its flow bins, or unfold without flow=True."
@@ -48,11 +48,11 @@ def normalized_with_predictions(spectrum: Spectrum) -> Spectrum:
 
 
 def with_area_of(shape: Spectrum, prediction: Spectrum) -> Spectrum:
-    """A prediction of unit area that lacks bins cannot know their share, and takes the result's."""
-    if prediction.gaps is None or not prediction.gaps.missing.any():
+    """A normalized prediction that lacks bins cannot know their share, and takes the result's."""
+    if not prediction.missing.any():
         return prediction
-    widths = contents_factor(shape, shape.binning) * ~prediction.gaps.missing
-    factor = shape.values.ravel() @ widths
+    widths = contents_factor(shape, shape.binning) * ~prediction.missing
+    factor = shape.values.ravel() @ widths / (prediction.values.ravel() @ widths)
     matched = scaled(prediction, factor, "scaled to the result in the bins that it has")
     assert matched.gaps is not None
     free = np.vstack([matched.gaps.free, matched.values.ravel()])

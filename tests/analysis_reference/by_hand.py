@@ -146,6 +146,11 @@ class Unfolding:
         )
         return spectrum * (1 - more / self.luminosity)
 
+    def has_unseen_bins(self):
+        """Whether a truth bin has simulated events, and no positive weight of them is seen."""
+        matrix, _, truth = (array[(slice(1, -1),) * array.ndim] for array in self.nominal["signal"])
+        return ((matrix.reshape(-1, truth.size).sum(axis=0) <= 0) & (truth.ravel() != 0)).any()
+
     def luminosity_change(self, change, channel, year):
         if not (change and "luminosity" in change.entry):
             return 0.0

@@ -36,8 +36,13 @@ def compare(seed, folder):
     """It counts what was compared. The cache of earlier analyses stays, and must do no harm."""
     file = generator.analysis(seed)
     (folder / "a.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
-    results, said = run(folder)
     parts = by_hand.unfoldings(file)
+    try:
+        results, said = run(folder)
+    except ids.UnfoldingError as error:
+        if "With subdivide" in str(error) and any(p.has_unseen_bins() for p in parts.values()):
+            return Counter({"analyses": 1, "rightly refused": 1})
+        raise
     assert list(results) == [*parts, *file.get("results", ())]
     for name, part in parts.items():
         compare_inputs(results[name], part, name)

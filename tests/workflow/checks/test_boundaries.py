@@ -96,3 +96,23 @@ def test_a_term_with_other_bins_is_named(run):
     ids.write_root("h.root", {"a": histogram([5, 5], [0, 1, 2]), "b": histogram([5], [0, 2])})
     with pytest.raises(ids.UnfoldingError, match=r"(?s)(?=.*h\.root:b)(?=.*h\.root:a)"):
         run(SAMPLES + "spectra: {s: {file: h.root, backgrounds: {sum: [a, b]}}}")
+
+
+@pytest.mark.parametrize("factor", ["", "scale: 2"])
+def test_other_files_for_a_sample_of_several_parts(run, factor):
+    parts = ", ".join(f"{{files: signal.root, cut: u {sign} 0.5, {factor}}}" for sign in "<>")
+    text = f"samples: {{data: data.root, signal: [{parts}]}}\n"
+    text += "spectra: {s: {systematics: [{name: n, samples: {signal: data.root}}]}}"
+    if factor:
+        with pytest.raises(ids.UnfoldingError, match="several parts with their own factors"):
+            run(text)
+    else:
+        assert run(text)[0]["s"].shifts["n"].any()
+
+
+def test_the_report_has_its_checks_unless_they_are_turned_off(run):
+    pages = []
+    for more in ("", ", checks: false"):
+        run(SAMPLES + f"spectra: {{s: {{}}}}\npaper: {{report: r.html{more}}}")
+        pages.append(Path("r.html").read_text("utf-8"))
+    assert ["bottom line" in page for page in pages] == [True, False]

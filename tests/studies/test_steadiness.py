@@ -55,6 +55,34 @@ def test_a_shift_grows_smoothly_with_its_variation_and_is_whole_in_the_end():
     assert_close(shifts[-1], 20 / size * 0.1 * change, 0.1)
 
 
+FITTED = ["auto", ids.IDS(prior="fitted"), ids.Tikhonov(tau=0.01, prior="fitted")]
+
+
+@pytest.mark.parametrize("method", FITTED)
+def test_a_shift_does_not_depend_on_the_errors_of_the_varied_data(method):
+    case = toy()
+    subtracted = case.data + [0, 0, 2e4, 3e4, 2e4, 0, 0, 0]
+    data = histogram(case.data * [1, 1, 1.5, 0.5, 1.5, 1, 1, 1], case.edges, variances=subtracted)
+    same = ids.Variation(data=(data.values(), case.edges))
+    result = quiet(ids.unfold, data, case.response, method, systematics={"same": same}, toys=0)
+    assert np.abs(result.shifts["same"] / result.values).max() < 1e-9
+
+
+def test_a_shift_does_not_jump_where_a_bin_of_prescaled_data_falls_below_one_event():
+    edges, prescales = np.arange(12.0), np.where(np.arange(11) < 6, 8, 1)
+    folding, prior = smearing(edges, edges, 0.8), 20_000 * np.exp(-1.2 * np.arange(11))
+    response = ids.Response((folding, edges, edges), truth=(prior, edges), normalized=True)
+    counts = prescales * np.round(folding @ prior / prescales)
+    counts[-4:] = 0, 1, 0, 0
+    data, *less = (
+        histogram(each, edges, variances=prescales * each)
+        for each in (counts - step * (counts == 1) for step in (0, 0.01, 0.02))
+    )
+    systematics = {str(n): ids.Variation(data=each) for n, each in enumerate(less, 1)}
+    shifts = quiet(ids.unfold, data, response, "auto", systematics=systematics, toys=0).shifts
+    assert_close(shifts["2"], 2 * shifts["1"], 0.02)
+
+
 @pytest.mark.parametrize("iterations", [0, 2])
 def test_nothing_jumps_where_a_wide_data_bin_crosses_zero(iterations):
     truth_edges, reco_edges = np.array([0, 1, 2, 3, 5, 7.0]), np.array([0, 1, 2, 3, 7.0])

@@ -1,6 +1,6 @@
 """The data minus the backgrounds, and what is known of their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,13 @@ class Subtraction:
             normalization_errors=np.reshape(errors, (-1, len(included))),
             excess=excess * included,
         )
+
+    def with_values(self, values: Array) -> "Subtraction":
+        """Other contents with these errors.
+
+        Read anew from varied contents, the events' weights and a subtraction's share could jump.
+        """
+        return replace(self, counts=Counts(values, self.counts.variances))
 
     @cached
     def filled_variances(self) -> Array:

@@ -11,6 +11,7 @@ from idsunfold.analysis.bin_checks import findings
 from idsunfold.analysis.execution import Executor, mapped
 from idsunfold.analysis.gathering import check_data, conformed, named
 from idsunfold.analysis.measurement import Measurement
+from idsunfold.analysis.subtraction import Subtraction
 from idsunfold.analysis.systematics import (
     BackgroundNormalization,
     Luminosity,
@@ -191,13 +192,18 @@ def _unmatched_share(migration: Migration, role: str) -> float:
 @dataclass(frozen=True)
 class _VariedSpectrum:
     method: Method
-    nominal_fit: Reweighting | None
+    #: For a method that rests on the fit: that, and the data that it was made for.
+    nominal_fit: Reweighting | None = None
+    nominal_data: Subtraction | None = None
 
     def __call__(self, varied: VariedInputs) -> tuple[Array, list[Remark]]:
         with blamed(f"Systematic {varied.name!r}"):
             measurement = Measurement.of(varied.inputs, self.nominal_fit)
-            values = varied.factor * measurement.solve(self.method)[0]
-            return values, list(findings(varied.inputs, measurement))
+            found = list(findings(varied.inputs, measurement))
+            if self.nominal_data is not None:
+                data = self.nominal_data.with_values(measurement.subtracted.values)
+                measurement = replace(measurement, data=data)
+            return varied.factor * measurement.solve(self.method)[0], found
 
 
 def systematic_uncertainties(
@@ -212,7 +218,9 @@ def systematic_uncertainties(
     variations = [varied for systematic in planned.values() for varied in systematic.variations]
     known = {r.finding: r.count for r in sorted(nominal_remarks, key=lambda r: r.count)}
     uncertainties, said = {}, []
-    unfold = _VariedSpectrum(method, measurement.fit if method.fits else None)
+    unfold = _VariedSpectrum(method)
+    if method.fits:
+        unfold = _VariedSpectrum(method, measurement.fit, measurement.data)
     with mapped(unfold, variations, executor, "Systematics") as outputs:
         for name, (kind, members, remarks, additive) in planned.items():
             spectra, found = zip(*(next(outputs) for _ in members), strict=True)

@@ -1,6 +1,7 @@
 """The additional smearing matrix, and predictions that go through the same unfolding."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,3 +110,13 @@ def test_it_is_exported(tmp_path):
     stored = json.loads((tmp_path / "out.json").read_text())["results"][""]["smearing"]
     assert_close(stored, result.smearing)
     assert result.smearing @ result.values == pytest.approx(result.values, rel=0.02)
+
+
+def test_a_result_of_an_earlier_fit_warns_when_it_smears(tmp_path):
+    old = ids.read_result(f"{Path(__file__).parents[1]}/formats/v2.root:auto")
+    with pytest.warns(ids.UnfoldingWarning, match="earlier release"):
+        old.chi2(old.values, smeared=True)
+    # Warnings are errors here, and today's fit gives none.
+    ids.write_root(tmp_path / "new.root", ids.unfold(*CASE.inputs, "auto", toys=200))
+    new = ids.read_result(tmp_path / "new.root")
+    assert new.chi2(CASE.true, smeared=True).p_value > 0.001

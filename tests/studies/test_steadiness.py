@@ -61,7 +61,7 @@ FITTED = ["auto", ids.IDS(prior="fitted"), ids.Tikhonov(tau=0.01, prior="fitted"
 @pytest.mark.parametrize("method", FITTED)
 def test_a_shift_does_not_depend_on_the_errors_of_the_varied_data(method):
     case = toy()
-    subtracted = case.data + [0, 0, 2e4, 3e4, 2e4, 0, 0, 0]
+    subtracted = case.data + np.array([0, 0, 2e4, 3e4, 2e4, 0, 0, 0])
     data = histogram(case.data * [1, 1, 1.5, 0.5, 1.5, 1, 1, 1], case.edges, variances=subtracted)
     same = ids.Variation(data=(data.values(), case.edges))
     result = quiet(ids.unfold, data, case.response, method, systematics={"same": same}, toys=0)

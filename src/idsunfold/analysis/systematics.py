@@ -23,7 +23,7 @@ class Variation:
     backgrounds
         Varied backgrounds, under the names of the nominal ones.
     data
-        The varied data.
+        The varied data. Give them their errors: a method without a fit unfolds with those.
     """
 
     response: Response | None = None

@@ -129,7 +129,7 @@ def _varied(variation: object, inputs: Inputs) -> Inputs:
 
 
 def _conformed(source: object, what: str, inputs: Inputs) -> Histogram:
-    """Its errors and what lies beyond the reco range do not matter to a shift."""
+    """Without the remarks on its errors and on what lies beyond the reco range."""
     histogram = as_histogram(source, what)
     announce(doubts_about(histogram, what))
     with collecting():

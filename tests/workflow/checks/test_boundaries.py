@@ -116,3 +116,19 @@ def test_the_report_has_its_checks_unless_they_are_turned_off(run):
         run(SAMPLES + f"spectra: {{s: {{}}}}\npaper: {{report: r.html{more}}}")
         pages.append(Path("r.html").read_text("utf-8"))
     assert ["bottom line" in page for page in pages] == [True, False]
+
+
+def test_a_key_that_is_missing_is_placed_at_the_nearest_one_that_is_there(run):
+    with pytest.raises(ids.UnfoldingError, match=r"line 9, in spectra\.s\.derived\.moment\.axs"):
+        run(SAMPLES + "spectra:\n  s:\n    derived:\n      moment: {axs: x}")
+    with pytest.raises(ids.UnfoldingError, match=r"line 9, in spectra\.s\.systematics\[1\]\.name"):
+        run(SAMPLES + "spectra:\n  s:\n    systematics: [{name: n, tree: t},\n      {tree: t}]")
+
+
+def test_too_many_fine_bins_are_refused_before_they_are_made():
+    Path("b.yaml").write_text(
+        f"version: 1\n{SAMPLES}spectra: {{s: {{observables: x}}}}\n"
+        "observables: {x: {reco: x, truth: true_x, edges: '3000:0:1', subdivide: 4000}}"
+    )
+    with pytest.raises(ids.UnfoldingError, match=r"observables\.x\.subdivide: .*12,?000,?000"):
+        ids.run_analysis("b.yaml")

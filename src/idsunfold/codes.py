@@ -32,6 +32,7 @@ WARNINGS = (
     "empty-prior",
     "faint-bins",
     "poor-fit",
+    "earlier-fit",
     "noisy-fit",
     "poor-refolding",
     "not-converged",

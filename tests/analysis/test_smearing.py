@@ -116,6 +116,10 @@ def test_a_result_of_an_earlier_fit_warns_when_it_smears(tmp_path):
     old = ids.read_result(f"{Path(__file__).parents[1]}/formats/v2.root:auto")
     with pytest.warns(ids.UnfoldingWarning, match="earlier release"):
         old.chi2(old.values, smeared=True)
+    ids.write_root(tmp_path / "again.root", old.normalized())
+    again = ids.read_result(tmp_path / "again.root")
+    with pytest.warns(ids.UnfoldingWarning, match="earlier release"):
+        again.chi2(again.values, smeared=True)
     # Warnings are errors here, and today's fit gives none.
     ids.write_root(tmp_path / "new.root", ids.unfold(*CASE.inputs, "auto", toys=200))
     new = ids.read_result(tmp_path / "new.root")

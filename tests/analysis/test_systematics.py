@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_close, assert_same_result, central, histogram, toy
+from helpers import assert_close, assert_same_result, central, histogram, quiet, toy
 
 import idsunfold as ids
 
@@ -120,3 +120,20 @@ def test_a_variation_may_not_guess_another_orientation():
         ids.unfold(
             DATA, ids.Response(turned, truth_axis="x"), systematics={"a": ids.Response(turned)}
         )
+
+
+@pytest.mark.parametrize("method", [ids.SVD(k=3), ids.Tikhonov(tau=1e-3), ids.IDS.general()])
+def test_the_same_inputs_without_their_errors_shift_nothing(method):
+    case = toy()
+    edges, response = case.inputs[0].axes[0].edges, case.inputs[1]
+    data = histogram(case.data, edges, variances=40 * case.data[::-1])
+    background = histogram(0.1 * case.data, edges, variances=30 * case.data)
+    bare = [(own.values(), edges) for own in (data, background)]
+    systematics = {
+        "data": ids.Variation(data=bare[0]),
+        "background": ids.Variation(backgrounds={"b": bare[1]}),
+    }
+    options = {"backgrounds": {"b": background}, "systematics": systematics, "toys": 0}
+    result = quiet(ids.unfold, data, response, method, **options)
+    for shift in result.shifts.values():
+        assert_close(result.values + shift[0], result.values)

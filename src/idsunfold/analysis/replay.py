@@ -16,8 +16,6 @@ from idsunfold.results.record.inputs import Inputs
 
 #: For the derivative, each truth bin is moved up and down by this share of its contents.
 STEP = 1e-3
-#: A stored smearing matrix is of the same fit if it is within this share of the largest entry.
-SAME_FIT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,8 @@ class Replayer:
     #: What is known already, and need not be computed again.
     known_measurement: Measurement | None = None
     known_smearing: Array | None = None
+    #: Whether the result rests on the fit of an earlier release, which cannot be repeated.
+    has_earlier_fit: bool = False
 
     @cached
     def values(self) -> Array:
@@ -36,10 +36,8 @@ class Replayer:
 
     @cached
     def smearing(self) -> Array:
-        return self._derivative if self.known_smearing is None else self.known_smearing
-
-    @cached
-    def _derivative(self) -> Array:
+        if self.known_smearing is not None:
+            return self.known_smearing
         measurement = self._measurement
         simulated = np.abs(measurement.simulation.truth.values[0])
         scaled = simulated * quotient(np.abs(self.values).sum(), simulated.sum())
@@ -55,13 +53,12 @@ class Replayer:
         return np.concatenate(columns).T
 
     def unfolded(self, truth: Array) -> Array:
-        if self._has_another_fit:
+        if self.has_earlier_fit:
             say(
-                "other",
-                "This result's fit cannot be repeated, probably because an earlier release made "
-                "it. A smeared prediction then does not go with its errors, and their χ² can be "
-                "far too large. Unfold the data again.",
-                subject="earlier fit",
+                "earlier-fit",
+                "This result's fit cannot be repeated, because an earlier release made it. A "
+                "smeared prediction then does not go with its errors, and their χ² can be far too "
+                "large. Unfold the data again.",
             )
         measurement = self._measurement
         folded = measurement.simulation.fold(truth[None])
@@ -71,13 +68,6 @@ class Replayer:
         # Errors that come from a derivative go with the same derivative here. Any curvature would
         # land in the patterns that have no variance.
         return np.asarray(self.values + slopes @ (folded[0] - measurement.subtracted.values))
-
-    @property
-    def _has_another_fit(self) -> bool:
-        if self.known_smearing is None or not self.method.fits:
-            return False
-        difference = np.abs(self.known_smearing - self._derivative).max()
-        return bool(difference > SAME_FIT * np.abs(self.known_smearing).max())
 
     @cached
     def _measurement(self) -> Measurement:

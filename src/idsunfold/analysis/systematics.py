@@ -23,7 +23,7 @@ class Variation:
     backgrounds
         Varied backgrounds, under the names of the nominal ones.
     data
-        The varied data. Give them their errors: a method without a fit unfolds with those.
+        The varied data. Without errors of their own, they keep the nominal ones.
     """
 
     response: Response | None = None

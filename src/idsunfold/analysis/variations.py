@@ -116,24 +116,35 @@ def _varied(variation: object, inputs: Inputs) -> Inputs:
         announce(remark for remark in other.remarks if remark.is_warning)
         inputs = replace(inputs, migration=other)
     if variation.data is not None:
-        data = _conformed(variation.data, "the varied data", inputs)
+        data = _conformed(variation.data, "the varied data", inputs.data, inputs)
         if inputs.covariance is not None:
             data = replace(data, variances=inputs.data.variances)
         inputs = replace(inputs, data=data)
     given = named(variation.backgrounds, "backgrounds")
     check_known(given, inputs.backgrounds, "background")
-    changed = {n: _conformed(h, f"the varied background {n!r}", inputs) for n, h in given.items()}
+    changed = {
+        n: _conformed(h, f"the varied background {n!r}", inputs.backgrounds[n], inputs)
+        for n, h in given.items()
+    }
     inputs = replace(inputs, backgrounds={**inputs.backgrounds, **changed})
     check_data(inputs)
     return inputs
 
 
-def _conformed(source: object, what: str, inputs: Inputs) -> Histogram:
+def _conformed(source: object, what: str, nominal: Histogram, inputs: Inputs) -> Histogram:
     """Without the remarks on its errors and on what lies beyond the reco range."""
     histogram = as_histogram(source, what)
     announce(doubts_about(histogram, what))
     with collecting():
-        return conformed(histogram, what, inputs.data.binning, inputs.options.flow)
+        varied = conformed(histogram, what, inputs.data.binning, inputs.options.flow)
+    # Contents that come without errors would be taken for counts, which the nominal ones are not.
+    if _has_own_errors(varied) or not _has_own_errors(nominal):
+        return varied
+    return replace(varied, variances=nominal.variances)
+
+
+def _has_own_errors(histogram: Histogram) -> bool:
+    return not np.allclose(histogram.variances, np.abs(histogram.values), atol=0)
 
 
 def alternative(response: object, inputs: Inputs) -> Migration:

@@ -17,6 +17,10 @@ class Replay(Protocol):
         """The unfolded data."""
 
     @property
+    def has_earlier_fit(self) -> bool:
+        """Whether it rests on the fit of an earlier release, which cannot be repeated."""
+
+    @property
     def smearing(self) -> Array:
         """The derivative of `values` by the true spectrum."""
 

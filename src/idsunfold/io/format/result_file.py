@@ -88,6 +88,7 @@ def _write_provenance(folder: FolderWriter, provenance: Provenance) -> dict[str,
         "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
         "normalization_errors": dict(inputs.normalization_errors),
         "sources": inputs.sources,
+        **({"earlier_fit": True} if provenance.replay.has_earlier_fit else {}),
         **stored_remarks(provenance.remarks),
         "refolding": {"chi2": provenance.refolding_chi2, "bins": provenance.refolding_bins},
         "backgrounds": {
@@ -143,10 +144,13 @@ def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance
         None if excluded is None else np.array(excluded),
     )
     method = method_from(metadata["method"], metadata["settings"])
+    is_earlier = metadata["format_version"] < 3 or metadata.get("earlier_fit", False)
     return Provenance(
         method=method,
         inputs=inputs,
-        replay=Replayer(inputs, method, known_smearing=smearing),
+        replay=Replayer(
+            inputs, method, known_smearing=smearing, has_earlier_fit=method.fits and is_earlier
+        ),
         folded=replace(folder.histogram("refolded"), title=""),
         refolding_chi2=metadata["refolding"]["chi2"],
         refolding_bins=metadata["refolding"]["bins"],

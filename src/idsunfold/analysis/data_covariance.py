@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, Counts, Mask
-from idsunfold.core.covariance import is_semidefinite
+from idsunfold.core.arrays import Array, Counts
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import were_filled_once
+from idsunfold.histograms.covariance_checks import check_covariance
 from idsunfold.histograms.histogram import Histogram, errors_were_given
 from idsunfold.remarks import Remark
 
@@ -24,7 +24,7 @@ def conformed_covariance(
     Also returns its diagonal in the bins that it was given in.
     """
     matrix, binning = _square(source, (data.binning, reco), flow)
-    _check(matrix, binning, flow)
+    check_covariance(matrix, binning, flow, "The covariance")
     if binning is data.binning:
         _check_diagonal(matrix.diagonal(), data, flow)
     mapping = binning.merging(reco)
@@ -70,57 +70,6 @@ def _check_edges(axes: tuple[Any, ...], binning: Binning) -> None:
                     f"  the covariance: {axis_tools.summary(axis)}\n  the data: {binning}\n"
                     "If it does belong to these bins, pass its values as an array."
                 )
-
-
-def _check(matrix: Array, binning: Binning, flow: bool) -> None:
-    if not np.isfinite(matrix).all():
-        raise UnfoldingError(
-            f"The covariance holds NaN or infinity, in {_elements(~np.isfinite(matrix))}. Check "
-            "how it was computed."
-        )
-    variances = matrix.diagonal()
-    if (variances < 0).any():
-        raise UnfoldingError(
-            "The covariance is not positive semi-definite: it has a negative variance in "
-            f"{binning.listing(np.flatnonzero(variances < 0), flow)}. Check how it was computed."
-        )
-    scale = np.sqrt(np.outer(variances, variances))
-    _check_symmetric(matrix, scale)
-    if (too_large := np.abs(matrix) > (1 + 1e-5) * scale).any():
-        raise UnfoldingError(
-            "The covariance is not positive semi-definite: the correlation is beyond ±1 in "
-            f"{_elements(np.triu(too_large))}. Check those, and the variances of their bins."
-        )
-    if not is_semidefinite(matrix):
-        raise UnfoldingError(
-            "The covariance is not positive semi-definite: some combination of bins has a negative "
-            "variance. Check how it was computed, and that it was stored with all its digits."
-        )
-
-
-def _check_symmetric(matrix: Array, scale: Array) -> None:
-    differs = np.abs(matrix - matrix.T) > 1e-5 * scale
-    if not differs.any():
-        return
-    row, column = np.argwhere(differs)[0]
-    if np.triu(matrix, 1).any() and np.tril(matrix, -1).any():
-        remedy = (
-            f"Correct {_elements(np.triu(differs))} or the mirror image. If they differ only by "
-            "rounding, pass (c + c.T) / 2."
-        )
-    else:
-        remedy = "One triangle is empty. Fill both, as c + c.T - np.diag(np.diag(c)) does."
-    raise UnfoldingError(
-        f"The covariance is not symmetric: counting from 0, [{row}, {column}] is "
-        f"{matrix[row, column]:.7g} and [{column}, {row}] is {matrix[column, row]:.7g}. {remedy}"
-    )
-
-
-def _elements(wrong: Mask) -> str:
-    places = np.argwhere(wrong)
-    listed = ", ".join(str(place) for place in places[:5].tolist())
-    more = f" and {len(places) - 5} more" if len(places) > 5 else ""
-    return f"the element{'s' * (len(places) > 1)} {listed}{more}"
 
 
 def _check_diagonal(diagonal: Array, data: Histogram, flow: bool) -> None:

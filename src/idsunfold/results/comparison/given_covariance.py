@@ -3,11 +3,11 @@
 import numpy as np
 
 from idsunfold.core.arrays import Array, Mask
-from idsunfold.core.covariance import is_semidefinite
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
+from idsunfold.histograms.covariance_checks import check_covariance
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.results.given_values import check_can_be_merged, finite_numbers, is_array
 from idsunfold.results.spectrum import Spectrum
@@ -21,16 +21,7 @@ def given_covariance(spectrum: Spectrum, source: object) -> tuple[Array, Mask]:
         matrix, absent = _by_position(spectrum, finite_numbers(source, _WHAT))
     else:
         matrix, absent = _from_histogram(spectrum, as_histogram(source, _WHAT))
-    errors = np.sqrt(np.abs(matrix.diagonal()))
-    bound = np.outer(errors, errors)
-    if (np.abs(matrix - matrix.T) > 1e-5 * bound).any():
-        raise UnfoldingError("The prediction's covariance is not symmetric. Fill both triangles.")
-    possible = matrix.diagonal().min() >= 0 and (np.abs(matrix) <= (1 + 1e-5) * bound).all()
-    if not (possible and is_semidefinite(matrix)):
-        raise UnfoldingError(
-            "The prediction's covariance must be positive semi-definite. Check how it was "
-            "computed, and that it was stored with all its digits."
-        )
+    check_covariance(matrix, spectrum.binning, spectrum.flow, _WHAT.capitalize())
     return matrix, absent & ~spectrum.unsimulated
 
 

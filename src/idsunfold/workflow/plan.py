@@ -1,8 +1,9 @@
 """All results of an analysis file, in the order in which they are made."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import TypeAlias
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
@@ -13,10 +14,8 @@ from idsunfold.results.joint.combine import combine
 from idsunfold.results.labels.quantity import EVENTS
 from idsunfold.results.result import Result, remarks_of, spectrum_of, with_remarks
 from idsunfold.text.suggestions import check_known
-from idsunfold.workflow.checks.files import Inventory
 from idsunfold.workflow.checks.idle import idle_steps
 from idsunfold.workflow.checks.luminosities import wrong_luminosity
-from idsunfold.workflow.checks.overlaps import uncounted_correlations
 from idsunfold.workflow.dry_run import with_positive_values
 from idsunfold.workflow.exposure import Exposure
 from idsunfold.workflow.file.document import Document, at
@@ -30,6 +29,9 @@ from idsunfold.workflow.inputs.loading import Loader
 from idsunfold.workflow.steps import Steps
 from idsunfold.workflow.unfoldings import Unfolding, unfoldings_of
 
+#: What is amiss with computing one result from these unfoldings.
+JointCheck: TypeAlias = Callable[[Sequence[Unfolding]], Iterable[Remark]]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -39,7 +41,6 @@ class Plan:
     steps: Mapping[str, Steps]
     #: The codes that all results ignore.
     ignore: Sequence[str]
-    inventory: Inventory = field(default_factory=Inventory)
 
     @classmethod
     def of(cls, document: Document, analysis: Analysis) -> "Plan":
@@ -89,16 +90,21 @@ class Plan:
             has_stand_ins = cache is None and bool(own.jobs())
             return own.rehearsal(unfolders[own.name], has_stand_ins=has_stand_ins)
 
-        self._all(rehearsal, with_positive_values)
+        self._all(rehearsal, with_positive_values, lambda unfoldings: ())
         return unfolders
 
     def results(
-        self, unfolders: Mapping[str, Unfolder], executor: Executor | None
+        self, unfolders: Mapping[str, Unfolder], check: JointCheck, executor: Executor | None
     ) -> dict[str, Result]:
-        return self._all(lambda own: own.run(unfolders[own.name], executor), lambda same: same)
+        return self._all(
+            lambda own: own.run(unfolders[own.name], executor), lambda same: same, check
+        )
 
     def _all(
-        self, unfolded: Callable[[Unfolding], Result], mended: Callable[[Result], Result]
+        self,
+        unfolded: Callable[[Unfolding], Result],
+        mended: Callable[[Result], Result],
+        check: JointCheck,
     ) -> dict[str, Result]:
         results: dict[str, Result] = {}
         # The results keep their warnings, and the run says them at its end.
@@ -108,14 +114,14 @@ class Plan:
                     result = unfolded(self.unfoldings[name])
                 else:
                     with at(steps.where()):
-                        result = mended(self._computed(name, results))
+                        result = mended(self._computed(name, results, check))
                 with at(steps.where("derived")):
                     doubts = [*wrong_luminosity(steps, result), *idle_steps(steps.section)]
                 result = steps.applied(with_remarks(result, doubts))
                 results[name] = with_remarks(result, ignore=self.ignore)
         return results
 
-    def _computed(self, name: str, results: Mapping[str, Result]) -> Result:
+    def _computed(self, name: str, results: Mapping[str, Result], check: JointCheck) -> Result:
         section = self.computed[name]
         operands = {other: results[other].named(other) for other in _operands(section)}
         result = (
@@ -125,8 +131,7 @@ class Plan:
         )
         # What an operand ignores stays ignored.
         known = {r.finding: r for own in (*operands.values(), result) for r in remarks_of(own)}
-        behind = _behind(name, self.computed, self.unfoldings)
-        found = uncounted_correlations(behind, self.inventory)
+        found = check(_behind(name, self.computed, self.unfoldings))
         return with_remarks(result, [known.get(remark.finding, remark) for remark in found])
 
     def _combined(self, name: str, operands: Mapping[str, Result]) -> Result:

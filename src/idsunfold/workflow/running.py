@@ -68,7 +68,7 @@ def run(
         unfolders = plan.rehearsed()
         paths = {locate(source).path for source in (str(path), *document.inputs)}
         paths |= checked_files(plan.jobs)
-        checks = AnalysisChecks(plan.unfoldings, plan.inventory)
+        checks = AnalysisChecks(plan.unfoldings)
     paper = None
     if analysis.paper is not None:
         # It loads matplotlib, which takes a second.
@@ -99,7 +99,7 @@ def run(
     for name, unfolder in unfolders.items():
         found = dict.fromkeys([*unfolder.remarks, *checks.remarks[name]])
         unfolders[name] = replace(unfolder, remarks=tuple(found))
-    results = plan.results(unfolders, executor)
+    results = plan.results(unfolders, checks.correlations, executor)
     remarks = [(name, r) for name, own in results.items() for r in remarks_of(own) if r.is_warning]
     announce(said_once(remarks))
     write_root(target, results, overwrite=overwrite)

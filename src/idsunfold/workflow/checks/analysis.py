@@ -1,6 +1,6 @@
 """All checks of an analysis, in the order in which their evidence comes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from idsunfold.analysis.unfolder import Unfolder
@@ -16,7 +16,11 @@ from idsunfold.workflow.checks.common_events import (
 )
 from idsunfold.workflow.checks.files import Inventory
 from idsunfold.workflow.checks.idle import idle_keys, idle_systematics
-from idsunfold.workflow.checks.overlaps import counted_twice, shared_simulation
+from idsunfold.workflow.checks.overlaps import (
+    counted_twice,
+    shared_simulation,
+    uncounted_correlations,
+)
 from idsunfold.workflow.checks.weights import WeightCheck
 from idsunfold.workflow.checks.yields import Yields
 from idsunfold.workflow.inputs.cache import Cache
@@ -28,8 +32,11 @@ from idsunfold.workflow.unfoldings import Unfolding
 class AnalysisChecks:
     """Making it opens the trees and reads no event. It refuses events that count twice."""
 
-    def __init__(self, unfoldings: Mapping[str, Unfolding], inventory: Inventory) -> None:
-        self._unfoldings, self._inventory = unfoldings, inventory
+    def __init__(self, unfoldings: Mapping[str, Unfolding]) -> None:
+        self._unfoldings = unfoldings
+        self._inventory = inventory = Inventory()
+        #: The pairs of channels whose data have events in common, once those are filled.
+        self._overlapping: list[set[str]] = []
         self._channels: dict[str, list[Pair]] = {}
         self._years = {name: list(years_of_the_signal(own)) for name, own in unfoldings.items()}
         #: By the name of the unfolding.
@@ -75,12 +82,16 @@ class AnalysisChecks:
             yield from check.remarks(cache)
         for pair in self._channels[name]:
             if (share := pair.share(cache)) and share > NEGLIGIBLE:
-                self._inventory.overlapping.append({region.channel for region in pair.regions})
+                self._overlapping.append({region.channel for region in pair.regions})
                 if set(pair.regions) <= set(self._unfoldings[name].regions):
                     yield counted_in_two_channels(pair, share)
         for pair in self._years[name]:
             if (share := pair.share(cache)) is not None and share < NEGLIGIBLE:
                 yield truth_of_two_years(pair)
+
+    def correlations(self, unfoldings: Sequence[Unfolding]) -> Iterator[Remark]:
+        """Once the yields are judged: what a result that follows from these would not count."""
+        return uncounted_correlations(unfoldings, self._inventory, self._overlapping)
 
     def judge_systematics(self, unfolders: Mapping[str, Unfolder]) -> None:
         for name, remark in idle_systematics(self._unfoldings, unfolders):

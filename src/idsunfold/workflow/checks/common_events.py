@@ -1,12 +1,9 @@
 """How many events pass the cuts of two years or two channels. Only filling them tells."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from idsunfold.events.accumulate.tally import Bootstrap
-from idsunfold.events.requests import Request
 from idsunfold.remarks import Remark
 from idsunfold.workflow.file.entries import DATA, RESPONSE, Region, Role
 from idsunfold.workflow.inputs.cache import Cache
@@ -74,7 +71,4 @@ def _pairs(unfoldings: Sequence[Unfolding], role: Role) -> Iterator[Pair]:
     for a, b in combinations([job for job in contents if isinstance(job, FillJob)], 2):
         own, other = a.request.sides[0], b.request.sides[0]
         if a.trees == b.trees and own.replaced == other.replaced and own.cuts != other.cuts:
-            side = replace(own, role="", cuts=[*own.cuts, *other.cuts])
-            yield Pair(
-                a, b, FillJob(a.sample, a.where, a.trees, Request([side], Bootstrap(0, 0)), [])
-            )
+            yield Pair(a, b, a.reco_sum(cuts=[*own.cuts, *other.cuts]))

@@ -47,8 +47,6 @@ class Inventory:
 
     def __init__(self) -> None:
         self._known: dict[object, list[TreeFile]] = {}
-        #: The pairs of channels that have events of the data in common, once those are filled.
-        self.overlapping: list[set[str]] = []
 
     def __call__(self, sources: Sources) -> list[TreeFile]:
         if sources not in self._known:

@@ -118,15 +118,18 @@ def shared_simulation(unfolding: Unfolding, inventory: Inventory) -> Iterator[Re
 
 
 def uncounted_correlations(
-    unfoldings: Sequence[Unfolding], inventory: Inventory
+    unfoldings: Sequence[Unfolding], inventory: Inventory, overlapping: Sequence[set[str]]
 ) -> Iterator[Remark]:
-    """Between the unfoldings that a result follows from."""
+    """Between the unfoldings that a result follows from.
+
+    `overlapping` has the pairs of channels whose data have events in common.
+    """
     for first, second in combinations(unfoldings, 2):
         a, b = first.entry.section, second.entry.section
         if first.entry.analysis.samples.replicas and a.seed == b.seed:
             continue
         own, others = (_jobs(list(chain(*each.nominal.values()))) for each in (first, second))
-        if any(_share_events(*pair, inventory) for pair in product(own, others)):
+        if any(_share_events(*pair, inventory, overlapping) for pair in product(own, others)):
             yield Remark(
                 "uncounted-correlation",
                 f"{first.name} and {second.name} are filled from the same samples, and their "
@@ -137,14 +140,14 @@ def uncounted_correlations(
             )
 
 
-def _share_events(a: FillJob, b: FillJob, inventory: Inventory) -> bool:
+def _share_events(
+    a: FillJob, b: FillJob, inventory: Inventory, overlapping: Sequence[set[str]]
+) -> bool:
     """Channels mostly hold different events. So do years, but for a common simulation."""
     own, others = (set(job.sample.entry.spanned(job.sample.region)) for job in (a, b))
     if a.sample.is_simulated:
         own, others = ({Region(r.channel, "") for r in regions} for regions in (own, others))
-    in_common = (
-        own & others or {a.sample.region.channel, b.sample.region.channel} in inventory.overlapping
-    )
+    in_common = own & others or {a.sample.region.channel, b.sample.region.channel} in overlapping
     return a.sample.role == b.sample.role and bool(in_common) and _share_files(a, b, inventory)
 
 

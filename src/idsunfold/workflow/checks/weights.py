@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.engine import Trees
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
@@ -45,7 +44,9 @@ class WeightCheck:
         self._selected: dict[str, FillJob] = {}
         if sample.section.cross_section:
             generator = [w for w in [self._summed or GENERATOR_WEIGHT] if has(w, job.trees)]
-            self._selected = {w: _reweighted(job, w) for w in ("1", self._weight, *generator)}
+            self._selected = {
+                w: job.reco_sum(weight=Expression.parse(w)) for w in ("1", self._weight, *generator)
+            }
         self.jobs = list(self._selected.values())
         #: The generator's weights of all entries, where the files do not count their events.
         self._kept = None
@@ -126,8 +127,3 @@ class WeightCheck:
             return "1", total
         is_forgotten = total != 1 and self._weight == "1" and GENERATOR_WEIGHT in sums
         return (GENERATOR_WEIGHT, total) if is_forgotten else None
-
-
-def _reweighted(job: FillJob, weight: str) -> FillJob:
-    side = replace(job.request.sides[0], role="", weight=Expression.parse(weight))
-    return FillJob(job.sample, job.where, job.trees, Request([side], Bootstrap(0, 0)), [])

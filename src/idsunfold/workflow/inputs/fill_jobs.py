@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.engine import Trees
 from idsunfold.events.language.compiler import Program, Scope
 from idsunfold.events.language.parser import Expression
@@ -49,6 +51,11 @@ class FillJob:
         with at(sample.where("sum_of_weights")):
             scale, total = job.scale * section.cross_section, _sum_of_weights(sample)
         return replace(job, scale=scale, sum_of_weights=total)
+
+    def reco_sum(self, **changes: Any) -> "FillJob":
+        """A job for the reco side's events alone, with some of that `Selection` changed."""
+        side = replace(self.request.sides[0], role="", **changes)
+        return FillJob(self.sample, self.where, self.trees, Request([side], Bootstrap(0, 0)), [])
 
     def __str__(self) -> str:
         return self.sample.label

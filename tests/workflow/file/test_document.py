@@ -8,7 +8,7 @@ import yaml
 from idsunfold.errors import UnfoldingError
 from idsunfold.limits import MAX_YAML_BYTES
 from idsunfold.workflow.file import yaml_text
-from idsunfold.workflow.file.document import read_document
+from idsunfold.workflow.file.document import read_document, validated
 
 TEXT = """\
 version: 1
@@ -139,3 +139,11 @@ def test_a_large_real_analysis_is_within_the_limits(read):
     shared = ", ".join(f"{{name: s{n}, response: {{matrix: m, reco: r}}}}" for n in range(100))
     spectra = "".join(f"\nx{n}: {{systematics: *shared}}" for n in range(50))
     assert len(read(f"shared: &shared [{shared}]{spectra}").content["x49"]["systematics"]) == 100
+
+
+@pytest.mark.parametrize("edges", ["2", "[0, x]", "[[0, 1], 2]"])
+def test_a_bad_rebin_gets_one_message_in_plain_words(read, edges):
+    document = read(f"version: 1\nspectra:\n  a: {{derived: {{rebin: {edges}}}}}\n")
+    with pytest.raises(UnfoldingError, match=r"derived\.rebin: give the new edges") as refusal:
+        validated(document)
+    assert "\n" not in str(refusal.value)

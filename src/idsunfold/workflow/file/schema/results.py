@@ -1,8 +1,9 @@
 """The keys that say what is made of the unfolded spectra."""
 
-from typing import Annotated, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
 from idsunfold.workflow.file.schema.histograms import Source, SourceSection, as_source
 from idsunfold.workflow.file.schema.paper import KeywordsSection
@@ -32,6 +33,16 @@ class MomentSection(Section):
     """Where each bin counts, if not at its middle."""
 
 
+def _edges(given: Any, validate: Callable[[Any], Any]) -> Any:
+    """One message, where pydantic would give one for each form that the edges may have."""
+    try:
+        return validate(given)
+    except ValidationError:
+        raise ValueError(
+            "give the new edges, as [0, 20, 100]; for several axes, one such list or null for each"
+        ) from None
+
+
 class DerivedSection(Section):
     """What is done to the spectrum, in this order."""
 
@@ -43,7 +54,7 @@ class DerivedSection(Section):
     """Systematics that are shown as one, as `{JES: "JES *"}`."""
     project: Names | None = None
     """The names or numbers of the axes to keep."""
-    rebin: list[float] | list[list[float] | None] | None = None
+    rebin: Annotated[list[float] | list[list[float] | None] | None, WrapValidator(_edges)] = None
     """New edges; for several axes, one list each."""
     luminosity: float | None = Field(default=None, gt=0)
     """Divide by this integrated luminosity, to get a cross section."""

@@ -31,6 +31,8 @@ class Exposure:
     powers: Mapping[object, int] = field(default_factory=dict)
     #: Each `scale` on the way. It is taken as a correction, and not as a luminosity.
     scales: tuple[float, ...] = ()
+    #: Whether the result no longer grows with its luminosity, as a cross section does not.
+    is_divided: bool = False
 
     @classmethod
     def of(cls, analysis: Analysis, regions: Iterable[Region]) -> "Exposure":
@@ -46,6 +48,9 @@ class Exposure:
 
         Where the user has scaled them in different ways, that may be done already.
         """
+        if all(own._is_plain_ratio for own in measurements):
+            return cls({})
+        is_divided = all(own.is_divided for own in measurements)
         years = frozenset(year for own in measurements for year in own.years)
         factors = {round(factor, 12) for own in measurements for factor in own.factors.values()}
         same_scales = gets_unit or len({own.scales for own in measurements}) == 1
@@ -53,9 +58,10 @@ class Exposure:
         if not all(own.is_even for own in measurements) or not (
             same_years or (len(factors) == 1 and same_scales)
         ):
-            return cls({}, {Period(years, None): 1})
+            return cls({}, {Period(years, None): 1}, is_divided=is_divided)
         sums = [own.luminosity() or 0.0 for own in measurements]
-        return cls({("", Period(years, sum(sums) / len(sums) if all(sums) else None)): 1.0})
+        mean = Period(years, sum(sums) / len(sums) if all(sums) else None)
+        return cls({("", mean): 1.0}, is_divided=is_divided)
 
     @property
     def periods(self) -> Collection[Period]:
@@ -82,7 +88,7 @@ class Exposure:
             raise UnfoldingError(
                 "The years count with different factors in this result, so no one luminosity "
                 "belongs to it. Give the spectra their unit instead, and use combine for the "
-                "cross section of all years."
+                "cross section of all years. Or give derived.luminosity."
             )
         each = [
             period.luminosity or 0.0 for period in sorted(self.periods, key=lambda p: min(p.years))
@@ -92,33 +98,41 @@ class Exposure:
     def divided(self) -> "Exposure":
         """After the division by its luminosity."""
         whole = Period(self.years, self.luminosity() if self.is_even else None)
-        return replace(self, factors={(c, whole): f for (c, _), f in self.factors.items()})
+        factors = {(channel, whole): factor for (channel, _), factor in self.factors.items()}
+        return replace(self, factors=factors, is_divided=True)
 
     def __add__(self, other: "Exposure | float") -> "Exposure":
         if not isinstance(other, Exposure):
-            return self
+            return self if self.factors else self + Exposure({})
         if not (self.factors and other.factors):
-            return self if self._powers == other._powers else Exposure({}, {object(): 1})
+            unknown = replace(self, factors={}, powers={object(): 1})
+            return self if self._powers == other._powers else unknown
         keys = {**self.factors, **other.factors}
         sums = {key: self.factors.get(key, 0.0) + other.factors.get(key, 0.0) for key in keys}
-        return Exposure(sums, scales=tuple(sorted({*self.scales, *other.scales})))
+        return replace(self, factors=sums, scales=tuple(sorted({*self.scales, *other.scales})))
 
     def __mul__(self, other: "Exposure | float") -> "Exposure":
         if not isinstance(other, Exposure):
             return replace(self, factors={key: f * other for key, f in self.factors.items()})
+        if self._is_plain_ratio or other._is_plain_ratio:
+            return other if self._is_plain_ratio else self
         powers = Counter(self._powers)
         powers.update(other._powers)
+        is_divided = self.is_divided and other.is_divided
+        if is_divided and powers.total() == 0:
+            return Exposure({})
         left = {key: power for key, power in powers.items() if power}
         # Once the others have cancelled, one luminosity may be left.
         if list(left.values()) == [1] and isinstance(periods := next(iter(left)), frozenset):
-            return Exposure({("", period): 1.0 for period in periods})
-        return Exposure({}, left)
+            return Exposure({("", period): 1.0 for period in periods}, is_divided=is_divided)
+        return Exposure({}, left, is_divided=is_divided)
 
     def __truediv__(self, other: "Exposure | float") -> "Exposure":
         return self * (1 / other)
 
     def __rtruediv__(self, other: float) -> "Exposure":
-        return Exposure({}, {key: -power for key, power in self._powers.items()})
+        inverse = {key: -power for key, power in self._powers.items()}
+        return Exposure({}, inverse, is_divided=self.is_divided)
 
     def __neg__(self) -> "Exposure":
         return self * -1.0
@@ -127,9 +141,14 @@ class Exposure:
         return self + -other
 
     def __rsub__(self, other: float) -> "Exposure":
-        return -self
+        return -self + other
 
     __radd__, __rmul__ = __add__, __mul__
+
+    @property
+    def _is_plain_ratio(self) -> bool:
+        """Whether no luminosity is left in it, so that it is a mere correction to others."""
+        return not (self.factors or self.powers)
 
     @property
     def _powers(self) -> Mapping[object, int]:

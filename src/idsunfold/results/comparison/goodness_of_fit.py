@@ -81,6 +81,10 @@ def chi2(
     parts: Iterable[tuple[Array, int]] = ((u.covariance, u.samples) for u in sampled)
     bends = [np.abs(s.second_order) for s in (spectrum, prediction) if s.second_order is not None]
     second_order = spectrum.second_order if len(bends) < 2 else np.add(*bends)
+    # In a ratio such as a / a, all that is left of the errors is rounding.
+    if (is_exact := total.diagonal() < (1e-13 * values) ** 2).any():
+        total = total * np.outer(~is_exact, ~is_exact)
+        second_order = None if second_order is None else second_order * ~is_exact
     errors = np.sqrt(total.diagonal().clip(min=0))
     free = np.vstack([free, _emptying(spectrum, empty & (errors > 0), errors)])
     if len(free):

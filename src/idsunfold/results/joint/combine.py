@@ -27,7 +27,7 @@ from idsunfold.results.labels.formula import COMBINATION, Formula
 from idsunfold.results.labels.quantity import FRACTION, common
 from idsunfold.results.result import Result, computed_from, spectrum_of
 from idsunfold.results.spectrum import Spectrum
-from idsunfold.results.steps.derived import with_area_of
+from idsunfold.results.steps.derived import contents_factor, with_area_of
 from idsunfold.results.uncertainty import SYSTEMATIC, Uncertainty
 
 #: The weights settle within a few rounds.
@@ -70,6 +70,13 @@ class _Estimate(NamedTuple):
     whitening: Array
     #: The length, in errors, of the differences that have no variance.
     ignored: float
+
+
+class _Leftover(NamedTuple):
+    #: Takes a measurement to its area in the bins that none measures.
+    area: Array
+    #: How a unit area is shared out among the other bins.
+    shares: Array
 
 
 def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
@@ -195,15 +202,29 @@ def _settled_fit(
     fixed = np.asarray(fixed + sum(u.covariance for u in systematics if u.additive))
     relative = sum((u.covariance for u in systematics if not u.additive), np.zeros_like(fixed))
     mean = (values * _plain_shares(measured)).sum(axis=0)
+    leftover = _leftover(spectra[0], mean, measured)
     for _ in range(ROUNDS):
         usable = scalable & (mean * values > 0)
         factors = np.where(usable, quotient(np.abs(mean), np.abs(values)), 1.0).ravel()
         covariance = fixed + relative * np.outer(factors, factors)
-        fit, previous = _fit(values, covariance, measured), mean
+        fit, previous = _fit(values, covariance, measured, leftover), mean
         mean = fit.weights @ values.ravel()
         if not relative.any() or np.allclose(mean, previous, rtol=1e-7, atol=0):
             break
     return fit, covariance
+
+
+def _leftover(spectrum: Spectrum, mean: Array, measured: Mask) -> _Leftover | None:
+    """What IDS leaves in the unsimulated bins of a shape, its other bins lack.
+
+    Unless they get it back, their sum seems to be measured, with an error that is tiny and far
+    from Gaussian.
+    """
+    empty = ~measured.any(axis=0)
+    if not (empty.any() and spectrum.quantity.name == FRACTION and spectrum.quantity.adds_up):
+        return None
+    widths, shape = contents_factor(spectrum, spectrum.binning), np.abs(mean) * ~empty
+    return _Leftover(widths * empty, quotient(shape, shape @ widths))
 
 
 def _plain_shares(measured: Mask) -> Array:
@@ -217,7 +238,7 @@ def _statistical_variances(spectrum: Spectrum) -> Array:
     return np.asarray(np.sum(parts, axis=0))
 
 
-def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
+def _fit(values: Array, covariance: Array, measured: Mask, leftover: _Leftover | None) -> _Estimate:
     """The plain mean, less what the differences between the measurements tell of its error.
 
     That equals the usual formula, and needs no inverse of a covariance that may be singular.
@@ -231,13 +252,19 @@ def _fit(values: Array, covariance: Array, measured: Mask) -> _Estimate:
     differences = np.zeros((len(others), values.size))
     differences[np.arange(len(others)), others] = scale
     differences[np.arange(len(others)), partners] = -scale
+    if leftover is not None:
+        for own in np.hsplit(differences, len(values)):
+            own += np.outer(own @ leftover.shares, leftover.area)
     spreads, patterns = np.linalg.eigh(differences @ covariance @ differences.T)
     varies = spreads > CUTOFF
     whitening = (patterns[:, varies] / np.sqrt(spreads[varies])).T @ differences
     ignored = np.linalg.norm(patterns[:, ~varies].T @ differences @ values.ravel())
-    return _Estimate(
-        plain - plain @ covariance @ whitening.T @ whitening, whitening, float(ignored)
-    )
+    correction = plain @ covariance @ whitening.T @ whitening
+    if leftover is not None:
+        correction += np.outer(leftover.shares, leftover.area @ correction)
+    # A bin that none measures must not seem to follow from the others.
+    correction[~measured.any(axis=0)] = 0
+    return _Estimate(plain - correction, whitening, float(ignored))
 
 
 def _judged(

@@ -48,9 +48,9 @@ class Steps:
     def final_exposure(self) -> Exposure:
         steps = self.section.derived
         exposure = replace(self.exposure, scales=(*self.exposure.scales, *(steps.scale or ())))
-        return (
-            exposure.divided() if steps.luminosity or "unit" in steps.model_fields_set else exposure
-        )
+        is_cross_section = steps.luminosity or "unit" in steps.model_fields_set
+        is_shape = steps.normalize or steps.moment
+        return exposure.divided() if is_cross_section or is_shape else exposure
 
     def applied(self, result: Result) -> Result:
         with at(self.where("derived")):

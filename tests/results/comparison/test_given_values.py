@@ -166,6 +166,7 @@ def test_a_covariance_may_be_a_histogram(counted):
     ("covariance", "message"),
     [
         (np.triu(np.ones((6, 6))), "not symmetric"),
+        (np.eye(4) + np.eye(4, k=3), r"not symmetric: counting from 0, \[0, 3\] is 1"),
         (2 - np.eye(6), "positive semi-definite"),
         (1.5 * np.eye(6) - 0.5, "positive semi-definite"),
         (-np.eye(6), "positive semi-definite"),

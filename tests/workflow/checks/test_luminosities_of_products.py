@@ -13,6 +13,8 @@ results:
   x_b: {formula: s_b, derived: {unit: fb}}
   x: {combine: [x_a, x_b]}
   one: s_a / s_a
+  shape_a: {formula: s_a, derived: {normalize: true}}
+  shape_b: {formula: s_b, derived: {normalize: true}}
 """
 
 
@@ -31,6 +33,9 @@ def with_unit(formula):
     [
         [with_unit("s_a * (x_b / x_a)")],
         [with_unit("x_b / x_a * s_b")],
+        [with_unit("s_a * (shape_b / shape_a)")],
+        [with_unit("(s_a + s_b) * (shape_b / shape_a)")],
+        ["sum: shape_a + shape_b", "r: x_a"],
         [with_unit("s_a * (x / x_a)")],
         [with_unit("(s_a + s_b) / (x_a * x_a / x_b / (x_a / 2 + x_b / 2))")],
         [with_unit("s_a * (2 - x_b / x_a) + s_b")],

@@ -21,7 +21,10 @@ def given_covariance(spectrum: Spectrum, source: object) -> tuple[Array, Mask]:
         matrix, absent = _by_position(spectrum, finite_numbers(source, _WHAT))
     else:
         matrix, absent = _from_histogram(spectrum, as_histogram(source, _WHAT))
-    check_covariance(matrix, spectrum.binning, spectrum.flow, _WHAT.capitalize())
+    # The messages count the elements as they were given, and so without the missing flow bins.
+    flow = spectrum.flow and not absent[_is_flow(spectrum)].all()
+    bins = spectrum.binning.positions(spectrum.flow)[spectrum.binning.bins(flow)]
+    check_covariance(matrix[np.ix_(bins, bins)], spectrum.binning, flow, _WHAT.capitalize())
     return matrix, absent & ~spectrum.unsimulated
 
 
@@ -59,6 +62,10 @@ def _from_histogram(spectrum: Spectrum, histogram: Histogram) -> tuple[Array, Ma
     merged = histogram.merged(twice, _WHAT, "the result, taken twice")
     check_can_be_merged(spectrum, own, twice, _WHAT)
     matrix = merged.used(spectrum.flow).values.reshape(size, size)
-    is_flow = binning.positions()[binning.bins(spectrum.flow)] < 0
+    is_flow = _is_flow(spectrum)
     # A histogram of ROOT has flow bins whether or not anyone filled them.
     return matrix, is_flow & ~matrix[is_flow].any()
+
+
+def _is_flow(spectrum: Spectrum) -> Mask:
+    return spectrum.binning.positions()[spectrum.binning.bins(spectrum.flow)] < 0

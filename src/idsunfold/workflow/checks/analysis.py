@@ -9,8 +9,8 @@ from idsunfold.text.tables import Summary
 from idsunfold.workflow.checks.common_events import (
     NEGLIGIBLE,
     Pair,
-    channels_of_the_data,
-    counted_in_two_channels,
+    counted_in_two_regions,
+    regions_of_the_data,
     truth_of_two_years,
     years_of_the_signal,
 )
@@ -23,6 +23,7 @@ from idsunfold.workflow.checks.overlaps import (
 )
 from idsunfold.workflow.checks.weights import WeightCheck
 from idsunfold.workflow.checks.yields import Yields
+from idsunfold.workflow.file.entries import Region
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.selections import event_weight
@@ -35,10 +36,11 @@ class AnalysisChecks:
     def __init__(self, unfoldings: Mapping[str, Unfolding]) -> None:
         self._unfoldings = unfoldings
         self._inventory = inventory = Inventory()
-        #: The pairs of channels whose data have events in common, once those are filled.
-        self._overlapping: list[set[str]] = []
-        self._channels: dict[str, list[Pair]] = {}
-        self._years = {name: list(years_of_the_signal(own)) for name, own in unfoldings.items()}
+        #: The pairs of regions whose data have events in common, once those are filled.
+        self._overlapping: list[set[Region]] = []
+        #: By the name of the spectrum.
+        self._data_pairs: dict[str, list[Pair]] = {}
+        self._signal_pairs: dict[str, list[Pair]] = {}
         #: By the name of the unfolding.
         self.remarks: dict[str, list[Remark]] = {}
         self._weights: dict[str, list[WeightCheck]] = {}
@@ -51,8 +53,9 @@ class AnalysisChecks:
                 *shared_simulation(unfolding, inventory),
                 *idle_keys(unfolding),
             ]
-            first = self._channels.get(siblings[0].name)
-            self._channels[name] = list(channels_of_the_data(siblings)) if first is None else first
+            if unfolding is siblings[0]:
+                self._data_pairs[unfolding.entry.name] = list(regions_of_the_data(siblings))
+                self._signal_pairs[unfolding.entry.name] = list(years_of_the_signal(siblings))
             self._weights[name] = []
             for job in _simulated(unfolding):
                 key = job.sample.place, job.trees, event_weight(job.sample), job.sample.region
@@ -63,7 +66,7 @@ class AnalysisChecks:
     @property
     def jobs(self) -> list[FillJob]:
         """What the checks need. It is filled in the same passes as the rest."""
-        pairs = chain(*self._channels.values(), *self._years.values())
+        pairs = chain(*self._data_pairs.values(), *self._signal_pairs.values())
         weights = [job for check in chain(*self._weights.values()) for job in check.jobs]
         return [*weights, *(pair.both for pair in pairs)]
 
@@ -80,13 +83,15 @@ class AnalysisChecks:
     def _of_samples(self, name: str, cache: Cache) -> Iterator[Remark]:
         for check in self._weights[name]:
             yield from check.remarks(cache)
-        for pair in self._channels[name]:
+        spectrum, regions = self._unfoldings[name].entry.name, set(self._unfoldings[name].regions)
+        for pair in self._data_pairs[spectrum]:
             if (share := pair.share(cache)) and share > NEGLIGIBLE:
-                self._overlapping.append({region.channel for region in pair.regions})
-                if set(pair.regions) <= set(self._unfoldings[name].regions):
-                    yield counted_in_two_channels(pair, share)
-        for pair in self._years[name]:
-            if (share := pair.share(cache)) is not None and share < NEGLIGIBLE:
+                self._overlapping.append(set(pair.regions))
+                if regions.issuperset(pair.regions):
+                    yield counted_in_two_regions(pair, share)
+        for pair in self._signal_pairs[spectrum]:
+            share = pair.share(cache)
+            if regions.intersection(pair.regions) and share is not None and share < NEGLIGIBLE:
                 yield truth_of_two_years(pair)
 
     def correlations(self, unfoldings: Sequence[Unfolding]) -> Iterator[Remark]:

@@ -27,29 +27,30 @@ class Pair(NamedTuple):
 
     def share(self, cache: Cache) -> float | None:
         """Of the smaller of the two, if that has events."""
-        smaller = min(cache.total(self.first), cache.total(self.second))
-        return cache.total(self.both) / smaller if smaller > 0 else None
+        flow = bool(self.first.sample.entry.section.options()["flow"])
+        first, second, both = (cache.total(job, flow=flow) for job in self)
+        return both / min(first, second) if min(first, second) > 0 else None
 
 
-def channels_of_the_data(siblings: Sequence[Unfolding]) -> Iterator[Pair]:
-    for pair in _pairs(siblings, DATA):
-        if len({region.year for region in pair.regions}) == 1 < len(set(pair.regions)):
-            yield pair
+def regions_of_the_data(siblings: Sequence[Unfolding]) -> Iterator[Pair]:
+    return (pair for pair in _pairs(siblings, DATA) if len(set(pair.regions)) == 2)
 
 
-def years_of_the_signal(unfolding: Unfolding) -> Iterator[Pair]:
+def years_of_the_signal(siblings: Sequence[Unfolding]) -> Iterator[Pair]:
     """Those that have the same true events."""
-    for pair in _pairs([unfolding], RESPONSE):
-        a, b = ([cut.text for cut in job.request.sides[1].cuts] for job in pair[:2])
-        if a == b and len({region.year for region in pair.regions}) == 2:
+    for pair in _pairs(siblings, RESPONSE):
+        a, b = pair.regions
+        own, other = (job.request.sides[1].cuts for job in (pair.first, pair.second))
+        if own == other and a.channel == b.channel and a.year != b.year:
             yield pair
 
 
-def counted_in_two_channels(pair: Pair, share: float) -> Remark:
-    names = " and ".join(region.channel for region in pair.regions)
+def counted_in_two_regions(pair: Pair, share: float) -> Remark:
+    kind = "channel" if len({region.year for region in pair.regions}) == 1 else "year"
+    names = " and ".join(getattr(region, kind) for region in pair.regions)
     return Remark(
         "counted-twice",
-        f"{share:.0%} of a channel's data pass the cuts of both {names}, which are added up. Make "
+        f"{share:.0%} of a {kind}'s data pass the cuts of both {names}, which are added up. Make "
         "their reco_cut exclude each other.",
         subject=names,
     )

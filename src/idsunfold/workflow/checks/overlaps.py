@@ -118,11 +118,11 @@ def shared_simulation(unfolding: Unfolding, inventory: Inventory) -> Iterator[Re
 
 
 def uncounted_correlations(
-    unfoldings: Sequence[Unfolding], inventory: Inventory, overlapping: Sequence[set[str]]
+    unfoldings: Sequence[Unfolding], inventory: Inventory, overlapping: Sequence[set[Region]]
 ) -> Iterator[Remark]:
     """Between the unfoldings that a result follows from.
 
-    `overlapping` has the pairs of channels whose data have events in common.
+    `overlapping` has the pairs of regions whose data have events in common.
     """
     for first, second in combinations(unfoldings, 2):
         a, b = first.entry.section, second.entry.section
@@ -141,14 +141,20 @@ def uncounted_correlations(
 
 
 def _share_events(
-    a: FillJob, b: FillJob, inventory: Inventory, overlapping: Sequence[set[str]]
+    a: FillJob, b: FillJob, inventory: Inventory, overlapping: Sequence[set[Region]]
 ) -> bool:
     """Channels mostly hold different events. So do years, but for a common simulation."""
     own, others = (set(job.sample.entry.spanned(job.sample.region)) for job in (a, b))
     if a.sample.is_simulated:
         own, others = ({Region(r.channel, "") for r in regions} for regions in (own, others))
-    in_common = own & others or {a.sample.region.channel, b.sample.region.channel} in overlapping
+    overlaps = [_told_apart(*pair) for pair in overlapping]
+    in_common = own & others or _told_apart(a.sample.region, b.sample.region) in overlaps
     return a.sample.role == b.sample.role and bool(in_common) and _share_files(a, b, inventory)
+
+
+def _told_apart(a: Region, b: Region) -> set[str]:
+    """The names of their channels or, within one channel, of their years."""
+    return {a.year, b.year} if a.channel == b.channel else {a.channel, b.channel}
 
 
 def _share_files(a: FillJob, b: FillJob, inventory: Inventory) -> bool:

@@ -77,12 +77,12 @@ class Cache:
         with at(job.sum_of_weights.where):
             return positive_total(self.total(job.sum_of_weights))
 
-    def total(self, job: FillJob) -> float:
-        """The sum of the weights of its reco side, within range and unscaled."""
+    def total(self, job: FillJob, *, flow: bool = False) -> float:
+        """The sum of the weights of its reco side, unscaled. Flow bins count only with `flow`."""
         kept = self._kept[self.fingerprints[job]]
         if "total" in kept.facts:
             return float(kept.facts["total"])
-        return float(kept.histogram(job.request.sides[0].binning).used().values.sum())
+        return float(kept.histogram(job.request.sides[0].binning).used(flow).values.sum())
 
     def remarks(self, job: FillJob) -> tuple[Remark, ...]:
         """They are kept with the histogram, so that a run which reads no tree has them too."""

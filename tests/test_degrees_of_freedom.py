@@ -1,5 +1,6 @@
 """Neither rounding nor what IDS leaves in unsimulated bins is a degree of freedom."""
 
+import warnings
 from itertools import combinations
 
 import hist
@@ -66,3 +67,26 @@ def test_a_combination_knows_the_bins_that_none_measures(is_shape):
         results, expected = [r.normalized() for r in results], expected / expected.sum()
     for pair in combinations(results, 2):
         assert ids.combine(pair).chi2(expected).ndf == 6 - is_shape
+
+
+@pytest.mark.parametrize("others", [1, 2])
+def test_a_bin_that_only_one_shape_measures_keeps_its_value(others):
+    def shape(seed, simulated_up_to):
+        rng = np.random.default_rng(seed)
+        true = rng.uniform(0, 2.7, 200_000)
+        # No event may migrate from the last bin, which the others would take for one of theirs.
+        true[true > 2.5] += 1
+        seen = true + rng.normal(0, 0.05, len(true))
+        axis = hist.axis.Variable(EDGES[:5])
+        data, kept = hist.Hist(axis).fill(seen[:10_000]), true < simulated_up_to
+        kept[:10_000] = False
+        response = ids.response_from_arrays(seen[kept], true[kept], reco_bins=axis)
+        return ids.unfold(data, response, ids.Bayes(), toys=200, seed=seed).normalized()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ids.UnfoldingWarning)
+        shapes = [shape(0, 4), *(shape(seed + 1, 3) for seed in range(others))]
+    both = ids.combine(shapes)
+    assert both.values.sum() == pytest.approx(1)
+    assert both.errors[-1] == pytest.approx(shapes[0].errors[-1], rel=0.1)
+    assert np.abs((both.values - np.array([1, 1, 0.5, 0.2]) / 2.7) / both.errors).max() < 3

@@ -33,6 +33,8 @@ class Exposure:
     scales: tuple[float, ...] = ()
     #: Whether the result no longer grows with its luminosity, as a cross section does not.
     is_divided: bool = False
+    #: Whether a formula has multiplied it by a number, which may be meant as a luminosity.
+    has_number: bool = False
 
     @classmethod
     def of(cls, analysis: Analysis, regions: Iterable[Region]) -> "Exposure":
@@ -113,7 +115,8 @@ class Exposure:
 
     def __mul__(self, other: "Exposure | float") -> "Exposure":
         if not isinstance(other, Exposure):
-            return replace(self, factors={key: f * other for key, f in self.factors.items()})
+            factors = {key: f * other for key, f in self.factors.items()}
+            return replace(self, factors=factors, has_number=self.has_number or abs(other) != 1)
         if self._is_plain_ratio or other._is_plain_ratio:
             return other if self._is_plain_ratio else self
         powers = Counter(self._powers)
@@ -122,17 +125,20 @@ class Exposure:
         if is_divided and powers.total() == 0:
             return Exposure({})
         left = {key: power for key, power in powers.items() if power}
+        has_number = any(own.has_number or own.scales for own in (self, other))
+        if has_number and len(powers) > 1 and not is_divided:
+            return Exposure({}, {object(): 1})
         # Once the others have cancelled, one luminosity may be left.
         if list(left.values()) == [1] and isinstance(periods := next(iter(left)), frozenset):
             return Exposure({("", period): 1.0 for period in periods}, is_divided=is_divided)
-        return Exposure({}, left, is_divided=is_divided)
+        return Exposure({}, left, is_divided=is_divided, has_number=has_number)
 
     def __truediv__(self, other: "Exposure | float") -> "Exposure":
         return self * (1 / other)
 
     def __rtruediv__(self, other: float) -> "Exposure":
         inverse = {key: -power for key, power in self._powers.items()}
-        return Exposure({}, inverse, is_divided=self.is_divided)
+        return replace(self, factors={}, powers=inverse)
 
     def __neg__(self) -> "Exposure":
         return self * -1.0

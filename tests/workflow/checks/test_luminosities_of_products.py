@@ -64,7 +64,14 @@ def test_a_ratio_hides_no_mistake(run, result, finding):
 
 
 @pytest.mark.parametrize(
-    "formula", ["s_a * (1 + s_b / s_a)", "s_a * (4 - s_b / s_a)", "2 * s_a * one + s_b * one"]
+    "formula",
+    [
+        "s_a * (1 + s_b / s_a)",
+        "s_a * (4 - s_b / s_a)",
+        "2 * s_a * one + s_b * one",
+        "s_a * (s_b / 3 / s_a)",
+        "s_b * (3 * s_a / s_b)",
+    ],
 )
 def test_what_mixes_luminosities_has_none(run, formula):
     with pytest.raises(ids.UnfoldingError, match="no one luminosity"):

@@ -73,10 +73,12 @@ class _Estimate(NamedTuple):
 
 
 class _Leftover(NamedTuple):
-    #: Takes a measurement to its area in the bins that none measures.
+    #: Takes a measurement to its area in the bins that are not compared.
     area: Array
     #: How a unit area is shared out among the other bins.
     shares: Array
+    #: Takes a measurement to its whole area, if all have the area 1 and some lack bins.
+    whole: Array | None
 
 
 def combined(spectra: Sequence[Spectrum]) -> tuple[Spectrum, Chi2]:
@@ -202,7 +204,7 @@ def _settled_fit(
     fixed = np.asarray(fixed + sum(u.covariance for u in systematics if u.additive))
     relative = sum((u.covariance for u in systematics if not u.additive), np.zeros_like(fixed))
     mean = (values * _plain_shares(measured)).sum(axis=0)
-    leftover = _leftover(spectra[0], mean, measured)
+    leftover = _leftover(spectra[0], values, mean, measured)
     for _ in range(ROUNDS):
         usable = scalable & (mean * values > 0)
         factors = np.where(usable, quotient(np.abs(mean), np.abs(values)), 1.0).ravel()
@@ -214,17 +216,23 @@ def _settled_fit(
     return fit, covariance
 
 
-def _leftover(spectrum: Spectrum, mean: Array, measured: Mask) -> _Leftover | None:
+def _leftover(spectrum: Spectrum, values: Array, mean: Array, measured: Mask) -> _Leftover | None:
     """What IDS leaves in the unsimulated bins of a shape, its other bins lack.
 
     Unless they get it back, their sum seems to be measured, with an error that is tiny and far
     from Gaussian.
     """
     empty = ~measured.any(axis=0)
-    if not (empty.any() and spectrum.quantity.name == FRACTION and spectrum.quantity.adds_up):
+    if measured.all() or not (spectrum.quantity.name == FRACTION and spectrum.quantity.adds_up):
         return None
-    widths, shape = contents_factor(spectrum, spectrum.binning), np.abs(mean) * ~empty
-    return _Leftover(widths * empty, quotient(shape, shape @ widths))
+    widths, lacking = contents_factor(spectrum, spectrum.binning), ~measured.all(axis=0)
+    # The area of 1 would tie a bin that only some measure to what is left in it in the others.
+    is_partial = (lacking != empty).any() and np.allclose(values @ widths, 1)
+    empty = lacking if is_partial else empty
+    shape = np.abs(mean) * ~empty
+    return _Leftover(
+        widths * empty, quotient(shape, shape @ widths), widths if is_partial else None
+    )
 
 
 def _plain_shares(measured: Mask) -> Array:
@@ -264,7 +272,11 @@ def _fit(values: Array, covariance: Array, measured: Mask, leftover: _Leftover |
         correction += np.outer(leftover.shares, leftover.area @ correction)
     # A bin that none measures must not seem to follow from the others.
     correction[~measured.any(axis=0)] = 0
-    return _Estimate(plain - correction, whitening, float(ignored))
+    weights = plain - correction
+    if leftover is not None and leftover.whole is not None:
+        mean_area = np.tile(leftover.whole, len(values)) / len(values)
+        weights += np.outer(leftover.shares, mean_area - leftover.whole @ weights)
+    return _Estimate(weights, whitening, float(ignored))
 
 
 def _judged(

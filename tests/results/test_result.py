@@ -5,7 +5,7 @@ import boost_histogram as bh
 import hist
 import numpy as np
 import pytest
-from helpers import assert_close, assert_same_result, histogram, toy
+from helpers import assert_close, assert_same_hist, assert_same_result, histogram, toy
 
 import idsunfold as ids
 
@@ -80,3 +80,19 @@ def test_users_text_stays_text_in_summaries():
     assert "<b>" not in page
     assert "&lt;script&gt;" in page
     assert "\x1b" not in str(result)
+
+
+def test_the_by_products_of_ids_and_of_no_other_method():
+    case = toy(bins=4)
+    result = ids.unfold(*case.inputs, ids.IDS.general(iterations=2), toys=7, seed=5)
+    assert (result.toys, result.seed, result.history.iterations) == (7, 5, 2)
+    assert result.normalization == result.history.normalization[2]
+    assert_same_hist(result.background_fluctuations, result.diagnostics["background_fluctuations"])
+    weights = result.diagnostics["weights"].values()
+    assert_close(result.improved_response.matrix.values(), case.matrix * weights)
+    for other in (ids.unfold(*case.inputs, ids.Inversion(), toys=7), result + result):
+        assert other.background_fluctuations is other.improved_response is None
+        assert other.history is other.normalization is other.consistency is None
+    with pytest.raises(ids.UnfoldingError, match="no method of its own"):
+        _ = (result + result).method
+    assert repr(result.covariances) == "<covariances of 'data', 'response'>"

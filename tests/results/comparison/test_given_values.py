@@ -1,5 +1,7 @@
 """Arrays and histograms as arguments, whichever side has flow bins."""
 
+from dataclasses import replace
+
 import hist
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from helpers import assert_close, histogram, quiet, toy
 from scipy import stats
 
 import idsunfold as ids
+from idsunfold.results.result import Result, record_of, spectrum_of
 
 EDGES = np.array([10, 12, 15, 20, 30.0])
 BARE = hist.axis.Variable(EDGES, flow=False)
@@ -235,3 +238,97 @@ def test_the_whole_area_of_a_shape_agrees_with_any_prediction(seed):
     case = toy(seed)
     result = ids.unfold(*case.inputs, ids.Inversion(), toys=50).with_predictions({"p": case.true})
     assert result.normalized().rebin([10, 50]).chi2("p").p_value == 1
+
+
+@pytest.mark.parametrize("trait", ["growth", "circular"])
+def test_an_axis_that_holds_every_event_predicts_none_beyond_it(trait):
+    """Its first and last bin are the result's flow bins, and nothing lies outside them."""
+    axis = hist.axis.Regular(6, 0, 6, **{trait: True})
+    assert with_flow(X, np.arange(1, 6)).chi2(histogram(THEORY, axis)) == chi2_of(PULLS)
+
+
+def test_a_cut_shape_does_not_take_an_equal_area_for_a_normalization():
+    """The data can change the area of a shape that is scaled bin by bin."""
+    shape = with_flow().normalized().scaled([3, 1, 1, 1, 1, 1])
+    theory = THEORY[INNER] / THEORY[INNER].sum() * shape.values.sum()
+    kept = shape.with_predictions({"p": theory})
+    assert_close(kept.predictions["p"].values[INNER], theory)
+    assert kept.chi2("p").ndf == 4
+
+
+@pytest.mark.parametrize(("miss", "ndf"), [(-0.0021, 4), (-0.0019, 3), (0.0019, 3), (0.0021, 4)])
+def test_a_shape_may_miss_its_area_by_two_in_a_thousand(miss, ndf):
+    theory = THEORY[INNER] / THEORY[INNER].sum() * (1 + miss)
+    assert (with_flow().normalized() * 100).chi2(100 * theory).ndf == ndf
+
+
+def test_a_fixed_bin_is_compared_though_others_are_missing():
+    fixed = with_flow().scaled([1, 0, 1, 1, 1, 1]) + np.array([0, 1e-3, 0, 0, 0, 0])
+    assert fixed.chi2([1e-3, *THEORY[2:-1]]) == chi2_of(PULLS[2:-1])
+    with pytest.warns(ids.UnfoldingWarning, match="rank 3 for 4 bins"):
+        assert fixed.chi2([2e-3, *THEORY[2:-1]]) == chi2_of(PULLS[2:-1])
+
+
+def test_a_shape_that_is_cut_afterwards_is_smeared_at_a_fixed_area():
+    """What was cut off makes up for a change of the area, and no bin that is left sees it."""
+    result = with_flow()
+    plain = ids.unfold(
+        histogram(X), ids.Response(histogram(np.eye(6)), exact=True), ids.Inversion()
+    )
+    cut = plain.normalized().rebin([11, 12, 13, 14, 15])
+    assert_close(cut.smearing, np.eye(4))
+    assert_close(plain.scaled(1e-38).normalized().rebin([11, 12, 13, 14, 15]).smearing, np.eye(4))
+    theory = THEORY[INNER] / THEORY.sum()
+    assert cut.chi2(theory, smeared=True) == pytest.approx(cut.chi2(theory))
+    assert_close(result.normalized().smearing, np.eye(6) - np.outer(X / X.sum(), np.ones(6)))
+
+
+def test_a_covariance_on_bin_numbers_is_taken_by_position_unless_they_are_the_axes(counted):
+    """Numbers from 0 may also be the result's own edges, in finer bins or with a wider range."""
+    x, theory = X[INNER], THEORY[INNER]
+    for edges, given in [
+        (np.arange(5), histogram(np.diag(3 * x), *[np.arange(5)] * 2)),
+        ([0, 1, 2, 3, 5], histogram(np.diag(3 * x), *[np.arange(5)] * 2)),
+        ([0, 2, 4, 6, 8], histogram(np.diag(np.repeat(1.5 * x, 2)), *[np.arange(9)] * 2)),
+        (np.arange(5), histogram(np.diag([*3 * x, 7]), *[np.arange(6)] * 2)),
+    ]:
+        assert counted(x, edges).chi2(theory, covariance=given) == chi2_of(PULLS[INNER] / 2)
+    # Here they count the flow bins too.
+    numbered = histogram(np.diag(3 * X), *[np.arange(7)] * 2)
+    assert with_flow(X, np.arange(5)).chi2(THEORY, covariance=numbered) == chi2_of(PULLS / 2)
+
+
+@pytest.mark.parametrize(("events", "ndf"), [(149, 3), (151, 4)])
+def test_an_unsimulated_bin_holds_events_from_five_errors_on(counted, events, ndf):
+    result, values = counted(X[INNER]), np.array([events, *X[2:-1]])
+    spectrum = replace(spectrum_of(result), values=values, simulated=np.array([0, 1, 1, 1.0]))
+    assert Result(spectrum, record_of(result)).chi2([0, *THEORY[2:-1]]).ndf == ndf
+
+
+def test_only_the_unsimulated_bins_with_predicted_events_are_named():
+    cells = histogram(np.diag([0, 0, 1, 1.0]) * 1e6, EDGES, EDGES)
+    response = ids.Response(cells, exact=True, truth_axis="y")
+    result = quiet(ids.unfold, histogram([0, 0, 900, 400], EDGES), response, ids.Bayes())
+    with pytest.warns(ids.UnfoldingWarning, match=r"has events in bin 1 \[12, 15\), where"):
+        assert result.chi2([0, 5, 930, 400], smeared=True)[:2] == pytest.approx((1, 2))
+
+
+def test_a_sum_without_variance_that_differs_is_reported_though_bins_are_missing():
+    """The inner bins are anticorrelated, so that a common rise of them has no variance."""
+    covariance = np.diag([100, 0, 0, 100.0])
+    covariance[1:3, 1:3] = [[100, -100], [-100, 100]]
+    edges, values = [0, 1, 2], np.full(4, 100.0)
+    response = ids.Response(histogram(np.eye(4), edges, edges, flow=True), exact=True)
+    data = histogram(values, edges, flow=True)
+    result = ids.unfold(data, response, ids.Inversion(), covariance=covariance, flow=True)
+    assert result.chi2([110, 90]) == chi2_of(np.ones(1))
+    with pytest.warns(ids.UnfoldingWarning, match="rank 1 for 2 bins"):
+        assert result.chi2([115, 95]) == chi2_of(np.ones(1))
+
+
+def test_a_predictions_free_factor_follows_later_steps_of_any_size():
+    shape = with_flow().with_predictions({"p": THEORY[INNER]}).normalized()
+    right = shape.chi2("p")
+    assert right.ndf == 3
+    for later in (shape.per_bin_width(), shape * 1e-38, shape * 1e9):
+        assert later.chi2("p") == pytest.approx(right)

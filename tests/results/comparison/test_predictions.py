@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_close, histogram, toy
+from helpers import assert_close, histogram, quiet, toy
 from scipy import stats
 
 import idsunfold as ids
@@ -151,3 +151,37 @@ def test_smoothing_keeps_a_slope_and_takes_noise_away(counted, tmp_path):
     assert "Smoothed over 1.5 bins: the shifts of slope, noise0" in (smooth + smooth).notes[-1]
     with pytest.raises(ids.UnfoldingError, match="before normalizing"):
         result.normalized().smoothed("slope")
+
+
+def test_a_band_does_not_reach_to_a_side_that_no_variation_is_on():
+    shifts = np.array([[5, -5, 5, -0.5], [7, -7, -7, -0.7]])
+    band = ids.Prediction(X, systematics={"s": tuple(X + shifts)}).band
+    assert_close(band - X, [[0, -7, -7, -0.7], [7, 0, 5, 0]])
+
+
+def test_a_prediction_is_a_histogram_with_its_band():
+    assert_close(NLO.hist.axes[0].edges, EDGES)
+    assert_close(NLO.hist.values(), THEORY)
+    assert_close(NLO.hist.variances(), BAND.diagonal())
+    assert repr(NLO) == "<Prediction in 4 bins, with statistics, pdf, normalization>"
+    assert repr(ids.Prediction(X)) == "<Prediction in 4 bins, with no uncertainty>"
+
+
+@pytest.mark.parametrize("flow", [False, True])
+@pytest.mark.parametrize("source", ["data", "response"])
+def test_smoothing_is_a_weighted_straight_line_around_each_bin(source, flow):
+    case, width = toy(bins=6), 0.8
+    cells = np.diag([4e3, 1e6, 3e3, 1e5, 2e4, 9e3]) + 500
+    response = ids.Response(histogram(cells, case.edges, case.edges), exact=source == "data")
+    varied = ids.Variation(data=histogram(case.data * [1.1, 1, 1.3, 0.9, 1, 1.2], case.edges))
+    options = {"systematics": {"s": varied}, "toys": 20, "flow": flow}
+    result = quiet(ids.unfold, case.hist("data"), response, ids.Bayes(), **options)
+    inner, numbers = slice(1, -1) if flow else slice(None), np.arange(6)
+    values, errors = result.values[inner], result.covariances[source].diagonal()[inner] ** 0.5
+    relative = result.shifts["s"][0, inner] / values
+    kernels = np.exp(-(((numbers[:, None] - numbers) / width) ** 2) / 4)
+    lines = [np.polyfit(numbers - n, relative, 1, w=kernels[n] * values / errors) for n in numbers]
+    smooth = result.smoothed("s", width=width)
+    assert_close(smooth.shifts["s"][0, inner], values * np.array(lines)[:, 1])
+    with pytest.raises(ids.UnfoldingError, match="already smoothed"):
+        smooth.smoothed("s")

@@ -164,3 +164,30 @@ def test_replicas_of_different_events_are_independent(apart):
     variances = [each.covariances["data"].diagonal() for each in (a - b, a, b)]
     assert variances[0] == pytest.approx(variances[1] + variances[2], rel=0.05)
     assert not (a - b).notes
+
+
+def test_a_value_without_a_statistical_error_is_a_measurement_unless_it_is_0(counted):
+    shifted = {"s": ids.Variation(data=histogram([1100, 900]))}
+    exact = quiet(counted, [1000, 900], variances=[0, 900], systematics=shifted)
+    other = counted([1000, 910], variances=[100**2, 900])
+    for sign in (1, -1):
+        both = ids.combine([sign * exact, sign * other])
+        assert (both.errors[0], both.consistency.ndf) == pytest.approx((100 / 2**0.5, 2))
+    # 0 with an error is one too.
+    pair = [counted([x], variances=[100]) - 100 for x in (100, 110)]
+    assert ids.combine(pair).values == pytest.approx([5])
+
+
+def test_a_prediction_holds_for_the_combination_unless_there_are_two(counted):
+    a, b = counted(X).with_predictions({"p": Y}), counted(Y)
+    for other in (b, b.with_predictions({"p": Y * (1 + 1e-7)})):
+        assert_close(ids.combine([a, other]).predictions["p"].values, Y)
+    for other in (Y * (1 + 1e-5), 2 * Y):
+        with pytest.raises(ids.UnfoldingError, match="different predictions named 'p'"):
+            ids.combine([a, b.with_predictions({"p": other})])
+
+
+def test_measurements_that_differ_where_nothing_varies_are_reported(counted):
+    a = counted(X)
+    with pytest.warns(ids.UnfoldingWarning, match="patterns in which they have no variance"):
+        assert_close(ids.combine([a, a + 10]).values, X + 5)

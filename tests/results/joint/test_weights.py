@@ -143,3 +143,69 @@ def test_the_warning_of_unmeasured_bins_ends_when_they_are_cut_off():
     assert not cut.warnings
     assert "Warning" not in str(cut + cut)
     assert cut.unfoldings["A"].warnings == result.warnings
+
+
+def test_a_moment_has_the_mean_weight_of_its_own_slice(counted):
+    values, factors = np.full((2, 3), 1e4), np.array([[1, 3, 4], [9, 9, 1.0]])
+    both = ids.combine([counted(values), counted(values + 1e-6, variances=values * factors)])
+    for axis in (0, 1):
+        assert_close(both.mean(axis).weights["A"], (factors / (1 + factors)).mean(axis=axis))
+
+
+@pytest.mark.parametrize(("tilt", "outlives_normalizing"), [(0.09, False), (0.11, True)])
+def test_a_systematic_changes_the_shape_from_a_tenth_of_its_size(
+    counted, tilt, outlives_normalizing
+):
+    def year(number, size):
+        values = np.full(4, 1e6 + number)
+        varied = histogram(values * (1 + size * (1 + tilt * np.array([1, -1, 1, -1]))))
+        return counted(values, systematics={"s": ids.Variation(data=varied)})
+
+    # The bins have one error, so that each counts alike.
+    pair = [year(0, 4e-4), year(1, -4e-4)]
+    both = quiet(ids.combine, pair)
+    assert "'s' is smaller in the combination" in both.warnings[0]
+    assert bool(both.normalized().warnings) == outlives_normalizing
+
+
+def test_a_warning_of_both_scale_and_shape_outlives_normalizing(counted):
+    def combination(first, pattern):
+        varied = [ids.Variation(data=histogram(X + sign * pattern)) for sign in (1, -1)]
+        pair = [counted(X + first + n * 0.1, systematics={"s": varied[n]}) for n in (0, 1)]
+        return quiet(ids.combine, pair)
+
+    scale, shape = combination(0, 0.002 * X), combination(1, X**0.5 * [1, -1, 1, -1])
+    assert len(scale.warnings) == 1
+    assert not scale.normalized().warnings
+    for total in (scale + shape, shape + scale):
+        assert "'s' is smaller in the combination" in total.normalized().warnings[0]
+
+
+def test_a_negative_weight_is_reported_if_only_the_sum_of_the_bins_gains(counted):
+    """Each bin's own statistical error hides what the common luminosity does."""
+    values = np.full(40, 1e4)
+    pair = [
+        counted(values + number * 1e-3, systematics={"luminosity": ids.Luminosity(error)})
+        for number, error in enumerate((0.002, 0.005))
+    ]
+    both, statistical = quiet(ids.combine, pair), 1 / values.sum()
+    weight = (statistical + 0.002 * (0.002 - 0.005)) / (2 * statistical + 0.003**2)
+    assert_close(both.weights["B"], np.full(40, weight), 1e-3)
+    assert "B has a negative weight" in both.warnings[-1]
+
+
+@pytest.mark.parametrize(("size", "follows_the_scale"), [(2.9, False), (3.1, True)])
+def test_a_weight_is_that_of_a_common_percentage_from_three_errors_on(size, follows_the_scale):
+    response = ids.Response(histogram(np.eye(2)), exact=True)
+    covariances = np.array([[[1, 0.5], [0.5, 1]], [[2, -0.5], [-0.5, 1]]]) * 100
+    inverses = np.linalg.inv(covariances)
+    covariance = np.linalg.inv(inverses.sum(axis=0))
+    values, matrix = np.array([size * covariance[0, 0] ** 0.5, 500]), covariance @ inverses[0]
+    pair = [
+        ids.unfold(histogram(values + 1e-9 * n), response, ids.Inversion(), covariance=own)
+        for n, own in enumerate(covariances)
+    ]
+    pattern = values if follows_the_scale else covariance[0]
+    assert quiet(ids.combine, pair).weights["A"][0] == pytest.approx(
+        matrix[0] @ pattern / pattern[0]
+    )

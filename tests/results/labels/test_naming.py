@@ -3,6 +3,7 @@
 import hist
 import numpy as np
 import pytest
+from helpers import quiet
 from matplotlib.mathtext import MathTextParser
 
 import idsunfold as ids
@@ -89,3 +90,53 @@ def test_units_are_understood(pair, spellings, unit):
 def test_other_inverse_units_are_refused(pair, unit):
     with pytest.raises(ids.UnfoldingError, match="unit"):
         pair[0].cross_section(2, unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("step", "text"),
+    [
+        (lambda a, b: (a + b).named("sum") / (a * 2 - b).named("d"), "Ratio sum / d"),
+        (lambda a, b: (a.named("a") + b.named("b")) * b.named("b"), "Product (a + b) * b"),
+        (lambda a, b: a.named("a") / b, "Ratio"),
+        (lambda a, b: a - 5, "Events"),
+        (lambda a, b: a + b, "Events"),
+        (lambda a, b: (a - b) / (a + a), "Ratio"),
+        (lambda a, b: (a + b) / (a + b), "Ratio"),
+        (lambda a, b: (a - b) * (a + b), "Product"),
+        (lambda a, b: (a - b).scaled(2) / (a + b), "Ratio"),
+        (lambda a, b: (a - b) / (a + b).scaled(2), "Ratio"),
+        (lambda a, b: ids.combine([a / b, a / (b + 1)]), "Ratio"),
+        (lambda a, b: ids.combine([a / b, 2 - b / a]), "Combination"),
+        (lambda a, b: -density(a).project(0).normalized(), "(1/σ) dσ/dpT [1/GeV]"),
+        (lambda a, b: -a.mean(0), "⟨pT⟩ [GeV]"),
+        (lambda a, b: a.mean(0) * b.mean(0), "Product [GeV²]"),
+        (lambda a, b: a.mean(0) - b.mean(0), "Difference in ⟨pT⟩ [GeV]"),
+        (lambda a, b: 1 / a.cross_section(1), "1 / A [pb⁻¹]"),
+        (lambda a, b: a.named(quantity="Jets [nb]"), "Jets [nb]"),
+        (lambda a, b: a.cross_section(1).named(quantity="Jets"), "Jets [pb]"),
+        (lambda a, b: ids.combine(r.named(quantity="Jets") for r in (a, b)), "Jets"),
+        (lambda a, b: ids.combine([a.named(quantity="Jets"), b]), "Events"),
+        (lambda a, b: ids.combine([a, b.named(quantity="Jets")]), "Events"),
+        (
+            lambda a, b: (density(a).normalized() + b.per_bin_width().normalized()).project(1),
+            "(1/N) dN/d|y|",
+        ),
+    ],
+)
+def test_names_of_formulas(pair, step, text):
+    assert str(quiet(step, *pair).quantity) == text
+
+
+@pytest.mark.parametrize(
+    ("step", "units"),
+    [
+        (lambda a, b: a + b / a, "Events and a pure number"),
+        (lambda a, b: a * a + b, "(Events)^2 and Events"),
+        (lambda a, b: a + 1 / b, "Events and (Events)^-1"),
+        (lambda a, b: density(a) - b.cross_section(1), "σ [fb] / bin width and σ [pb]"),
+    ],
+)
+def test_a_refusal_names_both_units(pair, step, units):
+    with pytest.raises(ids.UnfoldingError) as refusal:
+        step(*pair)
+    assert f"different units: {units}. Take" in str(refusal.value)

@@ -135,3 +135,12 @@ def test_what_reading_says_reaches_its_spectrum(keys):
     )
     assert not results["a"].warnings
     assert said == [("density", f"b: {results['b'].warnings[0]}")]
+
+
+def test_each_nominal_sample_says_its_own_loss_and_a_variation_only_a_larger_one():
+    text = ANALYSIS.replace("reco: x,", "reco: 'sqrt(x + 0.1)',").replace("x * 1.01", "x * 1")
+    data, signal = (
+        uproot.open(f"{name}.root:t")["x"].array(library="np") for name in ("data", "signal")
+    )
+    said = [text.partition(" values")[0] for text in run(text)[0]["x"].warnings if "NaN" in text]
+    assert said == [f"data: {3 + (data < -0.1).sum()}", f"signal: {(signal < -0.1).sum()}"]

@@ -1,13 +1,18 @@
 """Where a check starts to speak, and details that no larger test pins down."""
 
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
-from helpers import histogram
+import uproot
+from helpers import assert_close, histogram
 
 import idsunfold as ids
 from idsunfold.cli.app import main
+from idsunfold.workflow.checks.yields import Yields
+from idsunfold.workflow.file.document import read_document, validated
+from idsunfold.workflow.plan import Plan
 
 SAMPLES = "samples: {data: data.root, signal: signal.root}\n"
 
@@ -132,3 +137,266 @@ def test_too_many_fine_bins_are_refused_before_they_are_made():
     )
     with pytest.raises(ids.UnfoldingError, match=r"observables\.x\.subdivide: .*12,?000,?000"):
         ids.run_analysis("b.yaml")
+
+
+def histograms(name, data, signal=1e6, background=0.0, data_error=0.01):
+    """Inputs whose yields and errors are just these numbers, over two bins."""
+    edges, tiny = [0, 1, 2], np.full(2, 1e-9)
+    contents = {
+        "d": histogram([data / 2] * 2, edges, variances=np.full(2, data_error**2 / 2)),
+        "m": histogram(signal / 2 * np.eye(2), edges, edges, variances=np.diag(tiny)),
+        "b": histogram([background / 2] * 2, edges, variances=np.full(2, 8.0 * bool(background))),
+    }
+    ids.write_root(f"{name}.root", contents)
+
+
+def yields(text):
+    """The warnings about the yields of histograms, which need no unfolding."""
+    keys = "file: '{year}.root', data: d, response: m, backgrounds: {b: b}"
+    Path("b.yaml").write_text(f"version: 1\nyears: [a, b]\nspectra: {{s: {{{keys}, {text}}}}}")
+    document = read_document(Path("b.yaml"))
+    (unfolding,) = Plan.of(document, validated(document)).unfoldings.values()
+    return " ".join(remark.text for remark in Yields(unfolding, None).remarks())
+
+
+@pytest.mark.parametrize(("background", "is_reported"), [(124.9, False), (125.1, True)])
+def test_backgrounds_exceed_the_data_from_five_errors_on(background, is_reported):
+    """The errors are 3 and 4."""
+    histograms("a", 100, background=background, data_error=3)
+    assert ("backgrounds have 125.1 events" in yields("years: a")) == is_reported
+    assert bool(yields("years: a")) == is_reported
+
+
+@pytest.mark.parametrize(
+    ("more", "background", "finding"),
+    [
+        (119.9, 0, ""),
+        (120.1, 0, "1.2 times the signal in b, and 1 times in a"),
+        # Each year has the error 5, so five errors of their difference are 35.36.
+        (135.3, 50, ""),
+        (135.4, 50, "1.35 times the signal in b, and 1 times in a"),
+    ],
+)
+def test_years_are_uneven_from_a_fifth_and_five_errors_on(more, background, finding):
+    for year, events in (("a", 100), ("b", more)):
+        histograms(year, events + background, 100, background, 3 if background else 0.01)
+    assert (finding in yields("")) if finding else not yields("")
+
+
+@pytest.mark.parametrize(("size", "is_reported"), [(1.19, False), (1.21, True), (0.82, True)])
+def test_another_response_for_one_of_two_years(size, is_reported):
+    for name, signal in (("a", 50), ("b", 50), ("other", 50 * size)):
+        histograms(name, 100, signal)
+    said = yields("systematics: [{name: n, years: b, response: 'other.root:m'}]")
+    assert (f"from {min(size, 1):g} to {max(size, 1):g} times" in said) == bool(said) == is_reported
+
+
+@pytest.mark.parametrize(("size", "is_reported"), [(2.99, False), (3.01, True), (0.33, True)])
+def test_a_simulation_may_be_off_by_a_factor_of_three(run, size, is_reported):
+    signal = f"{{files: signal.root, cross_section: {300 * size} pb, sum_of_weights: 1000}}"
+    text = (
+        f"luminosity: 1 pb-1\nsamples: {{data: data.root, signal: {signal}}}\nspectra: {{s: {{}}}}"
+    )
+    assert list(run(text)[1]) == ["normalization"] * is_reported
+
+
+@pytest.mark.parametrize(("edge", "is_reported"), [(0.4967, False), (0.4933, True)])
+def test_channels_may_have_a_hundredth_of_their_events_in_common(run, edge, is_reported):
+    """They share one event of 150, or two."""
+    channels = "channels: {a: {reco_cut: u < 0.5, truth_cut: u < 0.5}, "
+    channels += f"b: {{reco_cut: u > {edge}, truth_cut: u > 0.5}}}}\n"
+    said = run(channels + SAMPLES + "spectra: {s: {separate: []}}")[1]
+    assert ("counted-twice" in said) == is_reported
+
+
+def test_a_table_without_cross_sections_says_so(run, command):
+    run(SAMPLES + "spectra: {s: {}}")
+    table = [line.split() for line in command("run", "a.yaml", "--force")[1].splitlines()]
+    assert table[2:4] == [["data", "signal"], ["all", "300", "1000"]]
+    assert any("no cross section" in " ".join(line) for line in table)
+
+
+@pytest.mark.parametrize(
+    ("derived", "is_reported"),
+    [
+        ("luminosity: 100.9", False),
+        ("luminosity: 101.1", True),
+        ("luminosity: 0.1, unit: fb", False),
+        ("luminosity: 200, scale: 2", False),
+    ],
+)
+def test_a_luminosity_may_be_rounded_by_a_hundredth(run, derived, is_reported):
+    said = run(f"luminosity: 100 pb-1\n{SAMPLES}spectra: {{s: {{derived: {{{derived}}}}}}}")[1]
+    assert ("its events 100 /pb" in said.get("normalization", "")) == bool(said) == is_reported
+
+
+def test_trees_vary_beside_a_response_that_is_read(run):
+    histograms("h", 100)
+    text = (
+        "samples: {data: data.root, backgrounds: {top: {files: signal.root, scale: 0.1}}}\n"
+        "spectra: {s: {response: 'h.root:m', systematics: [{name: n, weight: 1.5, %s}]}}"
+    )
+    for more in ("samples: top", "response: 'h.root:m'"):
+        assert run(text % more)[0]["s"].shifts["n"].sum() == pytest.approx(-50)
+    with pytest.raises(ids.UnfoldingError, match="The response is not filled from trees"):
+        run(text % "")
+
+
+def test_a_variation_of_the_simulation_passes_by_what_comes_from_data(run, tree):
+    tree("control", 50)
+    samples = "samples: {data: data.root, signal: signal.root, backgrounds: {fake: %s}}\n"
+    samples %= "{files: control.root, from_data: yes}"
+    text = samples + "spectra: {s: {systematics: [{name: n, scale_factor: 0.5, %s}]}}"
+    assert run(text % "")[0]["s"].shifts["n"].sum() == pytest.approx(250)
+    assert run(text % "samples: fake")[0]["s"].shifts["n"].sum() == pytest.approx(25)
+    # Nor is it among the inputs of such a variation, where it would be filled again.
+    run(text % "")
+    document = read_document(Path("a.yaml"))
+    systematic = Plan.of(document, validated(document)).unfoldings["s"].systematics["n"]
+    assert [role.sample for role in systematic.variations[0]] == ["signal"]
+
+
+BACKGROUND = "samples: {data: data.root, signal: signal.root, backgrounds: {b: %s}}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BACKGROUND % "{scale: 1}", "Name its files"),
+        (BACKGROUND % "{files: signal.root, scale: 1e100}", "factor is too large"),
+        (
+            "luminosity: 1 pb-1\n"
+            + BACKGROUND % "{files: signal.root, cross_section: 1 pb, sum_of_weights: 0 * u}",
+            "sum of weights is 0, and must be positive",
+        ),
+        (
+            BACKGROUND % "{files: signal.root, cross_section: 1 pb, sum_of_weights: 5}",
+            "Give one at the top of the file",
+        ),
+        (SAMPLES.replace("signal.root", "{files: signal.root, from_data: on}"), "for backgrounds"),
+        ("samples: {data: data.root}", "response is required.* give the samples signal"),
+        (SAMPLES + "spectra: {s: {observables: [x, x]}}", "observable is listed twice"),
+        (SAMPLES + "spectra: {s: {response: {exact: yes}}}", "for a response that is read"),
+        (SAMPLES + "spectra: {s: {backgrounds: {b: null}}}", "name its histogram"),
+        (SAMPLES + "results: {r: {combine: [s, s]}}", "measurement is listed twice"),
+        (SAMPLES + "results: {r: 1 + 2}", "names no result"),
+        (SAMPLES + "results: {r: s / 0}", "cannot be computed"),
+        (SAMPLES + "results: {r: 'sqrt(s)'}", "no formula of results"),
+        (
+            SAMPLES + "spectra: {s: {systematics: [{name: n, weight: u, uncorrelated: year}]}}",
+            "The file has no years",
+        ),
+        (
+            "years: [a, b]\nsamples: {data: {files: data.root, years: a}, signal: signal.root}",
+            "No part of the sample data is for b",
+        ),
+        (
+            f"years: [a, b]\n{SAMPLES}"
+            "spectra: {s: {separate: year, derived: {luminosity: 1}}}",
+            "each year would be divided by this one number",
+        ),
+        (
+            f"channels: [a, b]\n{SAMPLES}spectra: {{s: {{separate: [], "
+            "systematics: [{name: n, luminosity: 1%, channels: a}]}}",
+            "Channels that are added up share their luminosity",
+        ),
+        (
+            "luminosity: 1 pb-1\n"
+            + BACKGROUND % "{files: signal.root, cross_section: 1 pb, sum_of_weights: 5}"
+            + "spectra: {s: {systematics: [{name: n, samples: {b: data.root}}]}}",
+            "nominal sum_of_weights is a number",
+        ),
+        (
+            f"{SAMPLES}selection: {{weight: u, truth_cut: u > 0.1}}\n"
+            "spectra: {s: {systematics: [{name: n, branches: {u: 2 * u}}]}}",
+            "u is in the weight, and in the truth side",
+        ),
+        (SAMPLES + "cache: .", "is a folder"),
+    ],
+)
+def test_a_refusal_names_its_cause(run, text, message):
+    with pytest.raises(ids.UnfoldingError, match=message):
+        run(text if "spectra" in text else f"{text}\nspectra: {{s: {{}}}}")
+
+
+def test_a_formula_of_any_signs_and_numbers(run):
+    formulas = "{a: +s, b: -s, c: 1000 - s, d: 5 + s, e: 2 / s}"
+    results = run(f"{SAMPLES}spectra: {{s: {{}}}}\nresults: {formulas}")[0]
+    s = results.pop("s").values
+    assert_close([own.values for own in results.values()], [s, -s, 1000 - s, 5 + s, 2 / s], 1e-12)
+
+
+def test_the_steps_of_a_spectrum_are_those_of_python(run):
+    systematics = "systematics: [{name: n, branches: {x: x * 1.1}}]"
+    moment = "{order: 2, axis: 0, central: yes, centers: [0, 3]}"
+    results = run(
+        f"{SAMPLES}spectra:\n  s: {{{systematics}}}\nresults:\n"
+        f"  a: {{formula: s, derived: {{scale: [2, 3], moment: {moment}}}, quantity: Spread}}\n"
+        "  b: {formula: s, derived: {project: x, normalize: yes, scale: 5}}"
+    )[0]
+    spread = results["s"].scaled([2, 3]).moment(2, central=True, centers=[0, 3])
+    assert_close(results["a"].values, spread.values)
+    assert results["a"].quantity.name == "Spread"
+    assert_close(results["b"].values, results["s"].values / 300)
+
+
+def test_the_cache_keeps_only_what_is_used_and_outlives_no_format(run, command):
+    run(SAMPLES + "spectra: {s: {}}")
+    Path("a.yaml").write_text(Path("a.yaml").read_text() + "\nselection: {truth_cut: u > 0.1}")
+    assert "Filled 1 of 2 histograms" in command("run", "a.yaml", "--force")[1]
+    with ZipFile("a_histograms.npz", "w") as archive:
+        archive.writestr("idsunfold-histograms", '{"format": 1}')
+    assert "Filled 2 of 2 histograms" in command("run", "a.yaml", "--force")[1]
+    for index in ("{}", "[]", "not JSON"):
+        with ZipFile("a_histograms.npz", "w") as archive:
+            archive.writestr("idsunfold-histograms", index)
+        with pytest.raises(ids.UnfoldingError, match="or is damaged"):
+            ids.run_analysis("a.yaml", overwrite=True)
+
+
+def test_aligned_trees_lend_each_other_their_branches(run):
+    x = np.linspace(0.1, 1.9, 100)
+    with uproot.recreate("pair.root") as file:
+        file.mktree("reco", {"x": x, "w": np.full(100, 2.0)})
+        file.mktree("truth", {"true_x": x})
+    samples = "{data: data.root, signal: {files: pair.root, tree: reco, truth_tree: truth}}"
+    result = run(f"samples: {samples}\nselection: {{weight: w}}\nspectra: {{s: {{}}}}")[0]["s"]
+    assert_close(result.response.truth.values(), [100, 100])
+
+
+def test_joined_trees_need_only_the_branches_of_their_own_side(run):
+    x, event = np.linspace(0.1, 1.9, 100), np.arange(100)
+    with uproot.recreate("pair.root") as file:
+        file.mktree("reco", {"y": x[::2] / 2, "x": x[::2], "event": event[::2]})
+        file.mktree("truth", {"true_x": x, "event": event})
+    signal = "{files: pair.root, tree: reco, truth_tree: truth, branches: {x: 2 * y}}"
+    result = run(
+        f"samples: {{data: data.root, signal: {signal}, join: event}}\n"
+        "spectra: {s: {systematics: [{name: n, branches: {y: y + 0}}]}}"
+    )[0]["s"]
+    assert_close(result.response.matrix.values(), np.diag([25, 25]))
+
+
+@pytest.mark.parametrize("name", ["data.root", "dat?.root", "d[1].root"])
+def test_the_folder_and_a_file_may_have_brackets(name):
+    Path("run[1]").mkdir()
+    Path("data.root").rename(f"run[1]/{name.replace('?', 'a')}")
+    Path("run[1]/a.yaml").write_text(
+        f"version: 1\nsamples: {{data: '{name}', signal: ../signal.root}}\n"
+        "observables: {x: {reco: x, truth: true_x, edges: [0, 1, 2]}}\n"
+        "spectra: {s: {observables: x, method: inversion, toys: 20}}"
+    )
+    assert ids.run_analysis("run[1]/a.yaml")["s"].data.values().sum() == 300
+
+
+def test_the_truth_side_keeps_a_branch_unless_it_is_told_otherwise(run):
+    def shift(weight, more):
+        systematic = f"{{name: n, branches: {{u: u / 2}}, {more}}}"
+        selection = f"selection: {{reco_cut: u < 0.5, truth_cut: u < 2, weight: {weight}}}"
+        result = run(f"{SAMPLES}{selection}\nspectra: {{s: {{systematics: [{systematic}]}}}}")[0]
+        return result["s"].shifts["n"].sum() / result["s"].values.sum()
+
+    # The efficiency goes from 1/2 to 1. With the weight u it goes from 1/4 to 1, or to 1/2.
+    assert shift("1", "") == pytest.approx(-0.5, abs=0.01)
+    assert shift("u", "truth_branches: {u: u / 2}") == pytest.approx(-0.75, abs=0.01)
+    assert shift("u", "truth_branches: {u: u}") == pytest.approx(-0.5, abs=0.01)

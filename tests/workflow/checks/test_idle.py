@@ -114,3 +114,26 @@ def test_auto_is_a_method_as_in_python(run):
     assert_same_result(run(text(spectrum="method: {name: Auto}"))[0]["s"], ours)
     with pytest.raises(ids.UnfoldingError, match="Leave the preset out"):
         run(text(spectrum="method: {name: auto, preset: simple}"))
+
+
+@pytest.mark.parametrize(("number", "is_dropped"), [(0.76, False), (0.74, True)])
+def test_a_number_stands_for_a_nominal_one_within_a_quarter(run, number, is_dropped):
+    parts = {"selection": "weight: 1", "spectrum": "selection: {weight: sf}"}
+    said = run(text(systematic=f"{{name: n, weight: sf * {number}}}", **parts))[1]
+    assert ("dropped-factor" in said) == is_dropped
+
+
+def test_members_beside_a_relative_error_do_not_make_it_a_set(run):
+    result = run("""
+years: {a: {reco_cut: u < 0.5, truth_cut: u < 0.5}, b: {reco_cut: u > 0.5, truth_cut: u > 0.5}}
+samples: {data: data.root, signal: signal.root, backgrounds: {top: top.root}}
+spectra: {s: {systematics: [{name: n, normalization: {top: 10%}, years: a, members: 1..2}]}}
+""")[0]["s"]
+    assert result.shifts["n"].sum(axis=1) == pytest.approx([-5, 5])
+    assert result.covariances["systematic/n"].sum() == pytest.approx(5**2)
+
+
+def test_two_members_are_a_set_and_no_pair(run):
+    systematic = "{name: n, samples: top, weight: '{member}', members: [2, 3], combine: hessian}"
+    covariance = run(text(systematic=systematic))[0]["s"].covariances["systematic/n"]
+    assert covariance.sum() == pytest.approx(100**2 + 200**2)

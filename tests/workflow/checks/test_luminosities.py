@@ -35,6 +35,7 @@ def files(tree, in_a_new_folder):
         "c: {combine: [s_a, s_b]}, r: {formula: c, derived: {unit: fb}}",
         "r: {formula: s_a + s_b, derived: {unit: fb}}",
         "r: {formula: 2 * (s_b + s_a) - s_a - s_b, derived: {unit: fb}}",
+        "r: {formula: s_a - (1 - s_b), derived: {unit: fb}}",
         "r: {formula: s_a * (s_b / s_b), derived: {unit: fb}}",
         "r: {formula: s_a * s_b / s_b, derived: {unit: fb}}",
         "r: {formula: s_a * (s_a + s_b) / s_a, derived: {unit: fb}}",
@@ -82,6 +83,8 @@ def test_what_has_no_luminosity(run):
         run(YEARS + APART + "results: {q: s_b / 3, r: {combine: [s_a, q], derived: {unit: fb}}}")
     with pytest.raises(ids.UnfoldingError, match="no one luminosity"):
         run(YEARS + APART + "results: {r: {formula: s_a * s_a / s_b, derived: {unit: fb}}}")
+    with pytest.raises(ids.UnfoldingError, match="no one luminosity"):
+        run(YEARS + APART + "results: {r: {formula: s_a + s_a * s_a / s_b, derived: {unit: fb}}}")
     unknown = YEARS.replace("{a: 1 fb-1, b: 3 fb-1}", "[a, b]")
     said = run(unknown + APART + "results: {r: {combine: [s_a, s_b]}}")[1]
     assert "as if they had the same luminosity" in said["normalization"]

@@ -4,7 +4,9 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import uproot
 from helpers import histogram
 
 import idsunfold as ids
@@ -138,3 +140,12 @@ def test_a_signal_that_is_split_into_years_on_one_side_only(run):
     assert "the same condition as its truth_cut" in said["counted-twice"]
     results, said = run(re.sub("reco_cut: (u . 0.5)", r"\g<0>, truth_cut: \1", years) + text)
     assert (results["s"].values.sum(), said) == (pytest.approx(500), {})
+
+
+def test_two_trees_of_one_file_are_different_events(run):
+    with uproot.recreate("both.root") as file:
+        for name in ("first", "second"):
+            file.mktree(name, {"x": np.linspace(0.1, 1.9, 200)})
+    parts = "[{files: 'both.root:first'}, {files: 'both.root:second'}]"
+    results, said = run(f"samples: {{signal: signal.root, data: {parts}}}" + SPECTRUM)
+    assert (results["s"].data.values().sum(), said) == (400, {})

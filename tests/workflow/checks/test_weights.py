@@ -84,3 +84,70 @@ def test_a_skimmed_signal_has_lost_its_misses(run, tree):
 def test_a_k_factor_or_normalized_weights_are_no_mistake(run, tree, total, own, weight):
     tree("top", 1000, genWeight=WEIGHTS)
     assert not run(TEXT % (total, own, f"weight: {weight}"))[1]
+
+
+@pytest.mark.parametrize(
+    ("weight", "factor", "is_wrong"),
+    [
+        # The generator's weight alone must give its sum to 2%, and any other to a factor of two.
+        ("genWeight", 1.019, False),
+        ("genWeight", 1.021, True),
+        ("genWeight", 1 / 1.019, False),
+        ("genWeight", 1 / 1.021, True),
+        ("total", 1.99, False),
+        ("total", 2.01, True),
+        ("total", 1 / 2.01, True),
+    ],
+)
+def test_how_far_a_sum_may_be_off(run, tree, weight, factor, is_wrong):
+    tree("top", 1000, BOOKS["nanoaod"], genWeight=WEIGHTS, total=WEIGHTS)
+    said = run(TEXT % (125e3 * factor, "", f"weight: {weight}"))[1]
+    finding = f"the weight {weight}, which would add up to about 1.25e+05, but sum_of_weights is"
+    assert (finding in said.get("sum-of-weights", "")) == bool(said) == is_wrong
+
+
+@pytest.mark.parametrize(("selected", "is_judged"), [(19, False), (20, True)])
+def test_weights_are_judged_from_twenty_events_that_pass_the_reco_cut(
+    run, tree, selected, is_judged
+):
+    tree("top", 1000, BOOKS["nanoaod"], genWeight=125)
+    said = run(TEXT % (RUNS, f", cut: event < {selected}", ""))[1]
+    assert ("have no weight" in said.get("sum-of-weights", "")) == is_judged
+    samples = (
+        f"data: data.root, signal: {{files: top.root, cross_section: 1 pb, sum_of_weights: {RUNS}}}"
+    )
+    said = run(
+        f"luminosity: 1 fb-1\nsamples: {{tree: Events, {samples}}}\n"
+        f"selection: {{reco_cut: event < {selected}}}\nspectra: {{s: {{}}}}"
+    )[1]
+    assert ("sum-of-weights" in said) == is_judged
+
+
+@pytest.mark.parametrize(("kept", "is_skim"), [(1999, False), (1997, True)])
+def test_a_skim_has_lost_a_thousandth(run, tree, kept, is_skim):
+    tree("signal", kept, {"Runs": {"genEventCount_": [2000], "genEventSumw_": [2000.0]}})
+    said = run("samples: {tree: Events, data: data.root, signal: signal.root}\nspectra: {s: {}}")[1]
+    assert list(said) == ["skim"] * is_skim
+    assert "sum_of_weights" not in said.get("skim", "")
+
+
+@pytest.mark.parametrize(
+    ("books", "share"),
+    [
+        (["nanoaod", "nanoaod"], "40.0%"),
+        (["nanoaod", "no count"], "40.0%"),
+        (["nanoaod", None], None),
+    ],
+)
+def test_the_books_of_several_files_add_up_if_each_has_one(run, tree, books, share):
+    for name, count, book in zip(("top1", "top2"), (200, 600), books, strict=True):
+        tree(name, count, BOOKS.get(book, {}), genWeight=WEIGHTS)
+    said = run(TEXT.replace("top.root", "'top?.root'") % ("genWeight", "", "weight: genWeight"))[1]
+    assert f"only {share}" in said["skim"] if share else not said
+    assert "efficiency" not in said.get("skim", "")
+
+
+@pytest.mark.parametrize("own", ["", ", weight: 0.5 * 2", ", weight: total / 125"])
+def test_only_a_sample_without_any_weight_is_taken_to_have_forgotten_it(run, tree, own):
+    tree("top", 1000, genWeight=WEIGHTS, total=WEIGHTS)
+    assert list(run(TEXT % (125e3, own, ""))[1]) == ["sum-of-weights"] * (not own)

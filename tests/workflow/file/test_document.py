@@ -64,6 +64,9 @@ def test_paths_and_powers_are_not_respelled(read):
     odd = "e\u0301\u00a0x"
     content = read(f"file: {odd}\ndata: {odd}.root:h\nscale: 10²").content
     assert content == {"file": odd, "data": f"{odd}.root:h", "scale": "10²"}
+    assert read("report: {derived: {rebin: −2}}").content == {
+        "report": {"derived": {"rebin": "-2"}}
+    }
 
 
 @pytest.mark.parametrize(
@@ -147,3 +150,66 @@ def test_a_bad_rebin_gets_one_message_in_plain_words(read, edges):
     with pytest.raises(UnfoldingError, match=r"derived\.rebin: give the new edges") as refusal:
         validated(document)
     assert "\n" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", ["missing.yaml", "."])
+def test_a_file_that_cannot_be_read_is_named(tmp_path, name):
+    with pytest.raises(UnfoldingError, match=r"cannot be read: \w.*\. Check the path"):
+        read_document(tmp_path / name)
+    with pytest.raises(UnfoldingError, match="cannot be read: embedded null"):
+        read_document(tmp_path / "a\0")
+
+
+def test_only_a_relative_path_is_taken_from_the_files_folder(read, tmp_path):
+    source = read(TEXT).source
+    assert source("in/a.root:h") == str(tmp_path / "in/a.root:h")
+    for whole in ("/data/a.root:h//x", "~/a.root:h", "root://host//a.root:h"):
+        assert source(whole) == whole
+
+
+def test_a_file_may_reach_each_limit(read):
+    assert read("#" * MAX_YAML_BYTES).content is None
+    assert read("a: " + "9" * 1000).content == {"a": "9" * 1000}
+    assert str(read("[" * 20 + "x" + "]" * 20).content) == "[" * 20 + "'x'" + "]" * 20
+    for content in ("a: " + "9" * 1001, "[" * 21 + "]" * 21):
+        with pytest.raises(UnfoldingError, match=r"line 1: .* limit of"):
+            read(content)
+
+
+def test_aliases_count_as_what_they_stand_for(read, monkeypatch):
+    """This has a mapping, two keys, and twice a list of two: 9 entries with 12 characters."""
+    text = "a: &a [xx, yyy]\nb: *a"
+    for name, size in (("MAX_YAML_ENTRIES", 9), ("MAX_YAML_CHARACTERS", 12)):
+        monkeypatch.setattr(yaml_text, name, size - 1)
+        with pytest.raises(UnfoldingError, match="line 2: with its aliases written out"):
+            read(text)
+        monkeypatch.setattr(yaml_text, name, size)
+        assert read(text).content["b"] == ["xx", "yyy"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("b: *c", r"\*c names no anchor"),
+        ("b: !c d", "YAML takes '!c' for a tag"),
+        ("b: {<<: 5}", "<< must name another mapping"),
+        ("b: {[c]: d}", "a key must be a plain name"),
+        ("b: {c: 1,5}", "the comma before '5'"),
+        ("label: p #mu", "YAML takes '#mu' for a comment"),
+        ("b: [c", "this is not valid YAML"),
+    ],
+)
+def test_a_refusal_has_its_line(read, line, message):
+    with pytest.raises(UnfoldingError, match=rf"line 3(, in b)?: {message}"):
+        read(f"a: 1\n\n{line}\n")
+
+
+def test_what_only_looks_like_a_mistake_is_read(read):
+    text = "a: {1, b: 1,c, 'd:e', f=g: 1}\nh=i:\nj: '“k”'\nl: 'm\n\n  n'\nfiles: [e\u0301]"
+    assert read(text).content == {
+        "a": {"1": None, "b": "1", "c": None, "d:e": None, "f=g": "1"},
+        "h=i": None,
+        "j": "“k”",
+        "l": "m\nn",
+        "files": ["e\u0301"],
+    }

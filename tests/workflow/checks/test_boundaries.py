@@ -369,12 +369,21 @@ def test_joined_trees_need_only_the_branches_of_their_own_side(run):
     with uproot.recreate("pair.root") as file:
         file.mktree("reco", {"y": x[::2] / 2, "x": x[::2], "event": event[::2]})
         file.mktree("truth", {"true_x": x, "event": event})
+        file.mktree("unnumbered", {"true_x": x})
     signal = "{files: pair.root, tree: reco, truth_tree: truth, branches: {x: 2 * y}}"
     result = run(
         f"samples: {{data: data.root, signal: {signal}, join: event}}\n"
         "spectra: {s: {systematics: [{name: n, branches: {y: y + 0}}]}}"
     )[0]["s"]
     assert_close(result.response.matrix.values(), np.diag([25, 25]))
+    samples = "tree: reco, signal: {files: pair.root, truth_tree: %s}, data: 'data.root:Events'"
+    with pytest.raises(ids.UnfoldingError, match=r"in samples\.join.* no branch 'event'"):
+        run(f"samples: {{{samples % 'unnumbered'}, join: event}}\nspectra: {{s: {{}}}}")
+    with pytest.raises(ids.UnfoldingError, match=r"in selection\.weight.* no branch 'true_x'"):
+        run(
+            "samples: {data: data.root, join: event, truth_tree: truth,\n"
+            "  signal: 'pair.root:reco'}\nselection: {weight: true_x}\nspectra: {s: {}}"
+        )
 
 
 @pytest.mark.parametrize("name", ["data.root", "dat?.root", "d[1].root"])
@@ -400,3 +409,14 @@ def test_the_truth_side_keeps_a_branch_unless_it_is_told_otherwise(run):
     assert shift("1", "") == pytest.approx(-0.5, abs=0.01)
     assert shift("u", "truth_branches: {u: u / 2}") == pytest.approx(-0.75, abs=0.01)
     assert shift("u", "truth_branches: {u: u}") == pytest.approx(-0.5, abs=0.01)
+
+
+def test_a_histogram_may_vary_one_year_of_a_sample(run, tree):
+    for year in "ab":
+        tree(f"d_{year}", 300)
+    histograms("h", 400)
+    result = run(
+        "years: [a, b]\nsamples: {data: 'd_{year}.root', signal: signal.root}\n"
+        "spectra: {s: {systematics: [{name: n, years: b, data: 'h.root:d'}]}}"
+    )[0]["s"]
+    assert result.shifts["n"].sum() == pytest.approx(100)

@@ -95,12 +95,15 @@ def test_one_signal_is_shared_out_by_luminosity(run):
 years: {a: {luminosity: 1 fb-1, reco_cut: u < 0.5}, b: 3 fb-1}
 samples: {data: "data_{year}.root", signal: signal_a.root}
 spectra:
-  s: {derived: {unit: fb}, systematics: [{name: lumi, luminosity: {a: 4%}}]}
+  s: {derived: {unit: fb}, systematics: [{name: lumi, luminosity: {a: 4%}},
+    {name: half, scale_factor: 0.5, years: b}, {name: whole, luminosity: 2%}]}
 """
     result = run(text)[0]["s"]
     assert result.values.sum() == pytest.approx(1000, rel=1e-3)
     # That year has 0.5 of the 3.5 /fb that efficiency times luminosity add up to.
     assert result.shifts["lumi"][0].sum() == pytest.approx(-40 * 0.5 / 3.5, rel=0.05)
+    assert result.shifts["half"].sum() == pytest.approx(1000 * (3.5 / 2 - 1), rel=0.02)
+    assert result.shifts["whole"].sum(axis=1) == pytest.approx([-20, 20], rel=1e-3)
 
 
 def test_signals_whose_sizes_are_not_those_of_their_years(run):
@@ -203,3 +206,10 @@ def test_the_cache_can_leave_a_folder_that_is_read_only(run):
     written = Path("elsewhere.npz").stat().st_mtime_ns
     assert run(text, cache="elsewhere.npz")[0]["s"].data.values().sum() == 3600
     assert Path("elsewhere.npz").stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize(("years", "is_reported"), [("{a: 1 fb-1, b: 1 fb-1}", 1), ("[a, b]", 0)])
+def test_one_response_needs_even_years_only_if_they_have_luminosities(run, years, is_reported):
+    samples = "samples: {data: 'data_{year}.root', signal: signal_a.root}"
+    said = run(f"years: {years}\n{samples}\nspectra: {{s: {{}}}}")[1]
+    assert list(said) == ["normalization"] * is_reported

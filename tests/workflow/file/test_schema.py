@@ -6,6 +6,8 @@ import pytest
 
 import idsunfold as ids
 from idsunfold.workflow.file.document import read_document, validated
+from idsunfold.workflow.file.entries import SpectrumEntry
+from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.patterns import variations
 from idsunfold.workflow.method_choice import MethodChoice, assignments
 
@@ -185,3 +187,30 @@ def test_the_settings_of_a_method():
     assert MethodChoice.of("bayes", "auto", {}) == MethodChoice(ids.Bayes(), auto=True)
     with pytest.raises(ids.UnfoldingError, match="auto chooses iterations itself"):
         MethodChoice.of("bayes", "auto", {"iterations": "3"})
+
+
+def test_a_spectrum_takes_from_the_defaults_what_it_does_not_set(read):
+    analysis = read(
+        "defaults: {data: {source: d, density: yes}, systematics: [{name: a, data: x}]}\n"
+        "spectra:\n  s:\n    data: {scale: 2}\n"
+        "    systematics: [{name: b, data: y}, {name: c, data: z}]"
+    )
+    entry = SpectrumEntry.of(read_document(Path("a.yaml")), analysis, "s")
+    data = entry.section.data
+    assert (data.source, data.density, data.scale) == ("d", True, "2")
+    assert [(place, own.name) for place, own in entry.systematics()] == [
+        (("defaults", "systematics", 0), ["a"]),
+        (("spectra", "s", "systematics", 0), ["b"]),
+        (("spectra", "s", "systematics", 1), ["c"]),
+    ]
+
+
+def test_a_sum_of_weights_keeps_the_keys_of_the_same_way_alone(read):
+    def instead(nominal, own):
+        first, second = (read(total(keys)).samples.signal[0] for keys in (nominal, own))
+        return merged(first, second).sum_of_weights.model_dump(exclude_defaults=True)
+
+    assert instead("tree: t, weight: w", "weight: v") == {"tree": "t", "weight": "v"}
+    assert instead("histogram: h, bin: 2", "histogram: g") == {"histogram": "g", "bin": 2}
+    assert instead("histogram: h, bin: 2", "weight: v") == {"weight": "v"}
+    assert instead("tree: t, weight: w", "value: 5") == {"value": 5}

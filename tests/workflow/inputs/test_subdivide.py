@@ -43,6 +43,7 @@ def test_it_equals_finer_edges_and_a_rebin(analyse, keys, by_hand):
         (10**9, "", "line 5, in observables.pt.subdivide"),
         (10**4, "", "subdivided spectrum has 20001 bins"),
         (2, "exclude: 3", "from 0 to 2, before they are subdivided"),
+        (2, "exclude: 4", "and 4 is not among them"),
     ],
 )
 def test_refusals(analyse, parts, keys, message):

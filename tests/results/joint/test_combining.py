@@ -173,6 +173,9 @@ def test_a_value_without_a_statistical_error_is_a_measurement_unless_it_is_0(cou
     for sign in (1, -1):
         both = ids.combine([sign * exact, sign * other])
         assert (both.errors[0], both.consistency.ndf) == pytest.approx((100 / 2**0.5, 2))
+    nothing = quiet(counted, X, variances=X * [0, 1, 1, 1])
+    both = ids.combine([nothing - nothing.values * [1, 0, 0, 0], counted(Y)])
+    assert (both.values[0], both.consistency.ndf) == pytest.approx((Y[0], 3))
     # 0 with an error is one too.
     pair = [counted([x], variances=[100]) - 100 for x in (100, 110)]
     assert ids.combine(pair).values == pytest.approx([5])

@@ -359,7 +359,7 @@ def test_aligned_trees_lend_each_other_their_branches(run):
     with uproot.recreate("pair.root") as file:
         file.mktree("reco", {"x": x, "w": np.full(100, 2.0)})
         file.mktree("truth", {"true_x": x})
-    samples = "{data: data.root, signal: {files: pair.root, tree: reco, truth_tree: truth}}"
+    samples = "{data: data.root, signal: {files: 'pair.root:reco', truth_tree: truth}}"
     result = run(f"samples: {samples}\nselection: {{weight: w}}\nspectra: {{s: {{}}}}")[0]["s"]
     assert_close(result.response.truth.values(), [100, 100])
 

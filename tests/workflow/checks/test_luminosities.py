@@ -96,13 +96,13 @@ years: {a: {luminosity: 1 fb-1, reco_cut: u < 0.5}, b: 3 fb-1}
 samples: {data: "data_{year}.root", signal: signal_a.root}
 spectra:
   s: {derived: {unit: fb}, systematics: [{name: lumi, luminosity: {a: 4%}},
-    {name: half, scale_factor: 0.5, years: b}, {name: whole, luminosity: 2%}]}
+    {name: less, scale_factor: 0.8, years: b}, {name: whole, luminosity: 2%}]}
 """
     result = run(text)[0]["s"]
     assert result.values.sum() == pytest.approx(1000, rel=1e-3)
     # That year has 0.5 of the 3.5 /fb that efficiency times luminosity add up to.
     assert result.shifts["lumi"][0].sum() == pytest.approx(-40 * 0.5 / 3.5, rel=0.05)
-    assert result.shifts["half"].sum() == pytest.approx(1000 * (3.5 / 2 - 1), rel=0.02)
+    assert result.shifts["less"].sum() == pytest.approx(1000 * (3.5 / 2.9 - 1), rel=0.02)
     assert result.shifts["whole"].sum(axis=1) == pytest.approx([-20, 20], rel=1e-3)
 
 

@@ -1,6 +1,7 @@
 """The χ² of a spectrum against a prediction."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -159,6 +160,21 @@ def _emptying(spectrum: Spectrum, empty: Mask, errors: Array) -> Array:
 
 
 def _sources(spectrum: Spectrum) -> dict[str, Uncertainty]:
+    # The errors of the unfoldings would give these if they all pulled the same way.
+    largest = np.zeros(spectrum.values.size)
+    for origin, slopes in spectrum.dependences:
+        largest += abs(slopes) @ np.sqrt(origin.variances).ravel()
+    sources = {s: _without_rounding(u, largest) for s, u in spectrum.uncertainties.items()}
     if spectrum.quantity.name != FRACTION:
-        return dict(spectrum.uncertainties)
-    return {source: u.keeping_constraints() for source, u in spectrum.uncertainties.items()}
+        return sources
+    return {source: u.keeping_constraints() for source, u in sources.items()}
+
+
+def _without_rounding(uncertainty: Uncertainty, largest: Array) -> Uncertainty:
+    """An error far above the `largest` possible one is rounding, as in the whole area of a shape.
+
+    A variance that cancels leaves 1e-16 of its parts, and so 1e-8 of their errors.
+    """
+    if uncertainty.has_shifts or (is_real := uncertainty.variances <= (2 * largest) ** 2).all():
+        return uncertainty
+    return replace(uncertainty, array=uncertainty.array * np.outer(is_real, is_real))

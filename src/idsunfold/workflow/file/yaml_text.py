@@ -106,7 +106,7 @@ def composed(text: str, path: Path) -> yaml.Node | None:
     except yaml.MarkedYAMLError as error:
         lines = text.rstrip("\n").split("\n")
         marks = (error.problem_mark, error.context_mark)
-        numbers = [min(mark.line, len(lines) - 1) for mark in marks if mark] or [0]
+        numbers = [min(mark.line, len(lines) - 1) for mark in marks if mark]
         # Newer versions of the C parser have a limit of their own, which they meet looking ahead.
         if "nesting depth" in str(error.problem):
             raise too_deep(f"{path}, line {numbers[0] + 1}") from None

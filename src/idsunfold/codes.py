@@ -15,6 +15,8 @@ WARNINGS = (
     "not-a-number",
     "draw-differs",
     "matching",
+    "massless",
+    "unknown-branch",
     "orientation",
     "different-axes",
     "probabilities",

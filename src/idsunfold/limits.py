@@ -33,8 +33,12 @@ MAX_AXIS_BINS = 10_000_000
 
 #: The characters of one expression. A long selection has some hundreds.
 MAX_EXPRESSION_LENGTH = 10_000
-#: Brackets, signs, operators of rising precedence or a tree's aliases within each other.
+#: Brackets, signs or operators of rising precedence within each other.
 MAX_EXPRESSION_DEPTH = 100
+#: Definitions or a tree's aliases within each other.
+MAX_DEFINITION_DEPTH = 100
+#: The names that are defined in one place.
+MAX_DEFINITIONS = 1_000
 #: The bins of one side with both flow bins of every axis, which triple an axis of one bin.
 MAX_PADDED_BINS = 5_000_000
 #: Bootstrap replicas. A thousand give an error to 2%.

@@ -130,7 +130,7 @@ def test_nothing_is_read_or_computed_twice(source, monkeypatch):
         return read(tree, name, start, stop)
 
     def counted_hypot(x, y):
-        computed.append(len(x))
+        computed.append(x.length)
         return hypot(x, y)
 
     monkeypatch.setattr(Tree, "read", counted_read)

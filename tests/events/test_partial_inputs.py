@@ -124,14 +124,11 @@ def test_an_index_into_a_selection_of_the_truth_objects(tmp_path):
         return response.matrix.values().tolist()
 
     selected = "`pt`[eta < 2]"
-    with pytest.warns(ids.UnfoldingWarning, match="wrong objects.*truth_cut"):
-        matrix(selected, f"where(index < len({selected}), index, -1)")
-    assert matrix("pt", "index", truth_cut="eta < 2") == [[0, 0], [0, 1]]
     among_selected = "nearest(eta, phi, eta[eta < 2], phi[eta < 2], 0.2)"
-    assert matrix(selected, among_selected) == [[0, 0], [0, 1]]
-    for truth, match in ((selected, "nearest(eta, phi, eta, phi, 0.2)"), ("pt", among_selected)):
-        with pytest.raises(ids.UnfoldingError, match="counts in other lists"):
-            matrix(truth, match)
+    for match in ("index", "nearest(eta, phi, eta, phi, 0.2)", among_selected):
+        assert matrix(selected, match) == [[0, 0], [0, 1]]
+        assert matrix("pt", match, truth_cut="eta < 2") == [[0, 0], [0, 1]]
+    assert matrix("pt", among_selected) == [[0, 0], [0, 1]]
 
 
 def test_parts_with_only_flow_bins_or_nothing(tmp_path):

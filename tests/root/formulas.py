@@ -1,6 +1,6 @@
 """Random expressions for TTree::Draw, over the tree "t" of every_branch.C.
 
-They avoid the cases that docs/filling.md lists as differing without a warning.
+They avoid the cases that docs/expressions.md lists as differing without a warning.
 """
 
 words = str.split

@@ -5,37 +5,63 @@ from typing import Any
 
 import awkward as ak
 
-from idsunfold.core.bootstrap import event_keys
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.accumulate.columns import (
-    Named,
-    Quantities,
-    as_array,
-    check_one_row_per_value,
-    flattened,
-    identifiers,
-    placed,
-    weighted,
-)
+from idsunfold.events.accumulate.fills import Fills, Term, Terms, counted_at_once, given
 from idsunfold.events.accumulate.tally import Bootstrap, Filling
 from idsunfold.events.binnings import binning_from
+from idsunfold.events.columns.conversion import column_of
 from idsunfold.histograms.binning import Binning, Hist
 from idsunfold.remarks import announce
 from idsunfold.response.response import Response, response_from
 
 
-def _filling(sides: list[Quantities], event_id: Sequence[Named], bootstrap: Bootstrap) -> Filling:
-    check_one_row_per_value(sides, event_id)
-    bootstrap.check_size([side.binning for side in sides])
-    arrays = dict([*(array for side in sides for array in side.arrays), *event_id])
-    columns = flattened(arrays).columns
-    rows = [weighted(side, columns, placed(side, columns)) for side in sides]
-    if len(sides) == 2 and sides[0].weight is sides[1].weight:
-        rows[1] = rows[1]._replace(weights=rows[0].weights)
-    keys = None
-    if bootstrap.replicas:
-        keys = event_keys(bootstrap.seed, identifiers([name for name, _ in event_id], columns))
-    return Filling.of(rows, [side.binning for side in sides], keys, bootstrap.replicas)
+class _GivenArrays:
+    """The user's arrays, as the terms of one fill."""
+
+    def __init__(self) -> None:
+        self._fills = Fills()
+        self._lengths: dict[str, int] = {}
+
+    def term(self, name: str, array: Any) -> Term:
+        column = column_of(name, array)
+        if not column.is_constant:
+            self._lengths[name] = column.length
+        return given(self._fills, name, column)
+
+    def optional(self, name: str, array: Any) -> Term | None:
+        return None if array is None else self.term(name, array)
+
+    def per_axis(self, name: str, values: Any, binning: Binning) -> list[Term]:
+        if isinstance(values, ak.Array) and values.fields:
+            names = [axis.name for axis in binning.axes]
+            fields = names if set(names) <= set(values.fields) else values.fields
+            values = tuple(values[field] for field in fields)
+        several = isinstance(values, tuple) or (isinstance(values, list) and binning.ndim > 1)
+        parts = values if several else [values]
+        if len(parts) != binning.ndim:
+            raise UnfoldingError(
+                f"There are {len(parts)} arrays of {name} for {binning.ndim} axes. Give a tuple "
+                "with one array per axis."
+            )
+        labels = [name] if len(parts) == 1 else [f"{name} [{n}]" for n in range(len(parts))]
+        return list(map(self.term, labels, parts))
+
+    def filling(
+        self, sides: Sequence[Terms], match: Term | None, event_id: Any, bootstrap: Bootstrap
+    ) -> Filling:
+        parts = () if event_id is None else event_id if isinstance(event_id, tuple) else (event_id,)
+        identity = [self.term(f"event_id[{n}]", part) for n, part in enumerate(parts)]
+        bootstrap.check_size([side.binning for side in sides])
+        if len(set(self._lengths.values())) != 1:
+            lengths = ", ".join(f"{name} has {length}" for name, length in self._lengths.items())
+            raise UnfoldingError(
+                f"Every array needs one entry per event, but {lengths or 'all are single numbers'}"
+                ". Put None where an event lacks one side."
+            )
+        self._fills.add("", sides, match, identity, bootstrap)
+        filling = counted_at_once(self._fills, "", max(self._lengths.values()))
+        announce(filling.remarks)
+        return filling
 
 
 def response_from_arrays(
@@ -47,6 +73,7 @@ def response_from_arrays(
     weight: Any = None,
     reco_weight: Any = None,
     truth_weight: Any = None,
+    match: Any = None,
     event_id: Any = None,
     replicas: int = 0,
     seed: int = 0,
@@ -65,6 +92,10 @@ def response_from_arrays(
         The weight of each event or object.
     reco_weight, truth_weight
         The whole weight on one side, in place of `weight`. The matrix takes the reco side's.
+    match
+        For lists that are not matched yet: each reco object's index in its event's truth list,
+        negative or None for none. What is unmatched is a fake or a miss. Give the truth list that
+        the index counts in, with None for the objects that fail a cut.
     event_id
         A tuple of the run and the event numbers, or the event numbers alone.
     replicas, seed
@@ -80,16 +111,16 @@ def response_from_arrays(
     bootstrap = Bootstrap.checked(replicas, seed, event_id is not None)
     reco_binning = binning_from(reco_bins, "reco_bins")
     truth_binning = reco_binning if truth_bins is None else binning_from(truth_bins, "truth_bins")
-    common = _named("weight", weight)
+    arrays = _GivenArrays()
+    common = arrays.term("weight", 1.0 if weight is None else weight)
     sides = [
-        Quantities(binning, _per_axis(f"{role} values", values, binning), (), own or common)
+        Terms(binning, arrays.per_axis(f"{role} values", values, binning), (), own or common)
         for role, values, binning, own in (
-            ("reco", reco, reco_binning, _named("reco_weight", reco_weight)),
-            ("truth", truth, truth_binning, _named("truth_weight", truth_weight)),
+            ("reco", reco, reco_binning, arrays.optional("reco_weight", reco_weight)),
+            ("truth", truth, truth_binning, arrays.optional("truth_weight", truth_weight)),
         )
     ]
-    filling = _filling(sides, _event_id(event_id), bootstrap)
-    announce(filling.findings)
+    filling = arrays.filling(sides, arrays.optional("match", match), event_id, bootstrap)
     return response_from(filling.migration(reco_binning, truth_binning, bootstrap.seed))
 
 
@@ -105,32 +136,8 @@ def hist_from_arrays(
     """Fill a histogram from events in memory. The arguments are as in `response_from_arrays`."""
     bootstrap = Bootstrap.checked(replicas, seed, event_id is not None)
     binning = binning_from(bins, "bins")
-    side = Quantities(binning, _per_axis("values", values, binning), (), _named("weight", weight))
-    filling = _filling([side], _event_id(event_id), bootstrap)
-    announce(filling.findings)
+    arrays = _GivenArrays()
+    axes = arrays.per_axis("values", values, binning)
+    side = Terms(binning, axes, (), arrays.term("weight", 1.0 if weight is None else weight))
+    filling = arrays.filling([side], None, event_id, bootstrap)
     return filling.histogram(binning, bootstrap.seed).to_hist()
-
-
-def _named(name: str, array: Any) -> Named | None:
-    return None if array is None else (name, as_array(name, array))
-
-
-def _event_id(event_id: Any) -> list[Named]:
-    parts = () if event_id is None else event_id if isinstance(event_id, tuple) else (event_id,)
-    return [(f"event_id[{n}]", as_array("event_id", part)) for n, part in enumerate(parts)]
-
-
-def _per_axis(name: str, values: Any, binning: Binning) -> list[Named]:
-    if isinstance(values, ak.Array) and values.fields:
-        names = [axis.name for axis in binning.axes]
-        fields = names if set(names) <= set(values.fields) else values.fields
-        values = tuple(values[field] for field in fields)
-    several = isinstance(values, tuple) or (isinstance(values, list) and binning.ndim > 1)
-    parts = values if several else [values]
-    if len(parts) != binning.ndim:
-        raise UnfoldingError(
-            f"There are {len(parts)} arrays of {name} for {binning.ndim} axes. Give a tuple with "
-            "one array per axis."
-        )
-    labels = [name] if len(parts) == 1 else [f"{name} [{n}]" for n in range(len(parts))]
-    return [(label, as_array(label, part)) for label, part in zip(labels, parts, strict=True)]

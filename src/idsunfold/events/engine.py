@@ -1,8 +1,10 @@
 """Filling many requests in one pass over each file."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -10,9 +12,13 @@ from idsunfold.analysis.execution import Executor, mapped
 from idsunfold.arguments import whole_number
 from idsunfold.errors import UnfoldingError, blamed
 from idsunfold.events.accumulate.tally import Filling
+from idsunfold.events.language.scope import Compiler, never_found
+from idsunfold.events.loop.duplicates import DataSet, repeated_entries
 from idsunfold.events.loop.event_loop import EventLoop, Task
+from idsunfold.events.program import Program
 from idsunfold.events.requests import Request, Selection
 from idsunfold.events.trees.files import Sources, anchored, expanded
+from idsunfold.events.trees.tree import opened_tree
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark, announce, said_once
@@ -30,6 +36,8 @@ class Trees(NamedTuple):
     source: Sources
     #: The trees of the truth side, if it has its own.
     truth_source: "Sources | None" = None
+    #: If each event is to count once: the data sets that come first, and last that of `source`.
+    data_sets: tuple[DataSet, ...] = ()
 
     def locations(self) -> tuple[list[Location], list[Location]]:
         """Of the reco trees and of the truth trees."""
@@ -40,6 +48,7 @@ class Trees(NamedTuple):
 def fill_all(requests: Mapping[Key, Request], trees: Trees, **options: Any) -> dict[Key, Filled]:
     """As `filled_with_remarks`, but it announces the remarks."""
     outcomes = filled_with_remarks(requests, trees, **options)
+    announce(defaults_never_found(list(requests.values()), trees))
     announce(said_once((str(key), r) for key, (_, remarks) in outcomes.items() for r in remarks))
     return {key: filled for key, (filled, _) in outcomes.items()}
 
@@ -61,13 +70,32 @@ def filled_with_remarks(
     reco, truth = trees.locations()
     _check_requests(plan, bool(truth), len(reco))
     tasks = _tasks(reco, truth, joined=plan.joins)
+    if trees.data_sets:
+        repeated = repeated_entries(trees.data_sets, size, plan.home)
+        tasks = [task._replace(repeated=own) for task, own in zip(tasks, repeated, strict=True)]
     fillings = reduce(_sums, _run(plan, tasks, executor))
     filled = {}
     for number, (key, request) in enumerate(requests.items()):
         with blamed(plan.names[number]):
             filling = fillings[number]
-            filled[key] = _finished(request, filling, reco, truth or reco), filling.findings
+            filled[key] = _finished(request, filling, reco, truth or reco), filling.remarks
     return filled
+
+
+def defaults_never_found(requests: Sequence[Request], trees: Trees) -> list[Remark]:
+    """It opens the trees again, unless there is no default, until it has found each branch."""
+    expressions = [own for request in requests for own in request.expressions if own.has_default]
+    found: dict[str, bool] = {}
+    for location in chain(*trees.locations()) if expressions else ():
+        with opened_tree(anchored(location), str(Path.cwd())) as tree:
+            compiler = Compiler(Program(), [tree], found)
+            for expression in expressions:
+                # The other side's expressions need not suit this tree.
+                with suppress(UnfoldingError):
+                    compiler.add(expression)
+        if found and all(found.values()):
+            break
+    return never_found(found)
 
 
 def _run(plan: EventLoop, tasks: list[Task], executor: Executor | None) -> Iterator[list[Filling]]:
@@ -92,7 +120,7 @@ def _check_requests(plan: EventLoop, has_truth: bool, files: int) -> None:
         with blamed(plan.names[number]):
             if plan.joins and len(request.sides) == 2 and not request.join:
                 raise UnfoldingError("Other responses join these trees. Give this one join too.")
-            if files > 1 and request.names & {"Entry$", "Entries$"}:
+            if files > 1 and any(own.names & {"Entry$", "Entries$"} for own in request.expressions):
                 raise UnfoldingError(
                     "Entry$ and Entries$ would count through all the files, which are filled "
                     "apart. Use LocalEntry$, or an event number."

@@ -1,10 +1,14 @@
 """`fill_hist` and `fill_response`: the engine with one request."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.events.engine import CHUNK_SIZE, Trees, fill_all
-from idsunfold.events.requests import Request, Texts
+from idsunfold.events.language.definitions import Definitions
+from idsunfold.events.loop.duplicates import DataSet
+from idsunfold.events.luminosity_sections import lumi_cut
+from idsunfold.events.requests import Request, Texts, parsed
 from idsunfold.events.trees.files import Sources
 from idsunfold.histograms.binning import Hist
 from idsunfold.response.response import Response
@@ -17,17 +21,41 @@ def fill_hist(
     bins: Any,
     cut: Texts | None = None,
     weight: str | None = None,
+    define: Mapping[str, str] | None = None,
+    lumi_mask: "Sources | None" = None,
+    drop_duplicates: Texts | None = None,
     event_id: Texts | None = None,
     replicas: int = 0,
     seed: int = 0,
     chunk_size: int = CHUNK_SIZE,
     executor: Executor | None = None,
 ) -> Hist:
-    """Fill a histogram from TTrees or RNTuples. The arguments are as in `fill_response`."""
+    """Fill a histogram from trees. Most arguments are as in `fill_response`.
+
+    Parameters
+    ----------
+    lumi_mask
+        CMS's JSON file of good luminosity sections, or a list of them. Only events whose ``run``
+        and ``luminosityBlock`` are listed count.
+    drop_duplicates
+        The branches that identify an event, such as ``["run", "event"]``. An event that several
+        files have then counts only in the first.
+    """
+    names = Definitions.of(define)
+    cuts = parsed(cut, names) + ([] if lumi_mask is None else [lumi_cut(lumi_mask)])
     request = Request.spectrum(
-        values, bins=bins, cut=cut, weight=weight, event_id=event_id, replicas=replicas, seed=seed
+        values,
+        bins=bins,
+        cut=cuts,
+        weight=weight,
+        event_id=event_id,
+        replicas=replicas,
+        seed=seed,
+        define=names,
     )
-    filled = fill_all({"": request}, Trees(source), chunk_size=chunk_size, executor=executor)
+    keys = tuple(parsed(drop_duplicates, names))
+    trees = Trees(source, data_sets=(DataSet(source, (), keys),) if keys else ())
+    filled = fill_all({"": request}, trees, chunk_size=chunk_size, executor=executor)
     return cast(Hist, filled[""])
 
 
@@ -45,6 +73,7 @@ def fill_response(
     reco_weight: str | None = None,
     truth_weight: str | None = None,
     match: str | None = None,
+    define: Mapping[str, str] | None = None,
     truth_source: "Sources | None" = None,
     join: Texts | None = None,
     event_id: Texts | None = None,
@@ -53,12 +82,12 @@ def fill_response(
     chunk_size: int = CHUNK_SIZE,
     executor: Executor | None = None,
 ) -> Response:
-    """Fill a response from TTrees or RNTuples, in memory that does not grow with the events.
+    """Fill a response from trees, in memory that does not grow with the events.
 
     Parameters
     ----------
     source
-        ``"file.root:tree"``, with wildcards if wanted, or a list of those.
+        ``"file.root:tree"`` or ``"file.parquet"``, with wildcards if wanted, or a list of those.
     reco, truth
         An expression of branches for each side; for several axes, a list of them.
     reco_bins, truth_bins
@@ -73,8 +102,11 @@ def fill_response(
         The whole weight on one side, in place of `weight`. The matrix takes the reco side's.
     match
         For lists of objects: an expression that gives each reco object the index of its truth
-        object, negative for none, such as ``"nearest(eta, phi, gen_eta, gen_phi, 0.2)"``. What is
+        object, negative for none, such as ``"nearest(jets, GenJet, 0.2)"``. What is
         unmatched is a fake or a miss. Without it, objects in the same position are a pair.
+    define
+        Names for expressions, such as ``{"jets": "Jet[Jet.pt > 30]"}``. All other expressions may
+        use them, and each may use those before it.
     truth_source
         The trees of the truth side, if it has its own. Without `join`, rows are paired in order.
     join
@@ -84,7 +116,7 @@ def fill_response(
     replicas, seed
         The number of bootstrap replicas, and their seed.
     chunk_size
-        The number of entries handled at a time.
+        The most entries that are handled at a time. Large entries are taken in smaller chunks.
     executor
         A `concurrent.futures` executor or a Dask `Client`, in place of this machine's cores.
     """
@@ -100,6 +132,7 @@ def fill_response(
         reco_weight=reco_weight,
         truth_weight=truth_weight,
         match=match,
+        define=define,
         join=join,
         event_id=event_id,
         replicas=replicas,

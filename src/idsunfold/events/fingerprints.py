@@ -10,7 +10,7 @@ from idsunfold._version import __version__
 from idsunfold.events.engine import Key, Trees
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
-from idsunfold.events.trees.files import anchored
+from idsunfold.events.trees.files import anchored, expanded
 from idsunfold.events.trees.tree import opened_tree
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.io.locate.sources import Location
@@ -23,7 +23,11 @@ def fingerprints(requests: Mapping[Key, Request], trees: Trees) -> dict[Key, str
     version of this package; not with the key or the other requests.
     """
     files = [list(map(_state, side)) for side in trees.locations()]
-    common = _digest([__version__, files])
+    data_sets = [
+        [list(map(_state, expanded(own.source))), _texts(*own.cuts), _texts(*own.keys)]
+        for own in trees.data_sets
+    ]
+    common = _digest([__version__, files, data_sets])
     return {key: _digest([common, _described(request)]) for key, request in requests.items()}
 
 
@@ -49,7 +53,8 @@ def _described(request: Request) -> list[Any]:
             "values": _texts(*side.values),
             "cuts": _texts(*side.cuts),
             "weight": _texts(side.weight),
-            "replaced": {name: new.text for name, new in side.replaced.items()},
+            "replaced": side.replacements,
+            "in weight": {name: new.meaning for name, new in side.also_in_weight.items()},
         }
         for side in request.sides
     ]
@@ -58,4 +63,4 @@ def _described(request: Request) -> list[Any]:
 
 
 def _texts(*expressions: Expression | None) -> list[str]:
-    return [expression.text for expression in expressions if expression]
+    return [expression.meaning for expression in expressions if expression]

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, TypeAlias
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.binnings import binning_from, named
+from idsunfold.events.language.definitions import Definitions
 from idsunfold.events.language.parser import Expression
+from idsunfold.events.language.scope import Replacements
 from idsunfold.histograms.binning import Binning
 
 Texts: TypeAlias = str | Sequence[str]
@@ -24,18 +27,36 @@ class Selection:
     cuts: Sequence[Expression]
     weight: Expression | None
     #: What stands in for some branches.
-    replaced: Mapping[str, Expression] = field(default_factory=dict)
+    replaced: Replacements = ()
+    #: What does so in the weight alone: a variation of the other side that changes the weight.
+    also_in_weight: Mapping[str, Expression] = field(default_factory=dict)
 
     def __str__(self) -> str:
         parts = [", ".join(e.text for e in self.values), *(f"if {e.text}" for e in self.cuts)]
         if self.weight:
             parts.append(f"weighted by {self.weight.text}")
-        parts += [f"with {new.text} for {name}" for name, new in self.replaced.items()]
+        layers = (layer.items() for layer in self.replaced_in_weight)
+        parts += [f"with {new.text} for {name}" for name, new in chain(*layers)]
+        used = {name: text for own in self.every_expression for name, text in own.used}
+        parts += [f"where {name} = {text}" for name, text in used.items()]
         return " ".join(parts).strip()
 
     @property
-    def expressions(self) -> list[Expression]:
-        return [*self.values, *self.cuts, *filter(None, [self.weight])]
+    def replaced_in_weight(self) -> Replacements:
+        if not self.also_in_weight:
+            return self.replaced
+        *earlier, last = self.replaced or ({},)
+        return (*earlier, {**self.also_in_weight, **last})
+
+    @property
+    def replacements(self) -> tuple[tuple[tuple[str, str], ...], ...]:
+        """`replaced`, in a form that can be compared."""
+        return tuple(tuple((n, e.meaning) for n, e in layer.items()) for layer in self.replaced)
+
+    @property
+    def every_expression(self) -> list[Expression]:
+        replacements = (new for layer in self.replaced_in_weight for new in layer.values())
+        return [*self.values, *self.cuts, *filter(None, [self.weight]), *replacements]
 
 
 @dataclass(frozen=True)
@@ -57,14 +78,18 @@ class Request:
         values: Texts,
         *,
         bins: Any,
-        cut: Texts | None = None,
+        cut: str | Sequence[str | Expression] | None = None,
         weight: str | None = None,
         event_id: Texts | None = None,
         replicas: int = 0,
         seed: int = 0,
+        define: object = None,
     ) -> "Request":
-        identity = _parsed(event_id)
-        side = _selection("", values, binning_from(bins, "bins"), _parsed(cut), _optional(weight))
+        names = Definitions.of(define)
+        identity, binning = parsed(event_id, names), binning_from(bins, "bins")
+        side = _selection(
+            "", parsed(values, names), binning, parsed(cut, names), _optional(weight, names)
+        )
         return cls([side], Bootstrap.checked(replicas, seed, bool(identity)), identity)
 
     @classmethod
@@ -86,14 +111,19 @@ class Request:
         event_id: Texts | None = None,
         replicas: int = 0,
         seed: int = 0,
+        define: object = None,
     ) -> "Request":
-        joined, identity = _parsed(join), _parsed(join if event_id is None else event_id)
+        names = Definitions.of(define)
+        joined, identity = (
+            parsed(join, names),
+            parsed(join if event_id is None else event_id, names),
+        )
         bootstrap = Bootstrap.checked(replicas, seed, bool(identity))
         if joined and not {e.text for e in identity} <= {e.text for e in joined}:
             raise UnfoldingError(
                 "With join, event_id must be among the branches that are joined on."
             )
-        if joined and _optional(match):
+        if joined and _optional(match, names):
             raise UnfoldingError(
                 "A join pairs events, and match needs the objects of both sides in the same row. "
                 "Store them in one tree, or in two with the same rows."
@@ -102,59 +132,78 @@ class Request:
         truth_binning = (
             reco_binning if truth_bins is None else binning_from(truth_bins, "truth_bins")
         )
-        cuts, common = _parsed(cut), _optional(weight)
+        cuts, common = parsed(cut, names), _optional(weight, names)
         sides = [
-            _selection(role, values, binning, cuts + _parsed(own_cut), _optional(own) or common)
+            _selection(
+                role,
+                parsed(values, names),
+                binning,
+                cuts + parsed(own_cut, names),
+                _optional(own, names) or common,
+            )
             for role, values, binning, own_cut, own in (
                 ("reco", reco, reco_binning, reco_cut, reco_weight),
                 ("truth", truth, truth_binning, truth_cut, truth_weight),
             )
         ]
-        return cls(sides, bootstrap, identity, joined, _optional(match))
+        return cls(sides, bootstrap, identity, joined, _optional(match, names))
 
     @classmethod
-    def total(cls, weight: str, *, cut: Texts | None = None) -> "Request":
+    def total(cls, weight: str, *, cut: Texts | None = None, define: object = None) -> "Request":
         """An expression summed over a tree, such as the sum of the generator's weights."""
-        side = Selection("", Binning(()), (), _parsed(cut), Expression.parse(weight))
+        names = Definitions.of(define)
+        side = Selection("", Binning(()), (), parsed(cut, names), names.parse(weight))
         return cls([side], Bootstrap(0, 0))
 
     def varied(
-        self, branches: Mapping[str, str], *, truth_branches: Mapping[str, str] | None = None
+        self,
+        branches: Mapping[str, str],
+        *,
+        truth_branches: Mapping[str, str] | None = None,
+        in_both_weights: bool = False,
+        define: object = None,
     ) -> "Request":
-        """With expressions in place of some branches, and no replicas.
+        """With expressions in place of some names, and no replicas.
 
         `branches` holds for the reco side, a spectrum and `match`; `truth_branches` for the truth
-        side.
+        side. With `in_both_weights`, `branches` also holds within the truth side's weight.
         """
-        sides = []
-        for side, names in zip(self.sides, (branches, truth_branches or {}), strict=False):
-            replaced = {name: Expression.parse(text) for name, text in names.items()}
-            sides.append(replace(side, replaced={**side.replaced, **replaced}))
+        names, sides = Definitions.of(define), []
+        layers = [
+            {name: names.parse(text) for name, text in texts.items()}
+            for texts in (branches, truth_branches or {})
+        ]
+        for side, layer in zip(self.sides, layers, strict=False):
+            sides.append(replace(side, replaced=(*side.replaced, layer)) if layer else side)
+        if in_both_weights and len(sides) == 2 and sides[1].weight:
+            sides[1] = replace(sides[1], also_in_weight=layers[0])
         return replace(self, sides=sides, bootstrap=Bootstrap(0, 0), event_id=())
 
     @property
-    def names(self) -> set[str]:
-        """The branches, aliases and constants that it mentions."""
-        expressions = [*self.event_id, *self.join, *filter(None, [self.match])]
-        for side in self.sides:
-            expressions += [*side.expressions, *side.replaced.values()]
-        steps = (step for expression in expressions for step in expression.steps)
-        return {step.literal for step in steps if step.operation == "name"}
+    def expressions(self) -> list[Expression]:
+        of_sides = (own for side in self.sides for own in side.every_expression)
+        return [*of_sides, *self.event_id, *self.join, *filter(None, [self.match])]
 
 
-def _parsed(texts: Any) -> list[Expression]:
+def parsed(texts: Any, names: Definitions) -> list[Expression]:
+    """None, one text or several."""
     several = isinstance(texts, Iterable) and not isinstance(texts, str)
-    return [e for e in map(_optional, texts if several else [texts]) if e]
+    return [own for text in (texts if several else [texts]) if (own := _optional(text, names))]
 
 
-def _optional(text: object) -> Expression | None:
-    return None if text is None or (isinstance(text, str) and not text) else Expression.parse(text)
+def _optional(text: object, names: Definitions) -> Expression | None:
+    if isinstance(text, Expression):
+        return names.attached(text)
+    return None if text is None or (isinstance(text, str) and not text) else names.parse(text)
 
 
 def _selection(
-    role: str, values: Texts, binning: Binning, cuts: list[Expression], weight: Expression | None
+    role: str,
+    expressions: list[Expression],
+    binning: Binning,
+    cuts: list[Expression],
+    weight: Expression | None,
 ) -> Selection:
-    expressions = _parsed(values)
     if len(expressions) != binning.ndim:
         raise UnfoldingError(
             f"There are {len(expressions)} {role} expressions for {binning.ndim} axes. Give one "

@@ -18,7 +18,6 @@ from idsunfold.text.tables import Summary
 from idsunfold.workflow.checks.analysis import AnalysisChecks
 from idsunfold.workflow.file.document import Document, at, read_document, validated
 from idsunfold.workflow.inputs.cache import Cache
-from idsunfold.workflow.inputs.fill_jobs import checked_files
 from idsunfold.workflow.plan import Plan
 
 if TYPE_CHECKING:
@@ -67,8 +66,8 @@ def run(
         plan = Plan.of(document, analysis)
         unfolders = plan.rehearsed()
         paths = {locate(source).path for source in (str(path), *document.inputs)}
-        paths |= checked_files(plan.jobs)
         checks = AnalysisChecks(plan.unfoldings)
+        paths |= checks.files
     paper = None
     if analysis.paper is not None:
         # It loads matplotlib, which takes a second.

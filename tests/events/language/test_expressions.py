@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import idsunfold as ids
-from idsunfold.events.language.compiler import Program, Scope
 from idsunfold.events.language.functions import FUNCTIONS
 from idsunfold.events.language.parser import Expression
+from idsunfold.events.language.scope import Compiler
 from idsunfold.events.loop.chunks import chunks
+from idsunfold.events.program import Program
 from idsunfold.events.trees.tree import opened_tree
 from idsunfold.io.locate.sources import Location
 from idsunfold.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
@@ -44,10 +45,12 @@ def value(path):
 
         def computed(text):
             program = Program()
-            step, _ = Scope(program, [tree], {}).add(Expression.parse(text))
-            program.end_group([step])
+            step = Compiler(program, [tree]).add(Expression.parse(text))
             (chunk,) = chunks([(0, 3)], 3)
-            return ak.to_list(next(program.run(chunk.read))[step].array)
+            ((_, column),) = program.runner([step])(chunk)
+            return np.ma.array(
+                column.values, mask=column.present is not None and ~column.present
+            ).tolist()
 
         yield computed
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import idsunfold as ids
-from idsunfold.arguments import whole_number
+from idsunfold.arguments import brief, whole_number
 from idsunfold.cli.options import Force, Output, Scheduler, Seed, check_outputs, cluster, option
 from idsunfold.cli.printing import show
 from idsunfold.errors import UnfoldingError
@@ -35,6 +35,15 @@ def fill(
     match: Annotated[
         str | None, option("Each reco object's index in the truth list, or -1.", metavar="EXPR")
     ] = None,
+    define: Annotated[
+        list[str] | None, option("A name for an expression. Repeatable.", metavar="NAME=EXPR")
+    ] = None,
+    lumi_mask: Annotated[
+        list[str] | None, option("CMS's good luminosity sections. Repeatable.", metavar="JSON")
+    ] = None,
+    drop_duplicates: Annotated[
+        str | None, option("Count an event in its first file only.", metavar="RUN,EVENT")
+    ] = None,
     truth_source: Annotated[
         list[str] | None, option("The truth side's trees. Repeatable.", metavar="FILE:TREE")
     ] = None,
@@ -50,11 +59,11 @@ def fill(
     output: Output,
     force: Force = False,
 ) -> None:
-    """Fill a histogram or a response from TTrees or RNTuples."""
+    """Fill a histogram or a response from trees."""
     # The limits come first: loading the libraries takes seconds.
     whole_number("--replicas", replicas, 0, MAX_REPLICAS)
     texts = [*reco, *(truth or ()), cut, reco_cut, truth_cut, match]
-    for text in filter(None, [*texts, weight, reco_weight, truth_weight]):
+    for text in filter(None, [*texts, *(define or ()), weight, reco_weight, truth_weight]):
         check_length(text)
     from idsunfold.events.binnings import axis_from_text
 
@@ -70,11 +79,14 @@ def fill(
         )
     if not truth and (truth_bins or truth_cut or truth_weight or match or truth_source or join):
         raise UnfoldingError("The options of the truth side need --truth.")
+    if truth and (lumi_mask or drop_duplicates):
+        raise UnfoldingError("--lumi-mask and --drop-duplicates are for data. Leave out --truth.")
     name = name or ("response" if truth else "data")
     check_key(name)
     files = [*expanded(trees), *(expanded(truth_source) if truth_source else ())]
-    check_outputs([output], map(str, files), force or add)
+    check_outputs([output], [*map(str, files), *(lumi_mask or ())], force or add)
     common: dict[str, Any] = {"event_id": event_id and event_id.split(","), "replicas": replicas}
+    common["define"] = _definitions(define or [])
     filled: Any
     with cluster(scheduler) as executor:
         common |= {"seed": seed, "executor": executor}
@@ -99,10 +111,29 @@ def fill(
         else:
             cuts = [text for text in (cut, reco_cut) if text]
             filled = ids.fill_hist(
-                trees, reco, bins=reco_axes, cut=cuts, weight=reco_weight or weight, **common
+                trees,
+                reco,
+                bins=reco_axes,
+                cut=cuts,
+                weight=reco_weight or weight,
+                lumi_mask=lumi_mask,
+                drop_duplicates=drop_duplicates and drop_duplicates.split(","),
+                **common,
             )
     if add:
         ids.write_root(output, filled, directory=name, overwrite=force)
     else:
         ids.write_root(output, {name: filled}, overwrite=force)
     show(ids.list_objects(f"{output}:{name}" if add else output))
+
+
+def _definitions(texts: list[str]) -> dict[str, str]:
+    definitions: dict[str, str] = {}
+    for text in texts:
+        name, _, expression = (part.strip() for part in text.partition("="))
+        if not expression or expression.startswith("="):
+            raise UnfoldingError(f"--define takes NAME=EXPR, as w=2*weight, not {brief(text)}.")
+        if name in definitions:
+            raise UnfoldingError(f"--define gives {brief(name)} twice. Keep one.")
+        definitions[name] = expression
+    return definitions

@@ -3,25 +3,37 @@
 from functools import partial
 from typing import Any
 
-import awkward as ak
 import numpy as np
 from scipy import special
 
-from idsunfold.events.language import lists, operators
-from idsunfold.events.language.nearest import delta_r, nearest, wrapped
-from idsunfold.events.language.operators import Operation, compared, each, exact, in_double, truth
+from idsunfold.events.columns.column import Column
+from idsunfold.events.language import indices, lists, operators
+from idsunfold.events.language.nearest import delta_r, min_delta_r, nearest, wrapped
+from idsunfold.events.language.operators import (
+    Elementwise,
+    Operation,
+    compared,
+    each,
+    exact,
+    in_double,
+    truth,
+)
 
 
-def _each(function: Operation) -> Operation:
+def _each(function: Elementwise) -> Operation:
     return partial(each, function)
 
 
-def _real(function: Operation) -> Operation:
+def _real(function: Elementwise) -> Operation:
     return _each(in_double(function))
 
 
-def _first_if(comparison: Operation) -> Operation:
-    return _real(lambda a, b: operators.where(comparison(a, b), a, b))
+def _first_if(comparison: Elementwise) -> Operation:
+    return _real(lambda a, b: np.where(comparison(a, b), a, b))
+
+
+def _constant(value: float) -> Operation:
+    return lambda: Column(np.float64(value))
 
 
 def _round(x: Any) -> Any:
@@ -58,7 +70,7 @@ _OPERATORS: dict[tuple[str, int], Operation] = {
     ("&&", 2): lambda a, b: each(np.logical_and, truth(a), truth(b)),
     ("||", 2): lambda a, b: each(np.logical_or, truth(a), truth(b)),
     ("?", 3): operators.where,
-    ("[]", 2): lists.element,
+    ("[]", 2): indices.element,
 }
 
 _ANGLES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -88,11 +100,11 @@ _SHARED_WITH_ROOT: dict[tuple[str, int], Operation] = {
     ("min", 2): _first_if(lambda a, b: ~(b < a)),
     ("max", 2): _first_if(lambda a, b: ~(a < b)),
     ("Length$", 1): lists.root_length,
-    ("Sum$", 1): lists.root_reduced(ak.sum),
-    ("Min$", 1): lists.root_reduced(ak.min),
-    ("Max$", 1): lists.root_reduced(ak.max),
-    ("MinIf$", 2): lists.root_reduced(ak.min),
-    ("MaxIf$", 2): lists.root_reduced(ak.max),
+    ("Sum$", 1): lists.root_reduced(lists.total),
+    ("Min$", 1): lists.root_reduced(lists.smallest),
+    ("Max$", 1): lists.root_reduced(lists.largest),
+    ("MinIf$", 2): lists.root_reduced(lists.smallest),
+    ("MaxIf$", 2): lists.root_reduced(lists.largest),
     ("Alt$", 2): lists.alternative,
     ("@size", 1): lists.length,
     ("TVector2::Phi_mpi_pi", 1): _real(wrapped),
@@ -106,13 +118,13 @@ _TMATH: dict[tuple[str, int], Operation] = {
     ("sign", 2): _real(np.copysign),
     ("nint", 1): _real(np.rint),
     ("finite", 1): _real(np.isfinite),
-    ("pi", 0): lambda: np.float64(np.pi),
-    ("twopi", 0): lambda: np.float64(2 * np.pi),
-    ("piover2", 0): lambda: np.float64(np.pi / 2),
-    ("piover4", 0): lambda: np.float64(np.pi / 4),
-    ("degtorad", 0): lambda: np.float64(np.pi / 180),
-    ("radtodeg", 0): lambda: np.float64(180 / np.pi),
-    ("e", 0): lambda: np.float64(np.e),
+    ("pi", 0): _constant(np.pi),
+    ("twopi", 0): _constant(2 * np.pi),
+    ("piover2", 0): _constant(np.pi / 2),
+    ("piover4", 0): _constant(np.pi / 4),
+    ("degtorad", 0): _constant(np.pi / 180),
+    ("radtodeg", 0): _constant(180 / np.pi),
+    ("e", 0): _constant(np.e),
 }
 #: What TTree::Draw does not know.
 OWN_FUNCTIONS: dict[tuple[str, int], Operation] = {
@@ -123,10 +135,18 @@ OWN_FUNCTIONS: dict[tuple[str, int], Operation] = {
     ("maximum", 2): _each(lambda a, b: np.maximum(operators.wide(a), operators.wide(b))),
     ("where", 3): operators.where,
     ("len", 1): lists.length,
-    **{(name, 1): lists.reduced(getattr(ak, name)) for name in ("sum", "min", "max", "any", "all")},
+    ("sum", 1): lists.reduced(lists.total),
+    ("min", 1): lists.reduced(lists.smallest),
+    ("max", 1): lists.reduced(lists.largest),
+    ("any", 1): lists.reduced(lists.any_true),
+    ("all", 1): lists.reduced(lists.all_true),
+    ("argmin", 1): lists.index_of(lists.smallest),
+    ("argmax", 1): lists.index_of(lists.largest),
+    ("argsort", 1): lists.argsort,
     ("delta_phi", 2): _real(lambda a, b: wrapped(a - b)),
     ("delta_r", 4): _real(delta_r),
     ("nearest", 5): nearest,
+    ("min_delta_r", 4): min_delta_r,
 }
 _UNQUALIFIED = _SHARED_WITH_ROOT | OWN_FUNCTIONS
 #: By name and number of arguments. Any of them may be written with "TMath::".
@@ -137,6 +157,9 @@ FUNCTIONS = _UNQUALIFIED | {
 }
 OPERATIONS = {**_OPERATORS, **FUNCTIONS}
 
+#: Those that `objects.py` and `scope.py` turn into the ones above, by their numbers of arguments.
+COMPOSED = {("delta_r", 2), ("min_delta_r", 2), ("nearest", 3), ("sort_by_pt", 1), ("default", 2)}
+
 #: A branch of the same name comes first.
 CONSTANTS = {
     "pi": np.float64(np.pi),
@@ -145,3 +168,18 @@ CONSTANTS = {
     **dict.fromkeys(("true", "True"), np.True_),
     **dict.fromkeys(("false", "False"), np.False_),
 }
+
+#: The step of a cut that `luminosity_sections.py` makes. No expression can name it.
+LUMI_MASK = "lumi_mask"
+
+
+def in_sections(table: bytes, run: Column, section: Column) -> Column:
+    """`table` has the sorted starts of some ranges, and then how far those up to each reach."""
+    starts, ends = np.frombuffer(table, dtype=np.uint64).reshape(2, -1)
+
+    def is_listed(run: Any, section: Any) -> Any:
+        number = (operators.bits(run) << np.uint64(32)) + operators.bits(section)
+        last = np.searchsorted(starts, number, side="right") - 1
+        return (last >= 0) & (number <= ends[last])
+
+    return truth(each(is_listed, run, section))

@@ -1,91 +1,72 @@
 """Arithmetic on the numbers of events: in double precision, and exact for whole numbers."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeAlias
 
-import awkward as ak
 import numpy as np
 
-#: Takes and gives single numbers, flat NumPy arrays or awkward arrays.
-Operation: TypeAlias = Callable[..., Any]
+from idsunfold.events.columns.column import Column, broadcast
+from idsunfold.events.columns.level import both
+
+#: Takes and gives columns.
+Operation: TypeAlias = Callable[..., Column]
+#: Takes and gives flat NumPy arrays or single numbers.
+Elementwise: TypeAlias = Callable[..., Any]
 
 #: Safely within 64 bits, even as judged from a rounded result.
 _FITS = 2.0**63 - 2.0**12
 
 
-def type_name(value: Any) -> str:
-    """Of the innermost items, such as "bool", "uint8" or "string"."""
-    if isinstance(value, ak.Array):
-        return str(value.type).rstrip("]").rpartition(" ")[2].removeprefix("?")
-    return "string" if isinstance(value, str) else str(value.dtype.name)
+def is_text(column: Column) -> bool:
+    return column.kind in "US"
 
 
-def is_text(value: Any) -> bool:
-    return type_name(value) == "string"
+def check_numbers(*columns: Column) -> None:
+    if any(map(is_text, columns)):
+        raise TypeError("a text can only be compared, with == or !=")
 
 
-def is_boolean(value: Any) -> bool:
-    return type_name(value) == "bool"
+def each(function: Elementwise, *columns: Column) -> Column:
+    """The function, applied to each object. What is missing stays missing."""
+    check_numbers(*columns)
+    return _each(function, *columns)
 
 
-def is_list(value: Any) -> bool:
-    """Whether each event has a list of objects."""
-    return isinstance(value, ak.Array) and value.ndim > 1
+def _each(function: Elementwise, *columns: Column) -> Column:
+    levels, flat = broadcast(columns)
+    result = Column(np.asarray(function(*(column.values for column in flat)))[()])
+    if sized := [column for column in flat if not column.is_constant]:
+        result = result.expanded(sized[0].length)
+    return result.masked(reduce(both, (column.present for column in flat))).within(*levels)
 
 
-def may_be_missing(value: Any) -> bool:
-    return isinstance(value, ak.Array) and any(mark in str(value.type) for mark in ("?", "option["))
+def filled(column: Column, default: Any) -> Column:
+    """With a default for each missing value. A missing list stays missing."""
+    if column.present is None:
+        return column
+    if default is False and column.kind == "b":
+        return Column(column.values & column.present, None, column.levels)
+    return Column(np.where(column.present, column.values, default), None, column.levels)
 
 
-def each(function: Operation, *values: Any) -> Any:
-    """A function of flat arrays, applied to each object. What is missing stays missing."""
-    for value in values:
-        if is_text(value):
-            raise TypeError("a text can only be compared, with == or !=")
-        if isinstance(value, ak.Array) and value.fields:
-            raise TypeError(f"a branch has the members {', '.join(value.fields)}: name one")
-    arrays = [value for value in values if not np.isscalar(value)]
-    if not arrays:
-        return function(*values)
-
-    def applied(flat: list[Any]) -> Any:
-        columns = iter(flat)
-        result = function(*(value if np.isscalar(value) else next(columns) for value in values))
-        return result if np.ndim(result) else np.full(len(flat[0]), result)
-
-    def at_the_numbers(layouts: Any, **_: Any) -> Any:
-        layouts = layouts if len(arrays) > 1 else [layouts]
-        if not all(layout.is_numpy or layout.is_unknown for layout in layouts):
-            return None
-        return ak.contents.NumpyArray(applied(list(map(ak.to_numpy, layouts))))
-
-    if not any(isinstance(array, ak.Array) for array in arrays):
-        return applied(arrays)
-    return ak.transform(at_the_numbers, *arrays)
+def is_present(column: Column) -> Column:
+    if column.present is None:
+        return Column(np.True_)
+    return Column(column.present, None, column.levels)
 
 
-def anywhere(mask: Any) -> bool:
-    return bool(ak.any(mask, axis=None) if isinstance(mask, ak.Array) else np.any(mask))
-
-
-def filled(value: Any, default: Any) -> Any:
-    """With a default for each missing number."""
-    return ak.fill_none(value, default, axis=-1) if may_be_missing(value) else value
-
-
-def is_present(value: Any) -> Any:
-    return each(np.logical_not, ak.is_none(value, axis=-1)) if may_be_missing(value) else np.True_
-
-
-def masked(value: Any, kept: Any) -> Any:
+def masked(column: Column, kept: Column) -> Column:
     """Missing where it is not kept."""
-    value, kept = each(lambda x, _: x, value, kept), each(lambda _, k: k, value, kept)
-    return ak.mask(value, filled(kept, False))
+    levels, (flat, mask) = broadcast([column, kept])
+    if flat.is_constant:
+        flat = flat.expanded(mask.length)
+    return flat.masked(filled(mask, False).expanded(flat.length).values).within(*levels)
 
 
-def truth(value: Any) -> Any:
+def truth(column: Column) -> Column:
     """As booleans. What is missing is false."""
-    return filled(value if is_boolean(value) else each(lambda x: x != 0, value), False)
+    return filled(column if column.kind == "b" else each(lambda x: x != 0, column), False)
 
 
 def double(x: Any) -> Any:
@@ -99,11 +80,11 @@ def wide(x: Any) -> Any:
     return x if x.dtype == np.uint64 else x.astype(np.int64, copy=False)
 
 
-def in_double(function: Operation) -> Operation:
+def in_double(function: Elementwise) -> Elementwise:
     return lambda *numbers: function(*map(double, numbers))
 
 
-def exact(function: Operation) -> Operation:
+def exact(function: Elementwise) -> Elementwise:
     """Whole numbers stay whole, as long as the result fits. They never wrap around."""
 
     def computed(*numbers: Any) -> Any:
@@ -119,7 +100,7 @@ def exact(function: Operation) -> Operation:
     return computed
 
 
-def whole_division(function: Operation) -> Operation:
+def whole_division(function: Elementwise) -> Elementwise:
     """For ``%`` and ``//``, which are often applied to event numbers of all 64 bits."""
 
     def computed(a: Any, b: Any) -> Any:
@@ -132,10 +113,10 @@ def whole_division(function: Operation) -> Operation:
     return computed
 
 
-def compared(function: Operation) -> Operation:
-    def computed(a: Any, b: Any) -> Any:
+def compared(function: Elementwise) -> Operation:
+    def computed(a: Column, b: Column) -> Column:
         if function in (np.equal, np.not_equal) and is_text(a) and is_text(b):
-            return filled(function(a, b), False)
+            return filled(_each(lambda x, y: function(x.astype(str), y.astype(str)), a, b), False)
         return filled(each(lambda x, y: function(wide(x), wide(y)), a, b), False)
 
     return computed
@@ -177,14 +158,14 @@ def shift_right(a: Any, b: Any) -> Any:
     return _signed(np.where(negative, ~(~pattern >> bits(b)), pattern >> bits(b))[()], negative)
 
 
-def where(condition: Any, a: Any, b: Any) -> Any:
+def where(condition: Column, a: Column, b: Column) -> Column:
     condition = truth(condition)
-    if np.isscalar(condition):
-        return a if condition else b
-    if is_text(a) or is_text(b):
-        return ak.where(condition, a, b)
-    chosen = each(np.where, condition, filled(a, 0), filled(b, 0))
-    if not (may_be_missing(a) or may_be_missing(b)):
+    if condition.is_constant:
+        return a if condition.values else b
+    if is_text(a) != is_text(b):
+        raise TypeError("it cannot choose between a text and a number")
+    chosen = _each(np.where, condition, *(Column(c.values, None, c.levels) for c in (a, b)))
+    if a.present is None and b.present is None:
         return chosen
     # Only the value that is chosen has to be there.
     return masked(chosen, each(np.where, condition, is_present(a), is_present(b)))

@@ -6,16 +6,18 @@ them one of `functions.OPERATIONS`, so an expression from a file cannot run othe
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from idsunfold.arguments import brief
+from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.language.functions import COMPARISONS, FUNCTIONS, OWN_FUNCTIONS
+from idsunfold.events.language.functions import COMPARISONS, COMPOSED, FUNCTIONS, OWN_FUNCTIONS
 from idsunfold.limits import MAX_EXPRESSION_DEPTH, check_length
 from idsunfold.text.pasted import plain_signs
 from idsunfold.text.suggestions import did_you_mean
@@ -41,12 +43,12 @@ _ADVICE = {
     "^": "^ is ambiguous. Write ** for a power.",
     ":": "a colon stands only in c ? a : b. Give one expression per axis, x first, and no slices.",
     "=": "= assigns nothing. Write == to compare.",
-    ".": "a dot may stand only within a branch's name, as in jet.pt[0].",
+    ".": "a dot must be followed by the name of a member, as in jets[0].pt.",
 }
 
 
 class Step(NamedTuple):
-    #: "name", "literal", or a key of `OPERATIONS`.
+    #: "name", "literal", "." for the member that `literal` names, or an operator or a function.
     operation: str
     #: The numbers of earlier steps.
     arguments: tuple[int, ...] = ()
@@ -62,6 +64,29 @@ class Expression:
     drawable: bool
     #: How TTree::Draw would group its operators otherwise.
     regroupings: frozenset[str]
+    #: All the user's own names.
+    definitions: Mapping[str, "Expression"] = field(default_factory=dict, compare=False)
+    #: Those of them that it may depend on, with their texts.
+    used: tuple[tuple[str, str], ...] = ()
+
+    @cached
+    def meaning(self) -> str:
+        """Two expressions with the same one give the same numbers."""
+        return ", ".join([self.text, *(f"{name} = {text}" for name, text in self.used)])
+
+    @cached
+    def names(self) -> frozenset[str]:
+        """Those that it mentions, itself or through definitions."""
+        return frozenset(step.literal for step in self.all_steps if step.operation == "name")
+
+    @property
+    def has_default(self) -> bool:
+        return any(step.operation == "default" for step in self.all_steps)
+
+    @property
+    def all_steps(self) -> list[Step]:
+        parts = [self, *(self.definitions[name] for name, _ in self.used)]
+        return [step for part in parts for step in part.steps]
 
     @classmethod
     def parse(cls, text: object) -> "Expression":
@@ -70,10 +95,15 @@ class Expression:
         if not isinstance(text, str):
             raise UnfoldingError(f'An expression is a text such as "pt / 1000", not {brief(text)}.')
         check_length(text)
-        parser = _Parser(text)
-        parser.operation(0)
-        parser.expect("")
-        return cls(text, tuple(parser.steps), parser.drawable, frozenset(parser.regroupings))
+        return _parsed(text)
+
+
+@lru_cache(4096)
+def _parsed(text: str) -> Expression:
+    parser = _Parser(text)
+    parser.operation(0)
+    parser.expect("")
+    return Expression(text, tuple(parser.steps), parser.drawable, frozenset(parser.regroupings))
 
 
 class Token(NamedTuple):
@@ -197,16 +227,29 @@ class _Parser:
             level = _PRECEDENCE["not" if token.text == "not" else "sign"]
             return self._apply(token.text, self.operation(level))
         operand = self._atom(token)
-        while self._skip("["):
-            if self._skip("]"):
-                if self._tokens[-1].text == "[":
-                    raise self._refusal("x[][1] is not supported. Give each index, as in x[0][1].")
-                continue
-            if self._tokens[-1].text == "-" and self._tokens[-2].kind == "number":
-                self.drawable = False
-            operand = self._add(Step("[]", (operand.step, self.operation(0).step)))
-            self.expect("]")
+        while self._tokens[-1].text in ("[", "."):
+            operand = self._indexed(operand) if self._take().text == "[" else self._member(operand)
         return operand
+
+    def _indexed(self, operand: _Operand) -> _Operand:
+        if self._skip("]"):
+            if self._tokens[-1].text == "[":
+                raise self._refusal("x[][1] is not supported. Give each index, as in x[0][1].")
+            return operand
+        if self._tokens[-1].text == "-" and self._tokens[-2].kind == "number":
+            self.drawable = False
+        operand = self._add(Step("[]", (operand.step, self.operation(0).step)))
+        self.expect("]")
+        return operand
+
+    def _member(self, operand: _Operand) -> _Operand:
+        kind, name = self._take()
+        if kind != "name":
+            raise self._refusal(_ADVICE["."])
+        if self._tokens[-1].text == "(":
+            raise self._refusal("methods of objects cannot be called. Name a member, as in .pt.")
+        self.drawable = False
+        return self._add(Step(".", (operand.step,), name.replace("`", "")))
 
     def _atom(self, token: Token) -> _Operand:
         kind, text = token
@@ -239,9 +282,11 @@ class _Parser:
             self.drawable = False
         if name.startswith("TMath::"):
             name = f"TMath::{name.removeprefix('TMath::').lower()}"
-        counts = sorted(count for known, count in FUNCTIONS if known == name)
+        counts = sorted(count for known, count in (*FUNCTIONS, *COMPOSED) if known == name)
         if not counts:
-            names = dict.fromkeys(known for known, _ in FUNCTIONS if known != "@size")
+            names = dict.fromkeys(
+                known for known, _ in (*FUNCTIONS, *sorted(COMPOSED)) if known != "@size"
+            )
             raise self._refusal(
                 f"there is no function {brief(written)}.{did_you_mean(name[:100], names)} Methods "
                 "of objects cannot be called. The functions are: "
@@ -255,8 +300,10 @@ class _Parser:
                 self.expect(",")
         if len(arguments) not in counts:
             raise self._refusal(f"{written} takes {' or '.join(map(str, counts))} argument(s).")
-        if (name, len(arguments)) in OWN_FUNCTIONS:
+        if (name, len(arguments)) in (*OWN_FUNCTIONS, *COMPOSED):
             self.drawable = False
+        if name == "default" and self.steps[arguments[0]].operation != "name":
+            raise self._refusal("default takes a branch's name first, as in default(weight, 1).")
         return self._add(Step(name, tuple(arguments)))
 
     def _refusal(self, problem: str) -> UnfoldingError:

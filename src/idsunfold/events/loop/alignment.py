@@ -1,44 +1,34 @@
 """Checking that two trees have the same events in the same rows."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.language.compiler import Program
-from idsunfold.events.language.parser import Step
-from idsunfold.events.loop.chunks import Chunk
+from idsunfold.events.columns.column import Column
+from idsunfold.events.language.steps import Writer
+from idsunfold.events.program import Program
 from idsunfold.events.requests import Request
-from idsunfold.events.trees.tree import Tree
+from idsunfold.events.trees.tree import Leaf, Tree
 
 _EVENT_NUMBER = re.compile(r"(?i)(event|evt)_?(number|num|nr|no|id)?")
 
 
-def alignment_check(
-    program: Program, trees: Sequence[Tree], requests: Sequence[Request]
-) -> Callable[[Chunk], None]:
-    """Two trees must agree in what identifies an event, or is named like an event number."""
-    names = {
-        step.literal
-        for request in requests
-        for expression in request.event_id
-        for step in expression.steps
-        if step.operation == "name"
-    }
+def alignment_check(program: Program, trees: Sequence[Tree], requests: Sequence[Request]) -> int:
+    """A step that compares what identifies an event, or is named like an event number."""
+    names = {name for request in requests for own in request.event_id for name in own.names}
     names.update(filter(_EVENT_NUMBER.fullmatch, trees[0].names))
-    pairs = [
-        [program.add(Step("leaf", (), tree.find(name))) for tree in trees]
-        for name in sorted(names)
-        if all(name in tree.names for tree in trees)
-    ]
-    program.end_group([step for pair in pairs for step in pair])
+    shared = [name for name in sorted(names) if all(name in tree.names for tree in trees)]
+    leaves = (tree.find(name) for name in shared for tree in trees)
+    steps = [Writer(program).leaf(leaf) for leaf in leaves if isinstance(leaf, Leaf)]
 
-    def check(chunk: Chunk) -> None:
-        if not all(np.array_equal(*(chunk.values[step].array for step in pair)) for pair in pairs):
-            raise not_aligned(trees, "have different events in the same row")
+    def check(*columns: Column) -> None:
+        for reco, truth in zip(columns[::2], columns[1::2], strict=True):
+            if not np.array_equal(reco.values, truth.values):
+                raise not_aligned(trees, "have different events in the same row")
 
-    return check
+    return program.add(check, steps)
 
 
 def not_aligned(trees: Sequence[Tree], finding: str) -> UnfoldingError:

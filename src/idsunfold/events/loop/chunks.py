@@ -1,17 +1,20 @@
 """Reading trees some entries at a time."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
-from idsunfold.core.arrays import Mask
-from idsunfold.events.accumulate.columns import Binned
-from idsunfold.events.language.compiler import Value
+from idsunfold.core.arrays import Indices, Mask
+from idsunfold.events.columns.column import Column
+from idsunfold.events.columns.conversion import column_of
+from idsunfold.events.columns.level import Level, both
 from idsunfold.events.trees.tree import Leaf, Tree
 from idsunfold.events.trees.validity import Bit
+
+#: A chunk has at most this many bytes of its trees' largest branches.
+CHUNK_BYTES = 64_000_000
 
 
 @dataclass
@@ -22,39 +25,51 @@ class Chunk:
     own: range
     #: Branches of the whole range.
     kept: dict[tuple[Tree, str], Any]
-    #: Those of the request that is being filled, by step.
-    values: Mapping[int, Value] = field(default_factory=dict)
-    #: Bins that an earlier request has found.
-    places: dict[Hashable, Binned] = field(default_factory=dict)
     #: Which of its own entries count, if not all.
-    valid: Mask | None = None
+    chosen: Indices | None = None
+    #: The lists of the branches that were read, by their number of objects.
+    levels: dict[int, Level] = field(default_factory=dict)
 
-    @property
-    def entries(self) -> int:
-        return len(self.own) if self.valid is None else int(self.valid.sum())
+    def __len__(self) -> int:
+        return len(self.own if self.chosen is None else self.chosen)
 
-    def having(self, bits: Collection[Bit]) -> "Chunk":
-        """Without the other entries, whose branches hold zeros and empty lists."""
-        if not bits:
-            return self
-        every = Chunk(self.whole, self.own, self.kept, valid=np.ones(len(self.own), dtype=bool))
-        masks = (
-            every.read(mask).astype(np.uint64) & np.uint64(1 << number) for mask, number in bits
-        )
-        return replace(every, valid=np.all(list(masks), axis=0))
+    def having(self, bits: Collection[Bit], counts: Mask | None) -> "Chunk":
+        """With the entries that have these bits and, among all of the tree, count."""
+        valid = None if counts is None else counts[self.own.start : self.own.stop]
+        every = Chunk(self.whole, self.own, self.kept, np.arange(len(self.own)))
+        for mask, number in bits:
+            words = every.read(mask).values.astype(np.uint64)
+            valid = both(valid, words & np.uint64(1 << number) != 0)
+        return self if valid is None else replace(every, chosen=np.flatnonzero(valid))
 
-    def read(self, leaf: Leaf) -> Any:
+    def read(self, leaf: Leaf) -> Column:
         branch, first = (leaf.tree, leaf.name), self.whole.start
         array = self.kept.get(branch)
         if array is None:
             array = leaf.tree.read(leaf.name, first, self.whole.stop)
         # Only what a later chunk or another member or variation may need stays in memory.
-        if leaf.members or self.own != self.whole or self.valid is not None:
+        if leaf.members or self.own != self.whole or self.chosen is not None:
             self.kept[branch] = array
         for member in leaf.members:
             array = array[member]
-        array = array[self.own.start - first : self.own.stop - first]
-        return _plain(array if self.valid is None else ak.to_packed(ak.Array(array)[self.valid]))
+        if self.own != self.whole:
+            array = array[self.own.start - first : self.own.stop - first]
+        column = column_of(".".join([leaf.name, *leaf.members]), array)
+        return self._sharing(column if self.chosen is None else column.taken(self.chosen))
+
+    def _sharing(self, column: Column) -> Column:
+        """The members of a collection get one level, so what follows from that is found once."""
+        if not column.levels or column.events_present is not None:
+            return column
+        own = column.levels[0]
+        known = self.levels.setdefault(own.size, own)
+        return column.objects.within(known) if known.has_counts_of(own) else column
+
+
+def entries_at_once(trees: Sequence[Tree], most: int) -> int:
+    """It does not depend on the branches that are read, and so the rounding of sums does not."""
+    size = sum(tree.bytes_per_entry for tree in trees)
+    return max(min(most, int(CHUNK_BYTES / max(size, 1))), 1)
 
 
 def chunks(ranges: Sequence[tuple[int, int]], size: int) -> Iterator[Chunk]:
@@ -62,17 +77,3 @@ def chunks(ranges: Sequence[tuple[int, int]], size: int) -> Iterator[Chunk]:
         kept: dict[tuple[Tree, str], Any] = {}
         for low in range(start, stop, size):
             yield Chunk(range(start, stop), range(low, min(low + size, stop)), kept)
-
-
-def _plain(array: Any) -> Any:
-    """A flat branch as NumPy, which has less overhead, and one of fixed size as lists.
-
-    Arrays of fixed size would broadcast as NumPy's do: along the objects, not the events.
-    """
-    if not isinstance(array, ak.Array):
-        return array
-    if array.layout.is_numpy and array.ndim == 1:
-        return array.layout.data
-    if "float16" in str(array.type) and not array.fields:
-        array = ak.values_astype(array, np.float32)
-    return ak.from_regular(ak.to_packed(array), axis=None)

@@ -1,20 +1,23 @@
 """The work of one core or worker: filling every request from a part of some trees."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
+from idsunfold.core.arrays import Mask
 from idsunfold.errors import blamed
 from idsunfold.events.accumulate.tally import Filling
-from idsunfold.events.language.compiler import Program
 from idsunfold.events.loop.alignment import alignment_check, not_aligned
-from idsunfold.events.loop.chunks import Chunk, chunks
+from idsunfold.events.loop.chunks import chunks, entries_at_once
 from idsunfold.events.loop.entries import EntryChoice
-from idsunfold.events.loop.fillers import Filler, JoinFiller
+from idsunfold.events.loop.fillers import Filler
 from idsunfold.events.loop.join import Join
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.tree import Tree, opened_tree
@@ -22,20 +25,8 @@ from idsunfold.events.trees.validity import Bit
 from idsunfold.io.locate.sources import Location
 
 #: A longer tree is shared among the cores. Each task opens the file anew.
-ENTRIES_PER_TASK = 1_000_000
+ENTRIES_PER_TASK = 500_000
 Ranges: TypeAlias = Sequence[tuple[int, int]]
-
-
-@dataclass
-class _Pass:
-    """The requests that count the same entries."""
-
-    program: Program = field(default_factory=Program)
-    #: What takes each group of the program's values, with the number of the request that it serves.
-    fillers: list[tuple[int, Callable[[Chunk], Filling | None]]] = field(default_factory=list)
-
-
-Passes: TypeAlias = defaultdict[frozenset[Bit], _Pass]
 
 
 class Task(NamedTuple):
@@ -45,6 +36,8 @@ class Task(NamedTuple):
     truth: Sequence[Location]
     #: The entries to read, if not all.
     ranges: Ranges = ()
+    #: A packed bit for each entry that must not count, as another file has its event.
+    repeated: NDArray[np.uint8] | None = None
 
 
 class TaskOutput(NamedTuple):
@@ -68,21 +61,21 @@ class EventLoop:
         return any(request.join for request in self.requests)
 
     def __call__(self, task: Task) -> TaskOutput:
-        fillings = {
-            number: Filling.empty([side.binning for side in r.sides], r.bootstrap.replicas)
-            for number, r in enumerate(self.requests)
-        }
+        fillings = [Filling.empty(request.bootstrap.replicas) for request in self.requests]
         if self.joins:
             self._fill_joined(task, fillings)
-        else:
-            with self._aligned_trees(task) as trees:
-                if not trees[0].entries:
-                    return TaskOutput(list(fillings.values()), [])
-                parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(self.chunk_size))
+            return TaskOutput(fillings, [])
+        with self._aligned_trees(task) as trees:
+            if entries := trees[0].entries:
+                size = entries_at_once(trees, self.chunk_size)
+                parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(size))
                 if len(parts) > 1:
                     return TaskOutput([], [task._replace(ranges=ranges) for ranges in parts])
-                self._fill_aligned(trees, parts[0], fillings)
-        return TaskOutput(list(fillings.values()), [])
+                counts = None
+                if task.repeated is not None:
+                    counts = np.unpackbits(task.repeated, count=entries) == 0
+                self._fill(trees, parts[0], fillings, counts=counts)
+        return TaskOutput(fillings, [])
 
     @contextmanager
     def _aligned_trees(self, task: Task) -> Iterator[list[Tree]]:
@@ -93,22 +86,7 @@ class EventLoop:
                 raise not_aligned(trees, f"have {trees[0].entries} and {trees[1].entries} entries")
             yield trees
 
-    def _fill_aligned(
-        self, trees: list[Tree], ranges: Ranges, fillings: dict[int, Filling]
-    ) -> None:
-        passes: Passes = defaultdict(_Pass)
-        choice = EntryChoice(trees)
-        if len(trees) > 1:
-            own = passes[frozenset()]
-            own.fillers.append((0, alignment_check(own.program, trees, self.requests)))
-        for number, request in enumerate(self.requests):
-            with blamed(self.names[number]):
-                bits, remarks = choice.of(request, request.sides)
-                passes[bits].fillers.append((number, Filler(request, passes[bits].program, trees)))
-                fillings[number] = fillings[number].noting(remarks)
-        self._run(passes, ranges, fillings)
-
-    def _fill_joined(self, task: Task, fillings: dict[int, Filling]) -> None:
+    def _fill_joined(self, task: Task, fillings: list[Filling]) -> None:
         entries = 0
         for location in (*task.reco, *task.truth):
             with opened_tree(location, self.home) as tree:
@@ -123,51 +101,63 @@ class EventLoop:
                 for location in locations:
                     with opened_tree(location, self.home) as tree:
                         if tree.entries:
-                            self._collect(tree, side, joins, fillings)
+                            ranges = tree.ranges(entries_at_once([tree], self.chunk_size))
+                            self._fill([tree], ranges, fillings, joins=joins, side=side)
             for number, join in joins.items():
                 with blamed(self.names[number]):
                     fillings[number] += join.filling()
 
-    def _collect(
-        self, tree: Tree, side: int, joins: dict[int, Join], fillings: dict[int, Filling]
+    def _fill(
+        self,
+        trees: Sequence[Tree],
+        ranges: Ranges,
+        fillings: list[Filling],
+        *,
+        counts: Mask | None = None,
+        joins: Mapping[int, Join] | None = None,
+        side: int = 0,
     ) -> None:
-        """One tree's rows for the joins. Spectra are filled from the reco trees on the way."""
-        passes: Passes = defaultdict(_Pass)
-        choice = EntryChoice([tree])
-        for number, request in enumerate(self.requests):
-            if side and not request.join:
+        """With `joins`, it reads one side's rows for them, and the spectra from the reco side."""
+        # The requests that count the same entries share a filler.
+        fillers: dict[frozenset[Bit], Filler] = defaultdict(lambda: Filler(trees))
+        choice, bits_of = EntryChoice(trees), {}
+        if len(trees) > 1:
+            fills = fillers[frozenset()].fills
+            fills.actions.append(alignment_check(fills.program, trees, self.requests))
+        for number in self._by_variation():
+            request, join = self.requests[number], (joins or {}).get(number)
+            if side and not join:
                 continue
             with blamed(self.names[number]):
-                bits, remarks = choice.of(request, [request.sides[side]])
-                program = passes[bits].program
-                filler = (
-                    JoinFiller(request, program, tree, side, joins[number])
-                    if request.join
-                    else Filler(request, program, [tree])
-                )
-                passes[bits].fillers.append((number, filler))
-                fillings[number] = fillings[number].noting(remarks)
-        self._run(passes, tree.ranges(self.chunk_size), fillings)
+                bits, remarks = choice.of(request, [request.sides[side]] if join else request.sides)
+                filler = fillers[bits]
+                filler.fills.program.owner = self.names[number]
+                if join:
+                    found = filler.add_to_join(join, request, side)
+                else:
+                    found, bits_of[number] = filler.add(number, request), bits
+            fillings[number] = fillings[number].noting([*remarks, *found])
+        counters = {bits: filler.fills.counter() for bits, filler in fillers.items()}
+        for whole in chunks(ranges, entries_at_once(trees, self.chunk_size)):
+            for bits, counter in counters.items():
+                if chunk := whole.having(bits, counts):
+                    counter.count(chunk)
+        for number, bits in bits_of.items():
+            fillings[number] += counters[bits].filling(number)
 
-    def _run(self, passes: Passes, ranges: Ranges, fillings: dict[int, Filling]) -> None:
-        for whole in chunks(ranges, self.chunk_size):
-            for bits, own in passes.items():
-                chunk = whole.having(bits)
-                if not chunk.entries:
-                    continue
-                groups = own.program.run(chunk.read)
-                for number, filler in own.fillers:
-                    with blamed(self.names[number]):
-                        chunk.values = next(groups)
-                        if new := filler(chunk):
-                            fillings[number] += new
+    def _by_variation(self) -> list[int]:
+        """In this order, the objects that one variation selects are soon done with."""
+        groups = defaultdict(list)
+        for number, request in enumerate(self.requests):
+            groups[request.sides[0].replacements].append(number)
+        return [number for group in groups.values() for number in group]
 
 
 def _parts(ranges: Ranges) -> list[Ranges]:
-    """They are the same for any number of cores, and so is the rounding of the sums."""
-    parts: list[list[tuple[int, int]]] = []
+    """Of about equal size. They are the same for any number of cores, and so is the rounding."""
+    entries = ranges[-1][1]
+    count = -(-entries // ENTRIES_PER_TASK)
+    parts = defaultdict(list)
     for start, stop in ranges:
-        if not parts or start - parts[-1][0][0] >= ENTRIES_PER_TASK:
-            parts.append([])
-        parts[-1].append((start, stop))
-    return list(parts)
+        parts[(start + stop) * count // (2 * entries)].append((start, stop))
+    return list(parts.values())

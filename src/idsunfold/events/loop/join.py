@@ -1,83 +1,86 @@
-"""Pairing the rows of two trees by run and event number, in bounded memory.
+"""Pairing the rows of two trees by run and event number."""
 
-Each row is reduced to its identifiers, bin and weight, and appended to one of many temporary
-files chosen by a hash of the identifiers. Partners land in files of the same number, and each
-pair of files is small enough to sort.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from idsunfold.core.bootstrap import event_keys
+from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.accumulate.columns import Binned
+from idsunfold.events.accumulate.bins import Binned
+from idsunfold.events.accumulate.fills import Fills, counted_at_once, given
+from idsunfold.events.accumulate.findings import Findings
+from idsunfold.events.accumulate.pairing import by_position
+from idsunfold.events.accumulate.sums import WeightSet, identifiers
 from idsunfold.events.accumulate.tally import Filling
+from idsunfold.events.columns.column import Column
+from idsunfold.events.loop.partitions import Partitions
 from idsunfold.events.requests import Request
-from idsunfold.remarks import Remark
-
-Identifiers = list[NDArray[np.uint64]]
 
 
 class Join:
-    """Collects the rows of side 0 (reco) and side 1 (truth)."""
+    """Collects the rows of side 0 (reco) and side 1 (truth), each as its bin and its weight."""
 
     def __init__(self, request: Request, folder: Path, parts: int) -> None:
-        self._request, self._folder, self._parts = request, folder, parts
+        self._request = request
         self._names = [expression.text for expression in request.join]
-        self._missing = [side.binning.padded_size for side in request.sides]
-        self._row = np.dtype([("id", "u8", (len(self._names),)), ("index", "i8"), ("weight", "f8")])
-        self._not_numbers = 0
-        self.remarks: set[Remark] = set()
+        fields = {"side": "u1", "bin": "i8", "weight": "f8"}
+        self._rows = Partitions(folder, parts, len(self._names), fields)
+        self._weight_names = ["reco weight", "truth weight"]
+        self._findings = Findings()
 
-    def add(self, side: int, identifiers: Identifiers, binned: Binned) -> None:
-        self._not_numbers += binned.not_numbers
-        kept = np.flatnonzero(binned.bins != self._missing[side])
-        part = (event_keys(0, identifiers)[kept] % np.uint64(self._parts)).astype(np.intp)
-        kept = kept[np.argsort(part, kind="stable")]
-        rows = np.empty(len(kept), self._row)
-        rows["id"], rows["index"] = np.stack(identifiers, axis=1)[kept], binned.bins[kept]
-        rows["weight"] = 1.0 if binned.weights is None else binned.weights[kept]
-        ends = np.bincount(part, minlength=self._parts).cumsum()
-        for number, piece in enumerate(np.split(rows, ends[:-1])):
-            with (self._folder / f"{side}-{number}").open("ab") as file:
-                file.write(piece.tobytes())
+    def add(
+        self,
+        side: int,
+        name: str,
+        names: Sequence[str],
+        rows: Binned,
+        weight: Column,
+        *keys: Column,
+    ) -> None:
+        """`name` is that of the weight, and `names` are those of the keys."""
+        if rows.level or any(column.levels for column in (weight, *keys)):
+            raise UnfoldingError(
+                "A join pairs events, not the objects in their lists. Pick one object, as in x[0], "
+                "or store both sides in one tree."
+            )
+        events, self._weight_names[side] = len(rows.bins), name
+        self._findings += rows.findings.with_those_of([weight])
+        self._rows.add(
+            identifiers(names, [key.expanded(events) for key in keys]),
+            np.flatnonzero(rows.bins != rows.limit),
+            side=side,
+            bin=rows.bins,
+            weight=WeightSet.of((name,), events, weight).of_entries(rows)[0],
+        )
 
     def filling(self) -> Filling:
-        total = reduce(add, (self._tallied(*part) for part in self._paired()))
-        return total.noting(self.remarks, not_numbers=self._not_numbers)
+        total = reduce(add, (self._tallied(*part) for part in self._rows))
+        return Filling(total.joint, total.truth, self._findings, total.has_own_weights)
 
-    def _tallied(self, sides: list[Binned], events: Identifiers) -> Filling:
-        (replicas, seed), keys = self._request.bootstrap, None
-        if replicas:
-            chosen = [events[self._names.index(e.text)] for e in self._request.event_id]
-            keys = event_keys(seed, chosen)
-        return Filling.of(sides, [side.binning for side in self._request.sides], keys, replicas)
+    def _tallied(self, rows: Any, event: Indices, events: Any) -> Filling:
+        fills, bins, weights = Fills(), [], []
+        for side, name in enumerate(self._weight_names):
+            is_own = rows["side"] == side
+            binned, weight = self._spread(side, rows[is_own], event[is_own], events)
+            bins.append(binned)
+            weights.append(given(fills, name, Column(weight)))
+        event_id = [
+            given(fills, own.text, Column(events[:, self._names.index(own.text)]))
+            for own in self._request.event_id
+        ]
+        steps = [
+            fills.program.constant(own)
+            for own in (by_position(((), ()), bins[0], bins[1]), bins[1])
+        ]
+        fills.add_rows("", steps, weights, event_id, self._request.bootstrap)
+        return counted_at_once(fills, "", len(events))
 
-    def _paired(self) -> Iterator[tuple[list[Binned], Identifiers]]:
-        """For each part, both sides with one row per event."""
-        for number in range(self._parts):
-            files = (self._folder / f"{side}-{number}" for side in range(2))
-            sides = [
-                np.fromfile(file, self._row) if file.exists() else np.zeros(0, self._row)
-                for file in files
-            ]
-            every = np.concatenate([side["id"] for side in sides])
-            order = np.lexsort(every.T)
-            first = np.ones(len(order), dtype=bool)
-            first[1:] = (np.diff(every[order], axis=0) != 0).any(axis=1)
-            event = np.empty(len(order), dtype=np.intp)
-            event[order] = first.cumsum() - 1
-            events = every[order[first]]
-            rows = zip(sides, np.split(event, [len(sides[0])]), strict=True)
-            yield [self._spread(s, *pair, events) for s, pair in enumerate(rows)], list(events.T)
-
-    def _spread(self, side: int, rows: Any, places: Any, events: Any) -> Binned:
+    def _spread(self, side: int, rows: Any, places: Indices, events: Any) -> tuple[Binned, Array]:
+        """The bin and the weight of each event on one side."""
         repeats = np.bincount(places, minlength=1)
         if repeats.max() > 1:
             which = zip(self._names, events[repeats.argmax()], strict=True)
@@ -86,6 +89,7 @@ class Join:
                 f"the {('reco', 'truth')[side]} tree {repeats.max()} times, so the join is "
                 "ambiguous. Join on more branches, or cut the duplicates."
             )
-        index, weights = np.full(len(events), self._missing[side]), np.zeros(len(events))
-        index[places], weights[places] = rows["index"], rows["weight"]
-        return Binned(index, weights, 0)
+        missing = self._request.sides[side].binning.padded_size
+        bins, weights = np.full(len(events), missing), np.zeros(len(events))
+        bins[places], weights[places] = rows["bin"], rows["weight"]
+        return Binned(bins, missing, missing + 1), weights

@@ -1,13 +1,14 @@
 """A TTree or an RNTuple with its settings: what a name means in it, and reading that."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from idsunfold.arguments import brief
@@ -20,6 +21,13 @@ from idsunfold.text.suggestions import did_you_mean
 COUNTERS = ("Entry$", "LocalEntry$", "Entries$")
 #: TBranchElement's kClonesNode and kSTLNode.
 _SPLIT_COLLECTIONS = (3, 4)
+#: Between a collection's name and a member's: of objects, NanoAOD, and xAOD in a TTree or RNTuple.
+SEPARATORS = (".", "_", "AuxDyn.", "Aux.", "AuxDyn:", "Aux:.")
+_NUMBERS = re.compile(
+    r"(?:[\w:]+<)*(?:std::)?(?:bool|char|string|float|double|u?int\d+_t|Float16_t|Double32_t)[]>[*\d]*"
+)
+#: No analysis keeps more than so many of the largest branches in memory at once.
+_LARGEST = 50
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,8 @@ class Tree:
     def __init__(self, location: Location, content: Any, home: str, stack: ExitStack) -> None:
         self.location, self.content, self._home, self._stack = location, content, home, stack
         self._branches: dict[str, Any] = {}
+        self._found: dict[str, Leaf | str | None] = {}
+        self._samples: dict[str, Any] = {}
         self._friends: dict[Location, Tree] = {}
         #: Why some friends cannot be opened. That matters only if a branch is then missing.
         self._lost: dict[Location, str] = {}
@@ -61,17 +71,63 @@ class Tree:
         """The leaf of that name here or in a friend, or else the formula of that alias."""
         if name in COUNTERS:
             return Leaf(self, name)
-        alias = self._aliases.get(name)
-        return self._leaf(name) or alias or self._in_friends(name)
+        if name not in self._found:
+            alias = self._aliases.get(name)
+            self._found[name] = self._leaf(name) or alias or self._in_friends(name)
+        return self._found[name]
 
-    def missing(self, name: str) -> UnfoldingError:
+    def members(self, collection: str) -> Iterator[tuple[str, str]]:
+        """Each member of a collection, with the name that finds it."""
+        names = [name for name in self._by_dotted_name if name.startswith(collection)]
+        for separator in SEPARATORS:
+            for name in names:
+                if name.startswith(collection + separator) and name != collection + separator:
+                    yield name.removeprefix(collection + separator), name
+        leaf = self._leaf(collection)
+        is_split = any(name.startswith(f"{collection}.") for name in names)
+        if leaf and not (is_split or self._is_xaod(collection)):
+            yield from ((path, f"{collection}.{path}") for path in _paths(self._sample(leaf)))
+
+    def holds_numbers(self, leaf: Leaf) -> bool:
+        """Or texts, as opposed to objects."""
+        if leaf.name in COUNTERS:
+            return True
+        if not leaf.members and (self.is_collection(leaf.name) or self._is_xaod(leaf.name)):
+            return False
+        is_plain = _NUMBERS.fullmatch(str(self._branches[leaf.name].typename))
+        return bool(is_plain) or not self._sample(leaf).fields
+
+    def is_list(self, leaf: Leaf) -> bool:
+        try:
+            return bool(self._sample(leaf).ndim > 1)
+        except UnfoldingError:
+            return False
+
+    @property
+    def bytes_per_entry(self) -> float:
+        """The most that a fill is likely to hold. It is the same whichever branches are read."""
+        if hasattr(self.content, "cluster_summaries"):
+            pages = (cluster for cluster in self.content.page_link_list[:1])
+            bits = [column.nbits for column in self.content.column_records]
+            sizes = [
+                sum(abs(page.num_elements) for page in column.pages) * size / 8
+                for cluster in pages
+                for column, size in zip(cluster, bits, strict=False)
+            ]
+            entries = sum(cluster.num_entries for cluster in self.content.cluster_summaries[:1])
+        else:
+            sizes = [branch.member("fTotBytes") for branch in self.content.itervalues()]
+            entries = self.entries
+        return float(sum(sorted(sizes)[-_LARGEST:]) / max(entries, 1))
+
+    def missing(self, name: str, defined: Iterable[str] = ()) -> UnfoldingError:
         if name.endswith("$"):
             return UnfoldingError(
                 f"ROOT's {brief(name)} is not supported. For one object, write x[0]; for their "
                 "number, Length$(x)."
             )
         leaves = [name for name, leaf in self._members.items() if leaf.members]
-        known = [*map(_dotted, self.names), *leaves, *self._aliases]
+        known = [*self._by_dotted_name, *leaves, *self._aliases, *defined]
         lost = "".join(f" A friend tree could not be searched: {e}" for e in self._lost.values())
         return UnfoldingError(
             f"{self.location} has no branch {brief(name)}.{did_you_mean(name[:200], known)} Check "
@@ -182,16 +238,50 @@ class Tree:
     def _leaf(self, name: str) -> Leaf | None:
         if self._has(name):
             return Leaf(self, name)
-        split = [Leaf(self, key) for key in self.names if "." in name and _dotted(key) == name]
-        leaf = split[0] if split else self._members.get(name)
-        return leaf if leaf and self._has(leaf.name) else self._member_of_object(name)
+        key = self._by_dotted_name.get(name) if "." in name else None
+        leaf = Leaf(self, key) if key else self._members.get(name)
+        if leaf and self._has(leaf.name):
+            return leaf
+        head, _, member = name.partition(".")
+        for separator in SEPARATORS[1:] if member else ():
+            key = self._by_dotted_name.get(head + separator + member)
+            if key and self._has(key):
+                return Leaf(self, key)
+        return self._member_of_object(name)
+
+    @cached
+    def _by_dotted_name(self) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for key in self.names:
+            found.setdefault(_dotted(key) if "/" in key else key, key)
+        return found
+
+    @cached
+    def _heads(self) -> set[str]:
+        return {re.split("[.:]", name)[0] for name in self._by_dotted_name}
+
+    @cached
+    def _last_parts(self) -> set[str]:
+        return {re.split("[./]", name.strip("./"))[-1] for name in self.names}
+
+    def _is_xaod(self, name: str) -> bool:
+        """The branch of such a collection is empty, and others hold its members."""
+        return not self._heads.isdisjoint([f"{name}AuxDyn", f"{name}Aux"])
+
+    def _sample(self, leaf: Leaf) -> Any:
+        """Its first entry, which shows its type."""
+        if leaf.name not in self._samples:
+            self._samples[leaf.name] = ak.Array(self.read(leaf.name, 0, min(self.entries, 1)))
+        return self._samples[leaf.name][leaf.members] if leaf.members else self._samples[leaf.name]
 
     def _member_of_object(self, name: str) -> Leaf | None:
         """Such as ``p4.fE``, of an object that is stored whole."""
         key, *members = name.split(".")
         if not members or not self._has(key):
             return None
-        array = self.read(key, 0, min(self.entries, 1))
+        if self._is_xaod(key):
+            return None
+        array = self._sample(Leaf(self, key))
         for member in members:
             if member not in array.fields:
                 return None
@@ -199,6 +289,12 @@ class Tree:
         return Leaf(self, key, tuple(members))
 
     def _has(self, key: str) -> bool:
+        # uproot takes milliseconds to find that a branch is missing.
+        if (
+            key not in self._branches
+            and re.split("[./]", key.strip("./"))[-1] not in self._last_parts
+        ):
+            return False
         try:
             self._branches[key] = self.content[key]
         except KeyError:
@@ -235,6 +331,12 @@ def _with_friends(file: Any, entry: Entry, location: Location) -> Any:
             return entry.load()
     finally:
         options["minimal_ttree_metadata"] = True
+
+
+def _paths(array: Any) -> Iterator[str]:
+    """The members of some objects, and those of their parts, as ``fP.fX``."""
+    for name in array.fields:
+        yield from [f"{name}.{inner}" for inner in _paths(array[name])] or [name]
 
 
 def _dotted(key: str) -> str:

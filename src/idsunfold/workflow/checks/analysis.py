@@ -15,7 +15,8 @@ from idsunfold.workflow.checks.common_events import (
     years_of_the_signal,
 )
 from idsunfold.workflow.checks.files import Inventory
-from idsunfold.workflow.checks.idle import idle_keys, idle_systematics
+from idsunfold.workflow.checks.idle import idle_definitions, idle_keys, idle_systematics
+from idsunfold.workflow.checks.names import NameCheck
 from idsunfold.workflow.checks.overlaps import (
     counted_twice,
     shared_simulation,
@@ -35,6 +36,11 @@ class AnalysisChecks:
 
     def __init__(self, unfoldings: Mapping[str, Unfolding]) -> None:
         self._unfoldings = unfoldings
+        jobs = [job for unfolding in unfoldings.values() for job in unfolding.jobs()]
+        names = NameCheck(jobs)
+        #: Every file of events that will be read.
+        self.files = names.files
+        of_names = [*names.remarks, *idle_definitions(jobs)]
         self._inventory = inventory = Inventory()
         #: The pairs of regions whose data have events in common, once those are filled.
         self._overlapping: list[set[Region]] = []
@@ -52,6 +58,7 @@ class AnalysisChecks:
                 *counted_twice(unfolding, siblings, inventory),
                 *shared_simulation(unfolding, inventory),
                 *idle_keys(unfolding),
+                *(of_names if unfolding.jobs() else ()),
             ]
             if unfolding is siblings[0]:
                 self._data_pairs[unfolding.entry.name] = list(regions_of_the_data(siblings))

@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from idsunfold.events.language.functions import LUMI_MASK
+from idsunfold.events.language.parser import Expression
+from idsunfold.events.requests import Selection
 from idsunfold.remarks import Remark
 from idsunfold.workflow.file.entries import DATA, RESPONSE, Region, Role
 from idsunfold.workflow.inputs.cache import Cache
@@ -71,5 +74,18 @@ def _pairs(unfoldings: Sequence[Unfolding], role: Role) -> Iterator[Pair]:
     contents = (template.content for own in unfoldings for template in own.nominal[role])
     for a, b in combinations([job for job in contents if isinstance(job, FillJob)], 2):
         own, other = a.request.sides[0], b.request.sides[0]
-        if a.trees == b.trees and own.replaced == other.replaced and own.cuts != other.cuts:
-            yield Pair(a, b, a.reco_sum(cuts=[*own.cuts, *other.cuts]))
+        differ = (own.cuts, own.values) != (other.cuts, other.values)
+        if a.trees == b.trees and own.replaced == other.replaced and differ:
+            yield Pair(a, b, a.reco_sum(cuts=[*own.cuts, *_conditions(b, own)]))
+
+
+def _conditions(job: FillJob, other: Selection) -> Sequence[Expression]:
+    """What the job's events pass, in a form that goes with the objects of the other selection."""
+    own = job.request.sides[0]
+    if own.values == other.values:
+        return own.cuts
+    masks = [cut for cut in own.cuts if cut.steps[-1].operation == LUMI_MASK]
+    parts = [f"({cut.text}\n)" for cut in own.cuts if cut not in masks]
+    # A value that is missing does not equal itself.
+    parts += [f"({value.text}\n) == ({value.text}\n)" for value in own.values]
+    return [*masks, job.sample.definitions.parse(f"Sum$({' and '.join(parts)} and true) > 0")]

@@ -10,13 +10,14 @@ from idsunfold.core.arrays import Array
 from idsunfold.events.language.parser import Expression, Step
 from idsunfold.remarks import Remark
 from idsunfold.results.record.inputs import Inputs
+from idsunfold.text.suggestions import did_you_mean
 from idsunfold.workflow.file.document import Place
 from idsunfold.workflow.file.merging import over
 from idsunfold.workflow.file.schema.analysis import Analysis
 from idsunfold.workflow.file.schema.results import StepsSection
 from idsunfold.workflow.file.schema.systematics import HISTOGRAM_KEYS
 from idsunfold.workflow.file.schema.values import Section
-from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.inputs.fill_jobs import FillJob, with_sums_of_weights
 from idsunfold.workflow.inputs.selections import nominal_factors
 from idsunfold.workflow.inputs.systematics import VariedTemplates
 from idsunfold.workflow.unfoldings import Unfolding
@@ -47,6 +48,27 @@ def idle_steps(section: StepsSection) -> Iterator[Remark]:
                 yield from _idle(band, place, _OF_PATTERNS, "beside a relative error")
 
 
+def idle_definitions(jobs: Sequence[FillJob]) -> Iterator[Remark]:
+    """A year's or a sample's name that is mistyped leaves the common definition in force."""
+    used = {
+        name
+        for job in with_sums_of_weights(jobs)
+        for own in job.expressions
+        for name, _ in own.expression.used
+    }
+    special = {
+        name: place
+        for job in jobs
+        for place, define in job.sample.defined_at()
+        for name in define
+        if place != ("selection",) and name not in job.sample.entry.analysis.define
+    }
+    for name in sorted(special.keys() - used):
+        place = ".".join(key for key in special[name] if isinstance(key, str))
+        text = f"No expression uses {name}, which {place} defines.{did_you_mean(name, used)}"
+        yield Remark("idle-key", f"{text} Correct its name, or leave it out.", subject=name)
+
+
 def _idle_samples(analysis: Analysis) -> Iterator[Remark]:
     samples, spectra = (
         analysis.samples,
@@ -54,7 +76,7 @@ def _idle_samples(analysis: Analysis) -> Iterator[Remark]:
     )
     if not any((spectrum or analysis.defaults).observables for spectrum in spectra):
         yield from _idle(
-            analysis, (), ("samples", "selection"), "while no spectrum has observables"
+            analysis, (), ("samples", "selection", "define"), "while no spectrum has observables"
         )
     if "replicas" not in samples.model_fields_set:
         yield from _idle(samples, ("samples",), ("event_id",), "without replicas")

@@ -30,7 +30,7 @@ def counted_twice(
     for job in _jobs(list(chain(*unfolding.nominal.values()))):
         files = inventory(job.trees.source)
         content, count = Counter(file.content for file in files).most_common(1)[0]
-        if count > 1:
+        if count > 1 and not job.trees.data_sets:
             names = " and ".join(str(file.location) for file in files if file.content == content)
             text = f"{names} are copies of one file, whose events count twice. List only one."
             yield Remark("counted-twice", text, subject=names)
@@ -47,7 +47,8 @@ def _within_one_input(
                 raise _same_events(role, *regions, "")
         return
     own, others = inventory(a.trees.source), inventory(b.trees.source)
-    if not (shared := _shared(own, others)):
+    is_dropped = first.region == second.region and b.trees.data_sets
+    if is_dropped or not (shared := _shared(own, others)):
         return
     paths, other_paths = ({file.path for file in files} for files in (own, others))
     name, same_choice = str(shared[0].location), _choice(a, -1) == _choice(b, -1)
@@ -176,7 +177,7 @@ def _histograms(template: Template) -> set[tuple[str, str]]:
 
 def _weight(job: FillJob) -> str | None:
     weight = job.request.sides[0].weight
-    return weight.text if weight else None
+    return weight.meaning if weight else None
 
 
 def _are_nested(a: FillJob, b: FillJob) -> bool:
@@ -185,11 +186,11 @@ def _are_nested(a: FillJob, b: FillJob) -> bool:
     return rest == others and (cuts <= other_cuts or other_cuts <= cuts)
 
 
-def _choice(job: FillJob, side: int) -> tuple[set[str], list[str], dict[str, str]]:
+def _choice(job: FillJob, side: int) -> tuple[set[str], list[str], object]:
     """Which events of its trees one side takes, whatever their weights."""
     own = job.request.sides[side]
-    cuts = {"".join(cut.text.split()) for cut in own.cuts}
-    return cuts, [value.text for value in own.values], {k: e.text for k, e in own.replaced.items()}
+    cuts = {"".join(cut.meaning.split()) for cut in own.cuts}
+    return cuts, [value.meaning for value in own.values], own.replacements
 
 
 def _same_events(role: Role, first: Region, second: Region, proof: str) -> UnfoldingError:

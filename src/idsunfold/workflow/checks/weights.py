@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from idsunfold.events.engine import Trees
-from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
 from idsunfold.remarks import Remark
 from idsunfold.workflow.checks.files import GENERATOR_WEIGHT, Inventory
 from idsunfold.workflow.file.entries import RESPONSE
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
-from idsunfold.workflow.inputs.selections import event_weight, names_in
+from idsunfold.workflow.inputs.selections import event_weight
 
 #: Two sums of the same weights agree to this factor.
 SAME = 1.02
@@ -38,14 +37,15 @@ class WeightCheck:
         self._entries = sum(file.entries for file in inventory(every))
 
         def has(text: str, trees: Trees) -> bool:
-            return all(names_in([text]) <= file.branches for file in inventory(trees.source))
+            return all(self._branches(text) <= file.branches for file in inventory(trees.source))
 
         #: The selected events, with each of these weights in place of their own.
         self._selected: dict[str, FillJob] = {}
         if sample.section.cross_section:
             generator = [w for w in [self._summed or GENERATOR_WEIGHT] if has(w, job.trees)]
             self._selected = {
-                w: job.reco_sum(weight=Expression.parse(w)) for w in ("1", self._weight, *generator)
+                w: job.reco_sum(weight=sample.definitions.parse(w))
+                for w in ("1", self._weight, *generator)
             }
         self.jobs = list(self._selected.values())
         #: The generator's weights of all entries, where the files do not count their events.
@@ -61,6 +61,10 @@ class WeightCheck:
         name = " ".join([sample.role.sample, sample.region.year]).strip()
         for remark in (*self._skim(cache), *self._mismatch(cache)):
             yield replace(remark, subject=f"{sample.place} {remark.subject}").about(name)
+
+    def _branches(self, text: str) -> frozenset[str]:
+        expression = self._job.sample.definitions.parse(text)
+        return expression.names.difference(name for name, _ in expression.used)
 
     def _skim(self, cache: Cache) -> Iterator[Remark]:
         book = self._book
@@ -98,8 +102,9 @@ class WeightCheck:
             # What its own weights add up to, if the events that are cut are like those selected.
             name, known = reference
             expected = known * own / sums[name] if sums[name] else total
-            has_number = any(s.operation == "literal" for s in Expression.parse(self._weight).steps)
-            is_known = names_in([self._weight]) <= names_in([name, GENERATOR_WEIGHT])
+            steps = self._job.sample.definitions.parse(self._weight).all_steps
+            has_number = any(step.operation == "literal" for step in steps)
+            is_known = self._branches(self._weight) <= self._branches(name) | {GENERATOR_WEIGHT}
             is_plain = self._weight == "1" or (is_known and not has_number)
             limit = SAME if is_plain else SIMILAR
             if 1 / limit < expected / total < limit:

@@ -31,7 +31,18 @@ _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_YAML_DIGITS + 1}}}")
 #: As much of a comment as the longest command of TLatex needs.
 _COMMENT = re.compile(r"\s{1,8}(#\S{1,16})")
 #: The keys whose values are paths, and those whose values may be TLatex.
-_PATHS = ("file", "files", "output", "prior", "cache", "figures", "report", "hepdata", "latex")
+_PATHS = (
+    "file",
+    "files",
+    "output",
+    "prior",
+    "cache",
+    "figures",
+    "report",
+    "hepdata",
+    "latex",
+    "lumi_mask",
+)
 _TITLES = ("label", "title", "unit", "description", "abstract", "quantity", "status")
 
 

@@ -2,23 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.engine import Trees
-from idsunfold.events.language.compiler import Program, Scope
-from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
-from idsunfold.events.trees.files import anchored, expanded
-from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.events.trees.files import expanded
 from idsunfold.io.inputs.reading import read_hist
-from idsunfold.io.locate.sources import Location
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import RESPONSE
 from idsunfold.workflow.inputs.samples import Sample
-from idsunfold.workflow.inputs.selections import PlacedExpression, placed, request_of
+from idsunfold.workflow.inputs.selections import PlacedExpression, data_sets, placed, request_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +34,13 @@ class FillJob:
     @classmethod
     def of(cls, sample: Sample) -> "FillJob":
         section, reco, truth = sample.section, sample.trees("tree"), sample.trees("truth_tree")
+        (request, expressions), (sets, keys) = request_of(sample), data_sets(sample)
         job = cls(
             sample,
             sample.entry.where_is(sample.variation.place if sample.variation else sample.place),
-            Trees(reco or (), truth if sample.role == RESPONSE else None),
-            *request_of(sample),
+            Trees(reco or (), truth if sample.role == RESPONSE else None, sets),
+            request,
+            [*expressions, *keys],
             scale=1.0 if section.scale is None else section.scale,
         )
         if section.cross_section is None:
@@ -77,7 +74,8 @@ def _sum_of_weights(sample: Sample) -> FillJob | float:
     else:
         trees = nominal.trees("truth_tree") or nominal.trees("tree") or ()
     weight = placed(nominal, total.weight, place)
-    return FillJob(nominal, weight.where, Trees(trees), Request.total(weight.text), [weight])
+    request = Request.total(weight.text, define=nominal.definitions)
+    return FillJob(nominal, weight.where, Trees(trees), request, [weight])
 
 
 def _sum_of_bins(sources: tuple[str, ...], number: int) -> float:
@@ -104,43 +102,3 @@ def positive_total(value: float) -> float:
 def with_sums_of_weights(jobs: Sequence[FillJob]) -> list[FillJob]:
     sums = (job.sum_of_weights for job in jobs if isinstance(job.sum_of_weights, FillJob))
     return list(dict.fromkeys([*jobs, *sums]))
-
-
-def checked_files(jobs: Sequence[FillJob]) -> set[str]:
-    """Every file that will be read, friends included.
-
-    It opens each tree, reads no event, and refuses an expression with a name that the tree lacks.
-    """
-    wanted: dict[tuple[Trees, bool], tuple[str, dict[tuple[str, bool], PlacedExpression]]] = {}
-    for job in with_sums_of_weights(jobs):
-        _, texts = wanted.setdefault((job.trees, bool(job.request.join)), (job.where, {}))
-        for text in job.expressions:
-            texts.setdefault((text.text, text.is_truth), text)
-    files: set[str] = set()
-    for (trees, joined), (where, texts) in wanted.items():
-        with at(where):
-            reco, truth = trees.locations()
-            if truth and not joined and len(truth) == len(reco):
-                for pair in zip(reco, truth, strict=True):
-                    files |= _check_names(pair, list(texts.values()))
-                continue
-            for is_truth, locations in ((False, reco), (True, truth)):
-                own = [text for text in texts.values() if not truth or text.is_truth == is_truth]
-                for location in locations:
-                    files |= _check_names([location], own)
-    return files
-
-
-def _check_names(locations: Sequence[Location], texts: Sequence[PlacedExpression]) -> set[str]:
-    """In row-aligned trees, a branch that one lacks is taken from the other."""
-    home = str(Path.cwd())
-    with (
-        opened_tree(anchored(locations[0]), home) as reco,
-        opened_tree(anchored(locations[-1]), home) as truth,
-    ):
-        trees: list[Tree] = [reco, truth][: len(locations)]
-        scopes = Scope(Program(), trees, {}), Scope(Program(), trees[::-1], {})
-        for text in texts:
-            with at(text.where):
-                scopes[text.is_truth].add(Expression.parse(text.text))
-        return {friend.location.path for tree in trees for friend in tree.with_friends()}

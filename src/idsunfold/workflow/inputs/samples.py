@@ -1,11 +1,13 @@
 """The samples that one input of a spectrum is filled from, and their trees."""
 
 import glob
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.language.definitions import Definitions, shared_definitions, spelled_alike
 from idsunfold.io.locate.sources import Location, locate
 from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.file.document import Place, at
@@ -19,7 +21,7 @@ from idsunfold.workflow.file.entries import (
 )
 from idsunfold.workflow.file.merging import merged
 from idsunfold.workflow.file.patterns import filled
-from idsunfold.workflow.file.schema.events import SampleSection
+from idsunfold.workflow.file.schema.events import SampleSection, SelectionSection
 from idsunfold.workflow.file.schema.systematics import SystematicSection
 
 
@@ -49,8 +51,40 @@ class Sample:
 
     def filled(self, text: str, place: Place) -> str:
         """With its patterns filled in."""
+        if "{" not in text:
+            return text
         with at(self.entry.where_is(place)):
             return filled(text, self.entry.values(self.region, self.variation))
+
+    @property
+    def selections(self) -> Iterator[tuple[Place, SelectionSection]]:
+        """From the most general one to the most specific."""
+        analysis, name, (channel, year) = self.entry.analysis, self.entry.name, self.region
+        own = analysis.spectra[name]
+        levels: dict[Place, SelectionSection | None] = {
+            ("selection",): analysis.selection,
+            ("years", year): analysis.years.get(year),
+            ("channels", channel): analysis.channels.get(channel),
+            ("defaults", "selection"): analysis.defaults.selection,
+            ("spectra", name, "selection"): own.selection if own else None,
+        }
+        return ((place, section) for place, section in levels.items() if section is not None)
+
+    def defined_at(self) -> list[tuple[Place, Mapping[str, str]]]:
+        """Each key ``define`` that applies, from the most general one to the most specific."""
+        selections = [(place, section.define) for place, section in self.selections]
+        return [((), self.entry.analysis.define), *selections, (self.place, self.section.define)]
+
+    @cached
+    def definitions(self) -> Definitions:
+        texts = {
+            spelled_alike(name): (name, text, (*place, "define", name))
+            for place, define in self.defined_at()
+            for name, text in define.items()
+        }
+        named = tuple((name, self.filled(text, place)) for name, text, place in texts.values())
+        with at(self.entry.where_is(("define",))):
+            return shared_definitions(named)
 
     def trees(self, key: str) -> tuple[str, ...] | None:
         """The sources of its ``tree`` or its ``truth_tree``.
@@ -94,6 +128,14 @@ class Sample:
         parts = (self.variation.section.samples or {})[self.role.sample] or []
         return parts[int(self.place[-1])].branches
 
+    def with_earlier_parts(self) -> list["Sample"]:
+        """The parts of the same data in this region, up to this one."""
+        parts = samples_of(self.entry, self.role, self.region, self.variation)
+        earlier = (
+            own for own in parts if own.place[-1:] < self.place[-1:] and not own.is_simulated
+        )
+        return [*earlier, self]
+
     def in_nominal_trees(self) -> "Sample":
         if self.variation is None:
             return self
@@ -121,6 +163,11 @@ def samples_of(
             check_known(section.channels, entry.analysis.channels, "channel")
             if section.from_data and role == RESPONSE:
                 raise UnfoldingError("from_data is for backgrounds. Leave it out.")
+            if section.drop_duplicates and sample.is_simulated:
+                raise UnfoldingError(
+                    "drop_duplicates is for data: simulations often reuse their event numbers. "
+                    "Leave it out."
+                )
             if section.files is None:
                 raise UnfoldingError("Name its files, with the key files.")
             if (section.cross_section is None) != (section.sum_of_weights is None):

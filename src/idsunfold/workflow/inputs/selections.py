@@ -1,18 +1,20 @@
 """The expressions of one sample in one year, channel and variation, as a request to fill."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
-from idsunfold.events.language.parser import Expression, tokens
-from idsunfold.events.requests import Request
+from idsunfold.events.language.definitions import spelled_alike
+from idsunfold.events.language.parser import Expression
+from idsunfold.events.loop.duplicates import DataSet
+from idsunfold.events.luminosity_sections import lumi_cut
+from idsunfold.events.requests import Request, Selection
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.workflow.file.document import Place, at
 from idsunfold.workflow.file.entries import RESPONSE
-from idsunfold.workflow.file.schema.events import SelectionSection
 from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.samples import Sample
 
@@ -29,26 +31,24 @@ def _product(factors: Sequence[str]) -> str | None:
     return " * ".join(f if f.isidentifier() else f"({f})" for f in factors) or None
 
 
-def names_in(texts: Sequence[str]) -> set[str]:
-    steps = (step for text in texts for step in Expression.parse(text).steps)
-    return {step.literal for step in steps if step.operation == "name"}
-
-
 class PlacedExpression(NamedTuple):
     """An expression with its patterns filled in, and its line in the file."""
 
-    text: str
+    expression: Expression
     where: str
     is_truth: bool = False
+    #: The name that it stands in for, if it is one of `branches`.
+    replaces: str = ""
+
+    @property
+    def text(self) -> str:
+        return self.expression.text
 
 
 def placed(sample: Sample, text: str, place: Place, is_truth: bool = False) -> PlacedExpression:
-    expression = PlacedExpression(
-        sample.filled(text, place), sample.entry.where_is(place), is_truth
-    )
-    with at(expression.where):
-        Expression.parse(expression.text)
-    return expression
+    text, where = sample.filled(text, place), sample.entry.where_is(place)
+    with at(where):
+        return PlacedExpression(sample.definitions.parse(text), where, is_truth)
 
 
 def request_of(sample: Sample) -> tuple[Request, list[PlacedExpression]]:
@@ -57,6 +57,18 @@ def request_of(sample: Sample) -> tuple[Request, list[PlacedExpression]]:
     if sample.role == RESPONSE:
         return selection.response(reco, truth), selection.expressions
     return selection.histogram(reco), selection.expressions
+
+
+def data_sets(sample: Sample) -> tuple[tuple[DataSet, ...], list[PlacedExpression]]:
+    """For `drop_duplicates`: the parts that an event may have counted in, and this one's keys."""
+    sets, keys = [], []
+    for part in sample.with_earlier_parts() if sample.section.drop_duplicates else ():
+        place = (*sample.place, "drop_duplicates")
+        keys = [placed(part, key, place) for key in sample.section.drop_duplicates or ()]
+        cuts = [placed(part, cut, (*part.place, "cut")) for cut in part.section.cut]
+        expressions = (tuple(own.expression for own in each) for each in (cuts, keys))
+        sets.append(DataSet(part.trees("tree"), *expressions))
+    return tuple(sets), keys
 
 
 def event_weight(sample: Sample) -> str | None:
@@ -80,16 +92,19 @@ class _Selection:
         request = Request.spectrum(
             self._values("reco"),
             bins=_unlabelled(reco),
-            cut=[*self._sample_cuts(), *self._all("reco_cut")],
+            cut=[*self._sample_cuts(), *self._all("reco_cut"), *self._lumi_mask()],
+            define=self.sample.definitions,
             weight=_product([*self.weights(), *self.factors("scale_factor")]),
             **self._bootstrap(),
         )
-        return self._with_branches(request, {})
+        return self._with_branches(request)
 
     def response(self, reco: Binning, truth: Binning) -> Request:
         truth_values, weights = self._values("truth"), self.weights(is_truth=True)
         truth_cuts = [*self._sample_cuts(is_truth=True), *self._all("truth_cut", is_truth=True)]
-        matches = [(place, s) for place, s in self._levels() if "match" in s.model_fields_set]
+        matches = [
+            (place, s) for place, s in self.sample.selections if "match" in s.model_fields_set
+        ]
         match = None
         if matches and (text := matches[-1][1].match):
             match = self.text(text, (*matches[-1][0], "match"))
@@ -106,33 +121,20 @@ class _Selection:
             reco_weight=_product([*self.weights(), *self.factors("scale_factor")]),
             truth_weight=_product(weights),
             match=match,
+            define=self.sample.definitions,
             join=keys,
             **self._bootstrap(),
         )
-        return self._with_branches(
-            request, self._truth_branches(names_in(weights), [*truth_values, *truth_cuts])
-        )
+        self._check_weight_is_clear(request.sides[1])
+        return self._with_branches(request)
 
     def text(self, expression: str, place: Place, is_truth: bool = False) -> str:
         self.expressions.append(placed(self.sample, expression, place, is_truth))
         return self.expressions[-1].text
 
-    def _levels(self) -> Iterator[tuple[Place, SelectionSection]]:
-        """From the most general selection to the most specific one."""
-        analysis, name, (channel, year) = self.entry.analysis, self.entry.name, self.sample.region
-        own = analysis.spectra[name]
-        levels: dict[Place, SelectionSection | None] = {
-            ("selection",): analysis.selection,
-            ("years", year): analysis.years.get(year),
-            ("channels", channel): analysis.channels.get(channel),
-            ("defaults", "selection"): analysis.defaults.selection,
-            ("spectra", name, "selection"): own.selection if own else None,
-        }
-        return ((place, section) for place, section in levels.items() if section is not None)
-
     def _all(self, key: str, is_truth: bool = False) -> list[str]:
         texts = []
-        for place, section in self._levels():
+        for place, section in self.sample.selections:
             given = getattr(section, key) or []
             for number, text in enumerate([given] if isinstance(given, str) else given):
                 texts.append(self.text(text, (*place, key, number), is_truth))
@@ -149,6 +151,18 @@ class _Selection:
         return [
             self.text(cut, (*self.sample.place, "cut"), is_truth) for cut in self.sample.section.cut
         ]
+
+    def _lumi_mask(self) -> list[Expression]:
+        place, names = ("samples", "lumi_mask"), self.entry.analysis.samples.lumi_mask
+        if self.sample.is_simulated or not names:
+            return []
+        document, where = self.entry.document, self.entry.where_is(place)
+        files = [document.source(self.sample.filled(name, place)) for name in names]
+        document.inputs.update(files)
+        with at(where):
+            cut = self.sample.definitions.attached(lumi_cut(files))
+        self.expressions.append(PlacedExpression(cut, where))
+        return [cut]
 
     def factors(self, key: str, is_truth: bool = False) -> list[str]:
         """The selections' weights or scale factors, or the one that a systematic has instead."""
@@ -184,56 +198,51 @@ class _Selection:
     ) -> dict[str, str]:
         replacements = {}
         for key, text in branches.items():
-            name = self.sample.filled(key, (*place, key))
-            self.text(f"`{name}`", (*place, key), is_truth)
-            replacements[name] = self.text(text, (*place, key), is_truth)
+            name, new = (
+                self.sample.filled(key, (*place, key)),
+                placed(self.sample, text, (*place, key), is_truth),
+            )
+            self.expressions.append(new._replace(replaces=name))
+            replacements[name] = new.text
         return replacements
 
-    def _truth_branches(self, in_weights: set[str], others: Sequence[str]) -> dict[str, str]:
+    def _check_weight_is_clear(self, truth: Selection) -> None:
         """A weight belongs to both sides. Varied on one alone, it would change the efficiency."""
-        if self.variation is None:
-            return {}
-        section, place = self.variation.section, self.variation.place
-        own = self._replacements(section.truth_branches, (*place, "truth_branches"), is_truth=True)
-        for key, text in section.branches.items():
-            name = self.sample.filled(key, (*place, "branches", key))
-            if name not in in_weights or name in own:
-                continue
-            with at(self.entry.where_is((*place, "branches", key))):
-                if name in names_in(others):
+        if self.variation is None or truth.weight is None:
+            return
+        section, place = self.variation.section, (*self.variation.place, "branches")
+        said = {spelled_alike(self.sample.filled(key, place)) for key in section.truth_branches}
+        others = {name for own in (*truth.values, *truth.cuts) for name in own.names}
+        in_both = set(map(spelled_alike, truth.weight.names)) & set(map(spelled_alike, others))
+        for key in section.branches:
+            name = self.sample.filled(key, (*place, key))
+            if spelled_alike(name) in in_both - said:
+                with at(self.entry.where_is((*place, key))):
                     raise UnfoldingError(
                         f"{name} is in the weight, and in the truth side's values or cuts too. Say "
                         "in truth_branches what it becomes there."
                     )
-            own |= self._replacements({key: text}, (*place, "branches"), is_truth=True)
-        return own
 
-    def _with_branches(self, request: Request, truth: Mapping[str, str]) -> Request:
-        reco = self._replacements(self.sample.section.branches, (*self.sample.place, "branches"))
+    def _with_branches(self, request: Request) -> Request:
+        """Each reaches into the other: a sample's mt = 2 * pt follows a variation of pt."""
+        sample, define = self.sample, self.sample.definitions
+        own = self._replacements(sample.section.branches, (*sample.place, "branches"))
+        varied = request.varied(own, define=define)
         if self.variation:
-            place = (*self.variation.place, "branches")
-            given = self.variation.section.branches.items()
-            varied = self._replacements(
-                {key: text for key, text in given if key not in self.sample.own_branches}, place
-            )
-            with at(self.entry.where_is(place)):
-                for name in varied.keys() & reco.keys():
+            section, place = self.variation.section, self.variation.place
+            given = {
+                k: text for k, text in section.branches.items() if k not in sample.own_branches
+            }
+            reco, truth = self._replacements(given, (*place, "branches")), {}
+            if sample.role == RESPONSE:
+                truth = self._replacements(section.truth_branches, (*place, "truth_branches"), True)
+            with at(self.entry.where_is((*place, "branches"))):
+                for name in reco.keys() & own.keys():
                     raise UnfoldingError(
-                        f"The sample {self.sample.role.sample} replaces {name} already. Say what "
-                        "that becomes under this systematic's samples, as "
-                        f"{{{self.sample.role.sample}: {{branches: {{{name}: ...}}}}}}, and name "
-                        "the other samples that vary there too."
+                        f"The sample {sample.role.sample} replaces {name} already. Say what that "
+                        "becomes under this systematic's samples, as "
+                        f"{{{sample.role.sample}: {{branches: {{{name}: ...}}}}}}, and name the "
+                        "other samples that vary there too."
                     )
-            # Each reaches into the other: a sample's mt = 2 * pt follows a variation of pt.
-            reco = _written_out(reco, varied) | _written_out(varied, reco)
-        return replace(request, sides=request.varied(reco, truth_branches=truth).sides)
-
-
-def _written_out(branches: Mapping[str, str], names: Mapping[str, str]) -> dict[str, str]:
-    """Each expression of `branches`, with each of the `names` in it replaced."""
-    written = dict(branches)
-    for key, text in branches.items():
-        if names_in([text]) & names.keys():
-            words = [(token.text, names.get(token.text.strip("`"))) for token in tokens(text)]
-            written[key] = " ".join(f"({new})" if new else old for old, new in words).strip()
-    return written
+            varied = varied.varied(reco, truth_branches=truth, in_both_weights=True, define=define)
+        return replace(request, sides=varied.sides)

@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field, create_model, model_validator
 
 from idsunfold.options import OPTIONS, STORED_OPTIONS, Option
 from idsunfold.workflow.file.schema.events import (
+    Defined,
     ObservableSection,
     SamplesSection,
     SelectionSection,
@@ -112,6 +113,8 @@ class Analysis(Section):
     """The channels, by name, each with any keys of `selection`."""
     samples: SamplesSection = SamplesSection()
     """The trees of the data, the signal and the backgrounds."""
+    define: Defined = Field(default={})
+    """Names for expressions, as `jets: Jet[Jet.pt > 30]`. Each may use those above it."""
     selection: SelectionSection = SelectionSection()
     """The cuts and weights of all spectra."""
     observables: dict[str, ObservableSection] = Field(default={})

@@ -3,10 +3,23 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from idsunfold.errors import UnfoldingError
+from idsunfold.events.language.definitions import check_definitions
 from idsunfold.workflow.file.schema.units import CrossSection, IntegratedLuminosity
 from idsunfold.workflow.file.schema.values import Names, Positive, Section, Whole, keyed, listed
+
+
+def _checked_definitions(texts: dict[str, str]) -> dict[str, str]:
+    try:
+        check_definitions({name: re.sub(r"\{\w*\}", "1", text) for name, text in texts.items()})
+    except UnfoldingError as error:
+        raise ValueError(str(error).removesuffix(".")) from None
+    return texts
+
+
+Defined = Annotated[dict[str, str], AfterValidator(_checked_definitions)]
 
 
 class SelectionSection(Section):
@@ -22,6 +35,8 @@ class SelectionSection(Section):
     """A further factor on the weight of a simulated event, on the reco side alone."""
     match: str | None = None
     """For each reco object, the index of its truth object. The most specific one counts."""
+    define: Defined = Field(default={})
+    """Names for expressions, which add to those at the top or replace them."""
 
 
 class YearSection(SelectionSection):
@@ -113,6 +128,11 @@ class SampleSection(Section):
     """A further factor on each event's weight, on both sides."""
     branches: dict[str, str] = Field(default={})
     """Expressions that stand in for branches on the reco side, as to invert a cut."""
+    define: Defined = Field(default={})
+    """Names for expressions, which add to all others or replace them."""
+    drop_duplicates: Names | None = None
+    """In data: the branches that identify an event, as `[run, event]`. It then counts only in the
+    first file of the sample, and in the first part whose `cut` it passes."""
     from_data: bool = False
     """A background that is estimated from data: simulation's weights and variations pass it by."""
     years: Names | None = None
@@ -144,6 +164,8 @@ class SamplesSection(Section):
     """The simulation's truth tree, if it has its own."""
     join: Names | None = None
     """The branches that pair the events of those two trees, unless their rows are aligned."""
+    lumi_mask: Names | None = None
+    """CMS's JSON files of good luminosity sections, for the data and all parts `from_data`."""
     event_id: Names | None = None
     """The branches that tell events apart, for replicas."""
     replicas: Whole = 0

@@ -63,7 +63,7 @@ class SystematicSection(PatternSection):
     data: Source | None = None
     """The varied data."""
     branches: dict[str, str] = Field(default={})
-    """Expressions that stand in for branches, on the reco side and in `weight`."""
+    """Expressions that stand in for branches or defined names, on the reco side and in `weight`."""
     truth_branches: dict[str, str] = Field(default={})
     """The same on the truth side."""
     weight: str | None = None

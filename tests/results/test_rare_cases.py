@@ -358,3 +358,34 @@ def test_a_relative_systematic_is_taken_of_the_mean_that_it_leads_to(counted, si
     (mean,) = sign * ids.combine([sign * a, sign * counted([1400], variances=[150**2])]).values
     weights = [1 / (100**2 + (0.2 * mean) ** 2), 1 / 150**2]
     assert mean == pytest.approx(np.average([1000, 1400], weights=weights), rel=1e-7)
+
+
+def test_a_variation_without_any_area_has_a_finite_shape(counted):
+    emptying = {"systematic/s": Uncertainty("one-sided", -X[None])}
+    shape = changed(counted(X), values=X, uncertainties=emptying).normalized()
+    assert_close(shape.shifts["s"], [-X / X.sum()])
+
+
+def test_a_result_equals_only_itself(counted):
+    result = counted(X)
+    assert [result.named(), result].index(result) == 1
+
+
+def test_the_summary_has_the_normalization_of_the_last_step():
+    case = toy(bins=4)
+    data = histogram(case.data * [3, 1, 0.5, 2], case.edges)
+    result = quiet(ids.unfold, data, case.response, ids.IDS.general(iterations=3), toys=0)
+    first, *_, last = result.history.normalization
+    assert first != pytest.approx(last, rel=0.01)
+    assert f"the simulation times {last:.4g}\n" in str(result)
+
+
+def test_the_same_data_with_replicas_are_correlated_without_a_warning():
+    x = np.repeat([10.5, 11.5], 100)
+    data = ids.hist_from_arrays(x, bins=[10, 11, 12], event_id=np.arange(200), replicas=50)
+    responses = (
+        ids.Response(histogram(np.eye(2)), truth=histogram([n, n]), exact=True) for n in (2, 4)
+    )
+    a, b = (ids.unfold(data, response, ids.Inversion()) for response in responses)
+    assert not (b - a).warnings
+    assert_close((b - a).covariance, a.covariance)

@@ -420,3 +420,10 @@ def test_a_histogram_may_vary_one_year_of_a_sample(run, tree):
         "spectra: {s: {systematics: [{name: n, years: b, data: 'h.root:d'}]}}"
     )[0]["s"]
     assert result.shifts["n"].sum() == pytest.approx(100)
+
+
+def test_data_beyond_the_reco_range_hide_no_excess_of_backgrounds():
+    edges = [0, 1, 2]
+    contents = {"d": histogram([10, 10, 9000], [*edges, 3]), "b": histogram([90, 90], edges)}
+    ids.write_root("a.root", contents | {"m": histogram(900 * np.eye(2), edges, edges)})
+    assert "backgrounds have 180 events, and the data only 20" in yields("years: a")

@@ -295,3 +295,14 @@ def test_a_shape_or_a_mean_of_added_cross_sections_is_right(run, tree):
         "  average: (s_a + s_b) / 2\n  difference: s_a - s_b\n  one: s_a"
     )[0]
     assert [name for name, result in results.items() if result.warnings] == ["sum", "third"]
+
+
+def test_another_signal_for_one_year_keeps_that_years_share(tree):
+    for name in ("d_a", "d_b", "other"):
+        tree(name, 10)
+    plan = planned(
+        "years: {a: 1 fb-1, b: 3 fb-1}\nsamples: {data: 'd_{year}.root', signal: signal.root}\n"
+        "spectra: {s: {systematics: [{name: n, years: b, samples: {signal: other.root}}]}}"
+    )
+    (signal,) = plan.unfoldings["s"].systematics["n"].variations[0].values()
+    assert {own.region.year: own.factor for own in signal} == {"a": 0.5, "b": 1.5}

@@ -213,3 +213,18 @@ def test_what_only_looks_like_a_mistake_is_read(read):
         "l": "m\nn",
         "files": ["e\u0301"],
     }
+
+
+def test_a_plain_comment_after_a_label_needs_no_space(read):
+    assert read("label: mass  #checked").content == {"label": "mass"}
+
+
+def test_merges_may_be_chained_twenty_times(read):
+    assert read(chain("{x: 1}", "{<<: *}", 21)).content["a20"] == {"x": "1"}
+    with pytest.raises(UnfoldingError, match="limit of 20 levels"):
+        read(chain("{x: 1}", "{<<: *}", 22))
+
+
+def test_far_too_many_brackets_are_refused_with_their_line(read):
+    with pytest.raises(UnfoldingError, match="line 2: lists, mappings or merges"):
+        read("a:\n  " + "[" * 5000)

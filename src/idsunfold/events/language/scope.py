@@ -203,7 +203,9 @@ class Scope:
         """What has this name as it stands, dots included."""
         if (own := self._own(name)) is not None:
             return own
-        return self._collection(name) or self._in_trees(name)
+        # Branches such as true_pt do not make a collection of the constant true.
+        objects = None if name in CONSTANTS else self._collection(name)
+        return objects or self._in_trees(name)
 
     def _own(self, name: str) -> Meaning | None:
         """By the user's replacements and definitions."""

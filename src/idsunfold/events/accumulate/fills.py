@@ -12,8 +12,8 @@ from idsunfold.events.columns.column import Column
 from idsunfold.events.program import CHUNK, Program
 from idsunfold.histograms.binning import Binning
 
-#: The most weights in one product. More would need more memory, and are hardly quicker.
-WEIGHTS_AT_ONCE = 25
+#: The most weights in one product. A larger table no longer fits the processor's cache.
+WEIGHTS_AT_ONCE = 10
 
 
 class Term(NamedTuple):

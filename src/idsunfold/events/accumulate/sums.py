@@ -19,8 +19,6 @@ from idsunfold.events.language.operators import double, filled
 
 #: The Poisson weights that are made at a time.
 BLOCK = 1_000_000
-#: The numbers of a table that are turned at a time, so that they fit the processor's cache.
-_TURNED = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +43,8 @@ class WeightSet:
         return any(column.levels for column in self.columns)
 
     @cached
-    def of_events(self) -> Array:
-        return _table([filled(column, np.nan).values for column in self.columns])
+    def of_events(self) -> tuple[Array, Array]:
+        return _tables([filled(column, np.nan).values for column in self.columns])
 
     def of_entries(self, rows: Binned) -> list[Array]:
         """Each weight, for each event or object of the rows."""
@@ -66,18 +64,11 @@ def _lined_up(name: str, column: Column, rows: Binned) -> Column:
     return column.per_object(rows.level)
 
 
-def _table(weights: Sequence[Array]) -> Array:
-    """A row for each entry, with all its weights and then their squares."""
-    count, length = len(weights), len(weights[0])
-    table, step = np.empty((length, 2 * count)), max(_TURNED // count, 1)
-    block = np.empty((2 * count, step))
-    for start in range(0, length, step):
-        own = block[:, : min(step, length - start)]
-        np.stack([weight[start : start + step] for weight in weights], out=own[:count])
-        with np.errstate(over="ignore"):
-            np.square(own[:count], out=own[count:])
-        table[start : start + step] = own.T
-    return table
+def _tables(weights: Sequence[Array]) -> tuple[Array, Array]:
+    """The weights and their squares, with a row for each entry."""
+    table = np.ascontiguousarray(np.array(weights, dtype=float).T)
+    with np.errstate(over="ignore"):
+        return table, np.square(table)
 
 
 def weighted_sums(per_event_only: bool, rows: Binned, weights: WeightSet) -> Tally:
@@ -92,13 +83,13 @@ def weighted_sums(per_event_only: bool, rows: Binned, weights: WeightSet) -> Tal
         offsets = np.arange(len(places) + 1)
     else:
         offsets = rows.level.offsets
-    table = _table(weights.of_entries(rows)) if weights.has_lists else weights.of_events
-    entries = sparse.csc_array((np.ones(len(places)), places, offsets), (len(bins), len(table)))
+    tables = _tables(weights.of_entries(rows)) if weights.has_lists else weights.of_events
+    entries = sparse.csc_array((np.ones(len(places)), places, offsets), (len(bins), len(offsets) - 1))
     used = np.searchsorted(bins, rows.limit)
-    sums = np.asarray(entries @ table)[:used]
-    if not np.isfinite(sums[:, : len(weights.names)]).all():
-        raise _unusable(weights.names[np.flatnonzero(~np.isfinite(sums).all(axis=0))[0]])
-    return Tally(bins[:used], sums, rows.findings.with_those_of(weights.columns))
+    sums, squares = (np.asarray(entries @ table)[:used] for table in tables)
+    if not np.isfinite(sums).all():
+        raise _unusable(weights.names[np.isfinite(sums).all(axis=0).argmin()])
+    return Tally(bins[:used], np.hstack([sums, squares]), rows.findings.with_those_of(weights.columns))
 
 
 def _unusable(name: str) -> UnfoldingError:

@@ -81,7 +81,7 @@ class Column:
             return self
         if not self.levels:
             return Column(self.values, both(self.present, kept))
-        return self.objects.within(replace(self.levels[0], present=both(self.events_present, kept)))
+        return self.objects.within(self.levels[0].changed(present=both(self.events_present, kept)))
 
     def taken(self, events: Indices, valid: Mask | None = None) -> "Column":
         """These events, in this order. Where `valid` is false, the number may be any."""
@@ -124,11 +124,10 @@ class Column:
         return by_place
 
     @cached
-    def selection(self) -> tuple[Indices, Indices]:
-        """For a condition on objects: the places of those that pass, and the offsets of those."""
-        level = self.levels[0]
+    def selection(self) -> tuple[Indices, Level]:
+        """For a condition on objects: the places of those that pass, and the lists of those."""
         picked = np.flatnonzero(self.values if self.present is None else self.values & self.present)
-        return picked, offsets_of(np.bincount(level.owners.take(picked), minlength=self.length))
+        return picked, Level.of_owners(self.levels[0].owners.take(picked), self.length)
 
 
 def _take(values: Any, places: Indices) -> Any:
@@ -148,7 +147,7 @@ def common_level(columns: Sequence[Column]) -> Level:
         if (differ if present is None else differ & present).any():
             raise UnequalListsError("the lists have different lengths")
         level = Level(offsets_of(np.maximum(level.counts, other.counts)))
-    return level if present is level.present else replace(level, present=present)
+    return level if present is level.present else level.changed(present=present)
 
 
 def _check_order(first: Level, second: Level) -> None:

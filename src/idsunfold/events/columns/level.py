@@ -1,11 +1,14 @@
 """How a flat array of objects is cut into one list for each event."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from idsunfold.caching import cached
 from idsunfold.core.arrays import Indices, Mask
+
+_OF_OFFSETS = ("counts", "owners", "local", "width")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,13 @@ class Level:
     is_sorted: bool = False
     #: Whether they are those of a collection, and not of a single branch.
     is_collection: bool = False
+
+    @classmethod
+    def of_owners(cls, owners: Indices, lists: int) -> "Level":
+        counts = np.bincount(owners, minlength=lists)
+        level = cls(offsets_of(counts))
+        vars(level).update(counts=counts, owners=owners)
+        return level
 
     @property
     def size(self) -> int:
@@ -64,11 +74,10 @@ class Level:
             return np.arange(self.size)
         return self.source.origins.take(self.picked) if self.source.source else self.picked
 
-    @cached
-    def of_collection(self) -> "Level":
-        level = replace(self, is_collection=True)
-        # What is computed once serves both.
-        vars(level).update(counts=self.counts, owners=self.owners)
+    def changed(self, **changes: Any) -> "Level":
+        """With the same offsets, and so with what has been computed from them."""
+        level = replace(self, **changes)
+        vars(level).update((name, vars(self)[name]) for name in _OF_OFFSETS if name in vars(self))
         return level
 
     def has_counts_of(self, other: "Level") -> bool:

@@ -118,8 +118,9 @@ def _selected(objects: Column, condition: Column) -> Column:
         # Some of the lists are missing.
         objects, condition = (c.per_object(lists).within(lists) for c in (objects, condition))
         own = own if own.has_counts_of(lists) else lists
-    picked, offsets = condition.selection
-    level = Level(offsets, lists.present, own, picked, own.is_sorted, own.is_collection)
+    picked, level = condition.selection
+    level = level.changed(present=lists.present, source=own, picked=picked)
+    level = level.changed(is_sorted=own.is_sorted, is_collection=own.is_collection)
     return objects.objects.taken(picked).within(level)
 
 
@@ -129,7 +130,7 @@ def positions(member: Column) -> Column:
         raise TypeError("a collection needs a member that differs from event to event")
     if not member.levels:
         return Column(np.arange(member.length), member.present)
-    return Column(np.arange(member.levels[0].size), None, (member.levels[0].of_collection,))
+    return Column(np.arange(member.levels[0].size), None, (member.levels[0].changed(is_collection=True),))
 
 
 def at_positions(member: Column, stored: Column, chosen: Column) -> Column:

@@ -38,9 +38,12 @@ def _extreme(function: np.ufunc, start: float) -> Reducer:
     """It passes over NaN, and is missing for an empty list."""
 
     def reducer(values: np.ndarray, lists: Level) -> Column:
-        has_objects, found = lists.counts > 0, np.zeros(len(lists.starts), values.dtype)
-        found[has_objects] = function.reduceat(values, lists.starts[has_objects])
-        return Column(function(found, start) if found.dtype.kind == "f" else found, has_objects)
+        if values.dtype.kind == "f":
+            found = np.full(len(lists.starts), start)
+        else:
+            found = Column(values).taken(lists.starts).values
+        function.at(found, lists.owners, values)
+        return Column(found, lists.counts > 0)
 
     return reducer
 
@@ -83,8 +86,8 @@ def _lists(objects: Column) -> Level:
 def _without_missing(objects: Column) -> Column:
     if objects.present is None:
         return objects
-    picked, offsets = is_present(objects).selection
-    return Column(objects.values.take(picked), None, (Level(offsets),))
+    picked, level = is_present(objects).selection
+    return Column(objects.values.take(picked), None, (level,))
 
 
 def _across(objects: Column) -> tuple[Level, Column]:
@@ -103,8 +106,8 @@ def index_of(reducer: Reducer) -> Operation:
         lists = _plain_lists(objects)
         best = reduced(reducer)(objects)
         is_best = objects.values == best.values.take(lists.owners)
-        picked, offsets = Column(is_best, objects.present, (lists,)).selection
-        first = Column(picked).taken(offsets[:-1], np.diff(offsets) > 0).masked(lists.present)
+        picked, level = Column(is_best, objects.present, (lists,)).selection
+        first = Column(picked).taken(level.starts, level.counts > 0).masked(lists.present)
         return Column(first.values - lists.starts, first.present, counts_in=lists)
 
     return computed
@@ -119,7 +122,7 @@ def argsort(objects: Column) -> Column:
     is_unsorted[lists.owners[falls]] = True
     order, moved = np.arange(lists.size), np.flatnonzero(is_unsorted.take(lists.owners))
     order[moved] = moved[np.lexsort((values[moved], lists.owners[moved]))]
-    level = Level(lists.offsets, lists.present, lists, order, is_sorted=True, is_collection=True)
+    level = lists.changed(source=lists, picked=order, is_sorted=True, is_collection=True)
     return Column(lists.local.take(order), None, (level,), counts_in=lists)
 
 

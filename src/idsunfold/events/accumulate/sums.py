@@ -84,12 +84,16 @@ def weighted_sums(per_event_only: bool, rows: Binned, weights: WeightSet) -> Tal
     else:
         offsets = rows.level.offsets
     tables = _tables(weights.of_entries(rows)) if weights.has_lists else weights.of_events
-    entries = sparse.csc_array((np.ones(len(places)), places, offsets), (len(bins), len(offsets) - 1))
+    entries = sparse.csc_array(
+        (np.ones(len(places)), places, offsets), (len(bins), len(offsets) - 1)
+    )
     used = np.searchsorted(bins, rows.limit)
     sums, squares = (np.asarray(entries @ table)[:used] for table in tables)
     if not np.isfinite(sums).all():
         raise _unusable(weights.names[np.isfinite(sums).all(axis=0).argmin()])
-    return Tally(bins[:used], np.hstack([sums, squares]), rows.findings.with_those_of(weights.columns))
+    return Tally(
+        bins[:used], np.hstack([sums, squares]), rows.findings.with_those_of(weights.columns)
+    )
 
 
 def _unusable(name: str) -> UnfoldingError:

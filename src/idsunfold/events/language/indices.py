@@ -130,7 +130,9 @@ def positions(member: Column) -> Column:
         raise TypeError("a collection needs a member that differs from event to event")
     if not member.levels:
         return Column(np.arange(member.length), member.present)
-    return Column(np.arange(member.levels[0].size), None, (member.levels[0].changed(is_collection=True),))
+    return Column(
+        np.arange(member.levels[0].size), None, (member.levels[0].changed(is_collection=True),)
+    )
 
 
 def at_positions(member: Column, stored: Column, chosen: Column) -> Column:

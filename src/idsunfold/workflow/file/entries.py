@@ -70,7 +70,7 @@ class VariationEntry(NamedTuple):
     values: Mapping[str, str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SpectrumEntry:
     document: Document
     analysis: Analysis

@@ -1,6 +1,7 @@
 """The bins that a spectrum is filled in, and those that it is published in."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -23,6 +24,7 @@ from idsunfold.workflow.file.yaml_text import standard
 MAX_LOST = 0.02
 
 
+@lru_cache(16)
 def binnings(entry: SpectrumEntry) -> tuple[Binning, Binning]:
     """The reco and the truth bins that are filled and unfolded."""
     reco, truth = _published(entry)

@@ -80,5 +80,5 @@ def tutorials(session):
 def benchmarks(session):
     """Measure times and memory. Arguments are further packages to compare with."""
     session.install(".", *session.posargs)
-    for name in ("targets", "unfolding", "large", "filling"):
+    for name in ("targets", "unfolding", "large", "filling", "trees"):
         session.run("python", f"benchmarks/{name}.py")

@@ -92,12 +92,13 @@ def write(path, count, seed):
             file["Events"].extend(events(rng, first))
 
 
-def ours(folder, cores=2, replicas=0):
+def ours(folder, cores=2, replicas=0, kept=False):
     os.environ["OMP_NUM_THREADS"] = str(cores)
     keys = f", replicas: {replicas}, event_id: event" if replicas else ""
     path, cache = folder / "jets.yaml", folder / "jets_histograms.npz"
     path.write_text(ANALYSIS.replace("REPLICAS", keys))
-    cache.unlink(missing_ok=True)
+    if not kept:
+        cache.unlink(missing_ok=True)
     run_analysis, start = ids.run_analysis, time.perf_counter()
     run_analysis(path, overwrite=True)
     return time.perf_counter() - start, peak_memory()
@@ -206,7 +207,9 @@ def times(folder):
         shown("idsunfold on one core", ours, folder, 1),
         shown("idsunfold on two cores", ours, folder, 2),
     )
+    rest = shown("idsunfold with the histograms kept, so without filling", ours, folder, 1, 0, True)
     print(f"Over the reading: {two / bare:.2f}. Gain from the second core: {one / two:.2f}")
+    print(f"That gain in the filling alone: {(one - rest) / (two - rest):.2f}")
     if find_spec("ROOT"):
         seconds, theirs = shown("RDataFrame on two cores", rdataframe, folder)
         found = our_histograms(folder)

@@ -10,6 +10,7 @@ import hist
 import numpy as np
 import pytest
 import uproot
+from distributed import Client
 from helpers import assert_close
 
 import idsunfold as ids
@@ -211,3 +212,24 @@ def test_axes_are_addressed_by_the_name_that_is_shown(source, tmp_path):
     assert ids.fill_hist(source, ["x", "x"], bins=[EDGES] * 2).axes.name == ("x", "")
     reserved = hist.axis.Variable(EDGES, label="weight")
     assert ids.fill_hist(source, "w", bins=reserved).axes.label == ("weight",)
+
+
+def test_a_set_of_weights_equals_its_members_on_any_executor(tmp_path, monkeypatch):
+    monkeypatch.setattr(event_loop, "ENTRIES_PER_TASK", 400)
+    rng, path = np.random.default_rng(0), tmp_path / "mc.root"
+    x, weights = rng.exponential(2, (900, 2)), rng.normal(1, 0.1, (900, 23))
+    with uproot.recreate(path) as file:
+        tree = file.mktree("events", {"x": ("f8", (2,)), "pdf": ("f8", (23,))})
+        for start in range(0, 900, 100):
+            tree.extend({"x": x[start : start + 100], "pdf": weights[start : start + 100]})
+    options = {"bins": EDGES, "define": {"big": "x[x > 1]"}}
+    wanted = {n: Request.spectrum("big", weight=f"pdf[{n}]", **options) for n in range(23)}
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        remote = fill_all(wanted, Trees(path), chunk_size=250, executor=client)
+    for n, filled in fill_all(wanted, Trees(path), chunk_size=250).items():
+        per_object = weights[:, [n]] * (x > 1)
+        assert_close(filled.values(), np.histogram(x, EDGES, weights=per_object)[0])
+        assert_close(filled.variances(), np.histogram(x, EDGES, weights=per_object**2)[0])
+        assert contents(filled) == contents(remote[n])
+    alone = ids.fill_hist(path, "big", weight="pdf[22]", chunk_size=250, **options)
+    assert contents(alone) == contents(remote[22])

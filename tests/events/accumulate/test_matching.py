@@ -152,3 +152,20 @@ def test_refusals(tmp_path, jets, options, message):
     usual = {"reco": "pt", "truth": "gen_pt", "reco_bins": EDGES, "match": "index"}
     with pytest.raises(ids.UnfoldingError, match=message):
         ids.fill_response(write(tmp_path / "mc.root", **jets), **usual | options)
+
+
+def test_arrays_are_matched_as_trees_are(tmp_path, jets):
+    options = {"reco_bins": EDGES, "replicas": 5}
+    reco, truth = (ak.mask(jets[name], jets[name] > 30) for name in ("pt", "gen_pt"))
+    index = ak.mask(jets["index"], jets["index"] >= 0)
+    found = ids.response_from_arrays(
+        reco, truth, match=index, weight=jets["w"], event_id=jets["event"], **options
+    )
+    options |= {"reco_cut": "pt > 30", "truth_cut": "gen_pt > 30", "event_id": "event"}
+    path = write(tmp_path / "mc.root", **jets)
+    right = ids.fill_response(path, "pt", "gen_pt", match="index", weight="w", **options)
+    for part in ("matrix", "misses", "fakes"):
+        assert_close(getattr(found, part).values(), getattr(right, part).values())
+    assert found.misses.values().all()
+    with pytest.warns(ids.UnfoldingWarning, match="beyond.*give the whole truth list"):
+        ids.response_from_arrays(reco, ak.drop_none(truth), match=index, reco_bins=EDGES)

@@ -179,13 +179,12 @@ def _bin(name: str, axis: Axis, values: NDArray[Any]) -> Indices:
 
 def _counted_bin(axis: Axis, values: NDArray[Any]) -> Indices:
     """The number of edges that each value has reached."""
-    values, reached = values.astype(float, copy=False), np.zeros(len(values), dtype=np.uint8)
-    for edge in axis.edges[:-1]:
-        reached += (values >= edge).view(np.uint8)
-    # Without an overflow bin, boost counts the last edge into the last bin.
-    last = axis.edges[-1]
-    reached += (values >= last if axis.traits.overflow else values > last).view(np.uint8)
-    return reached.astype(np.intp)
+    edges = np.array(axis.edges)
+    if not axis.traits.overflow:
+        # Boost then counts the last edge into the last bin.
+        edges[-1] = np.nextafter(edges[-1], np.inf)
+    reached = (values.astype(float, copy=False) >= edges[:, None]).view(np.uint8)
+    return np.asarray(reached.sum(axis=0, dtype=np.uint8), dtype=np.intp)
 
 
 def _regular_bin(axis: Axis, values: NDArray[Any]) -> Indices:

@@ -160,6 +160,6 @@ def _counts_in_selection(
     text = (
         f"The {name} was taken to count among all stored truth objects, but it never points past "
         "the selected ones. If it counts among those, the wrong objects are paired: then write "
-        "argsort(!condition)[index]. If you have cut it short yourself, leave that out."
+        "position(index). If you have cut it short yourself, leave that out."
     )
     return [Remark("matching", text, subject=name)]

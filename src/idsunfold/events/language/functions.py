@@ -135,6 +135,8 @@ OWN_FUNCTIONS: dict[tuple[str, int], Operation] = {
     ("maximum", 2): _each(lambda a, b: np.maximum(operators.wide(a), operators.wide(b))),
     ("where", 3): operators.where,
     ("len", 1): lists.length,
+    # It only makes an index count in the list as it is given.
+    ("position", 1): _each(operators.wide),
     ("sum", 1): lists.reduced(lists.total),
     ("min", 1): lists.reduced(lists.smallest),
     ("max", 1): lists.reduced(lists.largest),

@@ -15,7 +15,8 @@ _SELECTED_BRANCH = Remark(
     "matching",
     "An index from a branch picks among the selected values of a branch, as in "
     "Jet_pt[cut][Muon_jetIdx]. If it counts among all stored objects, it picks the wrong ones. "
-    "Select the collection, as in Jet[cut][Muon_jetIdx].pt, whose objects keep their indices.",
+    "Select the collection, as in Jet[cut][Muon_jetIdx].pt, whose objects keep their indices. If "
+    "it counts among the selected ones, write position(index).",
     subject="index into a selection",
 )
 

@@ -21,6 +21,8 @@ from idsunfold.remarks import Remark
 
 #: Expressions that stand in for names. Each layer reaches into the others, and not into itself.
 Replacements = tuple[Mapping[str, Expression], ...]
+#: Starts an error with the innermost definition that it is in.
+_WITHIN = "In the definition of"
 #: In MeV. xAOD does not store it.
 _MUON_MASS = np.float64(105.6583755)
 
@@ -222,8 +224,12 @@ class Scope:
             return None
         if key not in self._of_names:
             defined = self._defined[key]
-            with blamed(f"In the definition of {defined}"):
+            try:
                 self._of_names[key] = self._nested(key, self._definitions[defined])
+            except UnfoldingError as error:
+                if str(error).startswith(_WITHIN):
+                    raise
+                raise UnfoldingError(f"{_WITHIN} {defined}: {error}") from error
         return self._of_names[key]
 
     def _in_trees(self, name: str) -> Meaning | None:

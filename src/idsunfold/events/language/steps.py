@@ -17,7 +17,7 @@ from idsunfold.events.trees.tree import Leaf
 from idsunfold.remarks import Remark
 
 #: They give counts or new indices, whatever their arguments were.
-_COUNTING = ("len", "Length$", "@size")
+_COUNTING = ("len", "Length$", "@size", "position")
 #: They give some of the values of their first argument.
 _PICKING = ("[]", "member")
 

@@ -18,7 +18,7 @@ from idsunfold.events.loop.event_loop import EventLoop, Task
 from idsunfold.events.program import Program
 from idsunfold.events.requests import Request, Selection
 from idsunfold.events.trees.files import Sources, anchored, expanded
-from idsunfold.events.trees.tree import opened_tree
+from idsunfold.events.trees.opening import opened_tree
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark, announce, said_once

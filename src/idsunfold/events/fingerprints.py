@@ -11,7 +11,7 @@ from idsunfold.events.engine import Key, Trees
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.files import anchored, expanded
-from idsunfold.events.trees.tree import opened_tree
+from idsunfold.events.trees.opening import opened_tree
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.io.locate.sources import Location
 
@@ -36,13 +36,13 @@ def _digest(data: Any) -> str:
 
 
 def _state(location: Location) -> list[Any]:
-    """ROOT's UUID tells a file that was made anew; the size and time, one that was updated."""
+    """The mark tells a file that was made anew or has grown; the time, one that was changed."""
     states = []
     with opened_tree(anchored(location), str(Path.cwd())) as own:
         for tree in own.with_friends():
-            path, file = tree.location.path, tree.content.file
+            path = tree.location.path
             modified = None if tree.location.is_url else Path(path).stat().st_mtime_ns
-            states.append([path, tree.location.key, str(file.uuid), int(file.fEND), modified])
+            states.append([path, tree.location.key, *tree.file_mark, modified])
     return states
 
 

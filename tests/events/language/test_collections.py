@@ -247,7 +247,7 @@ CHAIN = {f"n{k + 1}": f"n{k} + 1" for k in range(MAX_DEFINITION_DEPTH + 1)}
         ("a", {"a": "Jet.ptt"}, "In the definition of a: Jet has no member"),
         ("z.charge", DEFINE, "The vector of Muon has no member 'charge'"),
         ("(z + MET).mass", DEFINE, "only transverse"),
-        ("MET.eta", {}, r"needs the members .*\(eta or pz\)"),
+        ("MET.eta", {}, r"needs the members .*\(eta or pz or theta\)"),
         ("Jet.pt[0].eta", {}, "follows numbers"),
         ("Jet[0].Pt()", {}, "methods of objects cannot be called"),
         ("min_delta_r(Jet.eta, Muon)", {}, "takes objects"),

@@ -16,7 +16,7 @@ from idsunfold.events.language.parser import Expression
 from idsunfold.events.language.scope import Compiler
 from idsunfold.events.loop.chunks import chunks
 from idsunfold.events.program import Program
-from idsunfold.events.trees.tree import opened_tree
+from idsunfold.events.trees.opening import opened_tree
 from idsunfold.io.locate.sources import Location
 from idsunfold.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 

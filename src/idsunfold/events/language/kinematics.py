@@ -11,6 +11,7 @@ from idsunfold.events.language.operators import double, each
 SPELLINGS = {
     "pt": ("pt", "fpt", "fcoordinates.fpt"),
     "eta": ("eta", "feta", "fcoordinates.feta"),
+    "theta": ("theta",),
     "phi": ("phi", "fphi", "fcoordinates.fphi"),
     "mass": ("mass", "m", "fmass", "fm", "fcoordinates.fm"),
     "px": ("px", "fpx", "fp.fx", "fcoordinates.fx", "fx"),
@@ -19,7 +20,11 @@ SPELLINGS = {
     "energy": ("energy", "e", "fe", "fcoordinates.fe", "fcoordinates.ft"),
 }
 #: The ways to give the transverse part, the longitudinal one and the last. The first is preferred.
-_PARTS = ([("pt", "phi"), ("px", "py")], [("eta",), ("pz",)], [("mass",), ("energy",)])
+_PARTS = (
+    [("pt", "phi"), ("px", "py")],
+    [("eta",), ("pz",), ("theta",)],
+    [("mass",), ("energy",)],
+)
 #: How many of those parts each quantity needs.
 QUANTITIES = {
     **dict.fromkeys(("pt", "phi", "px", "py"), 1),

@@ -20,7 +20,8 @@ from idsunfold.events.loop.chunks import Chunk, chunks, entries_at_once
 from idsunfold.events.loop.partitions import Partitions
 from idsunfold.events.program import CHUNK, Program
 from idsunfold.events.trees.files import anchored, expanded
-from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.events.trees.opening import opened_tree
+from idsunfold.events.trees.tree import Tree
 from idsunfold.io.locate.sources import Location
 
 #: The events that are sorted at a time.

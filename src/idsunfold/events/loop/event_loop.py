@@ -20,7 +20,8 @@ from idsunfold.events.loop.entries import EntryChoice
 from idsunfold.events.loop.fillers import Filler
 from idsunfold.events.loop.join import Join
 from idsunfold.events.requests import Request
-from idsunfold.events.trees.tree import Tree, opened_tree
+from idsunfold.events.trees.opening import opened_tree
+from idsunfold.events.trees.tree import Tree
 from idsunfold.events.trees.validity import Bit
 from idsunfold.io.locate.sources import Location
 
@@ -68,7 +69,7 @@ class EventLoop:
         with self._aligned_trees(task) as trees:
             if entries := trees[0].entries:
                 size = entries_at_once(trees, self.chunk_size)
-                parts = [task.ranges] if task.ranges else _parts(trees[0].ranges(size))
+                parts = [task.ranges] if task.ranges else _parts(trees, size)
                 if len(parts) > 1:
                     return TaskOutput([], [task._replace(ranges=ranges) for ranges in parts])
                 counts = None
@@ -153,10 +154,10 @@ class EventLoop:
         return [number for group in groups.values() for number in group]
 
 
-def _parts(ranges: Ranges) -> list[Ranges]:
+def _parts(trees: Sequence[Tree], size: int) -> list[Ranges]:
     """Of about equal size. They are the same for any number of cores, and so is the rounding."""
-    entries = ranges[-1][1]
-    count = -(-entries // ENTRIES_PER_TASK)
+    entries, ranges = trees[0].entries, trees[0].ranges(size)
+    count = -(-entries // max(ENTRIES_PER_TASK, *(tree.shortest_task for tree in trees)))
     parts = defaultdict(list)
     for start, stop in ranges:
         parts[(start + stop) * count // (2 * entries)].append((start, stop))

@@ -10,12 +10,13 @@ from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.locate import addresses
 from idsunfold.io.locate.addresses import Location, is_source, locate
+from idsunfold.io.locate.parquet_files import BESIDE_PARTS, is_parquet, parts_in
 
 Sources: TypeAlias = "str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
 
 
 def expanded(sources: Any) -> list[Location]:
-    """One location per file, with wildcards expanded in sorted order."""
+    """One location per file, with wildcards and folders of Parquet files in sorted order."""
     locations = []
     for source in [sources] if is_source(sources) or not isinstance(sources, Iterable) else sources:
         if not is_source(source):
@@ -28,11 +29,22 @@ def expanded(sources: Any) -> list[Location]:
             paths = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
             if not paths:
                 raise UnfoldingError(f"No file matches {location.path}. Check the pattern.")
-        locations += [Location(found, location.key) for found in paths]
+        files = [own for found in paths for own in parts_in(found) or [found]]
+        if len(files) > 1:
+            files = [own for own in files if Path(own).name not in BESIDE_PARTS]
+        locations += [Location(own, location.key) for own in files]
     if not locations:
         raise UnfoldingError('The list of files is empty. Name trees as "file.root:tree".')
     check_listed_once(locations)
     return locations
+
+
+def names_parquet(path: str) -> bool:
+    """Whether a path, which may be a folder or have wildcards, stands for Parquet files."""
+    try:
+        return is_parquet(path) or all(is_parquet(own.path) for own in expanded(path))
+    except UnfoldingError:
+        return False
 
 
 def check_listed_once(locations: Iterable[Location]) -> None:

@@ -99,12 +99,8 @@ class Validity:
         """Empty if it is missing, or if hadd has merged files whose maps differ."""
         if self._bits is None:
             names = {_MAP + match[1] for match in map(_MASK.fullmatch, self.masks) if match}
-            maps = []
             with reading(str(self._tree.location)):
-                top = self._tree.content.file.root_directory
-                for key in top.keys(filter_name=lambda name: name.rpartition("/")[2] in names):
-                    chunk, _ = top.key(key).get_uncompressed_chunk_cursor()
-                    maps.append(_decoded(bytes(chunk.raw_data)))
+                maps = list(map(_decoded, self._tree.bytes_beside(names)))
             agreed = maps[0] if maps and all(other == maps[0] for other in maps) else {}
             self._bits = {name: self._bit(*place) for name, place in agreed.items()}
         return self._bits

@@ -8,6 +8,7 @@ from idsunfold.errors import UnfoldingError
 
 #: Room for the longest access tokens.
 MAX_SOURCE_LENGTH = 20_000
+PARQUET_ENDINGS = (".parquet", ".parq", ".pq")
 
 _SCHEME = re.compile(r"(?<=[A-Za-z0-9+.-]{2})://[^/?]*")
 #: A user and a password, up to the host. The second form is a password with a bare / or ? in it.
@@ -124,7 +125,7 @@ def locate(source: "str | os.PathLike[str]") -> Location:
         for cut in (len(text), *reversed(cuts)):
             if Location(text[:cut], "").is_file:
                 return _split(text, [cut])
-    last = [] if text.endswith(".root") else cuts[-1:]
+    last = [] if text.endswith((".root", *PARQUET_ENDINGS)) else cuts[-1:]
     return _split(text, _after_root_name(text, cuts) or last)
 
 

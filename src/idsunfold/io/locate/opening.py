@@ -17,13 +17,20 @@ import fsspec  # type: ignore[import-untyped]
 import uproot
 
 from idsunfold.errors import UnfoldingError
-from idsunfold.io.locate.addresses import Location, expanded, has_url, without_secrets
+from idsunfold.io.locate.addresses import (
+    PARQUET_ENDINGS,
+    Location,
+    expanded,
+    has_url,
+    without_secrets,
+)
 from idsunfold.io.locate.models import Models
 from idsunfold.text.suggestions import did_you_mean
 
 _OPEN_FILES: ContextVar[dict[str, tuple[Any, ExitStack]] | None] = ContextVar("open", default=None)
 MAX_OPEN_FILES = 32
 _MAGIC = b"root"
+PARQUET_MAGIC = b"PAR1"
 
 
 @contextmanager
@@ -69,7 +76,7 @@ def _opened(path: str) -> Iterator[Any]:
 def _opened_local(path: str) -> Iterator[Any]:
     local = Path(expanded(path))
     if not Location(path, "").is_file:
-        raise _absent(path, local)
+        raise absent(path, local)
     with reading(path):
         with local.open("rb") as start:
             _check_start(start, path)
@@ -85,7 +92,7 @@ def _opened_remote(url: str) -> Iterator[Any]:
     with ExitStack() as stack:
         with reading(shown):
             copy = stack.enter_context(tempfile.TemporaryFile())
-            length = _fetch_start(url, copy) if re.match(r"https?://", url) else None
+            length = fetch_start(url, copy) if re.match(r"https?://", url) else None
             if length is not None:
                 _check_start(copy, shown)
             is_whole = length is not None and length > len(_MAGIC)
@@ -96,7 +103,7 @@ def _opened_remote(url: str) -> Iterator[Any]:
         yield file
 
 
-def _fetch_start(url: str, copy: IO[bytes]) -> int:
+def fetch_start(url: str, copy: IO[bytes]) -> int:
     """Ask for the first bytes. A server without range requests sends the whole file instead."""
     headers = {"Range": f"bytes=0-{len(_MAGIC) - 1}"}
     # A size keeps fsspec from asking for one, and no block size makes it stream.
@@ -105,9 +112,10 @@ def _fetch_start(url: str, copy: IO[bytes]) -> int:
     return copy.tell()
 
 
-def _absent(path: str, local: Path) -> UnfoldingError:
+def absent(path: str, local: Path) -> UnfoldingError:
+    ending = local.suffix if local.suffix in PARQUET_ENDINGS else ".root"
     try:
-        neighbours, is_folder = [p.name for p in local.parent.glob("*.root")], local.is_dir()
+        neighbours, is_folder = [p.name for p in local.parent.glob(f"*{ending}")], local.is_dir()
     except (OSError, ValueError):
         neighbours, is_folder = [], False
     problem = "is a folder, not a file" if is_folder else "does not exist"
@@ -118,7 +126,13 @@ def _absent(path: str, local: Path) -> UnfoldingError:
 
 def _check_start(file: IO[bytes], name: str) -> None:
     file.seek(0)
-    if file.read(len(_MAGIC)) != _MAGIC:
+    start = file.read(len(_MAGIC))
+    if start == PARQUET_MAGIC:
+        raise UnfoldingError(
+            f"{name} is a Parquet file, which holds events and no histograms. Fill from it, as "
+            "with fill_hist or `idsunfold fill`."
+        )
+    if start != _MAGIC:
         raise UnfoldingError(f"{name} is not a ROOT file. Check that it is the file you meant.")
 
 
@@ -174,7 +188,8 @@ def _remote_failure(what: str, error: Exception) -> UnfoldingError:
         number = error.errno or 0  # An SSL error's number is not the system's.
         if number in errno.errorcode:
             detail = os.strerror(number)
+    kind = "Parquet" if any(ending in what for ending in PARQUET_ENDINGS) else "ROOT"
     return UnfoldingError(
         f"{what} cannot be read ({detail}). Check the address, your access to it, and that it is "
-        "a whole ROOT file."
+        f"a whole {kind} file."
     )

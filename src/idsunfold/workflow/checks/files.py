@@ -1,34 +1,16 @@
 """What is known of the files of a sample without reading any event."""
 
 import os
-import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from idsunfold.events.trees.bookkeeping import Bookkeeping
 from idsunfold.events.trees.files import Sources, anchored, expanded
-from idsunfold.events.trees.tree import opened_tree
-from idsunfold.io.locate.sources import TREES, Location, reading
+from idsunfold.events.trees.opening import opened_tree
+from idsunfold.io.locate.sources import Location
 
 #: The generator's weight in NanoAOD.
 GENERATOR_WEIGHT = "genWeight"
-#: Trees in which a production counts its events before any cut: NanoAOD's, in two spellings, and
-#: AnalysisTop's. Each has a branch for their number, and one for the sum of their weights.
-_BOOKS = (
-    ("Runs", "genEventCount", "genEventSumw"),
-    ("Runs", "genEventCount_", "genEventSumw_"),
-    ("sumWeights", "totalEvents", "totalEventsWeighted"),
-)
-#: ATLAS's histogram of the same two numbers.
-_CUT_BOOKKEEPER = re.compile(r"CutBookkeeper_\d+_\d+_NOSYS")
-
-
-class Bookkeeping(NamedTuple):
-    """What was generated, by the files' own record."""
-
-    events: float | None
-    sum_of_weights: float
-    #: As the key `sum_of_weights` takes it.
-    place: str
 
 
 class TreeFile(NamedTuple):
@@ -69,26 +51,7 @@ def real_path(location: Location) -> str:
 
 
 def _tree_file(location: Location) -> TreeFile:
-    with opened_tree(anchored(location), str(Path.cwd())) as tree, reading(str(location)):
-        file, key = tree.content.file, str(tree.content.object_path).partition(";")[0]
-        path, content = (real_path(location), key), (file.uuid, file.fEND, key, tree.entries)
-        book = _bookkeeping(file.root_directory)
-        return TreeFile(location, path, content, tree.entries, frozenset(tree.names), book)
-
-
-def _bookkeeping(directory: Any) -> Bookkeeping | None:
-    classes = directory.classnames(recursive=False, cycle=False)
-    for key, count, total in _BOOKS:
-        if classes.get(key) in TREES and total in (names := directory[key].keys()):
-            sums = {
-                n: float(directory[key][n].array().to_numpy().sum())
-                for n in (count, total)
-                if n in names
-            }
-            return Bookkeeping(sums.get(count), sums[total], f"{{tree: {key}, weight: {total}}}")
-    keys = [
-        key for key in classes if _CUT_BOOKKEEPER.fullmatch(key) and classes[key].startswith("TH1")
-    ]
-    if len(keys) == 1 and len(values := directory[keys[0]].values()) > 1:
-        return Bookkeeping(float(values[0]), float(values[1]), f"{{histogram: {keys[0]}, bin: 2}}")
-    return None
+    with opened_tree(anchored(location), str(Path.cwd())) as tree:
+        path, content = (real_path(location), tree.key), (tree.file_mark, tree.key, tree.entries)
+        names = frozenset(tree.names)
+        return TreeFile(location, path, content, tree.entries, names, tree.bookkeeping())

@@ -8,7 +8,7 @@ from idsunfold.events.engine import Trees
 from idsunfold.events.language.scope import Compiler, never_found
 from idsunfold.events.program import Program
 from idsunfold.events.trees.files import anchored
-from idsunfold.events.trees.tree import opened_tree
+from idsunfold.events.trees.opening import opened_tree
 from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark
 from idsunfold.workflow.file.document import at

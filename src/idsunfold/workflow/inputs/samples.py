@@ -8,6 +8,7 @@ from pathlib import Path
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.language.definitions import Definitions, shared_definitions, spelled_alike
+from idsunfold.events.trees.files import names_parquet
 from idsunfold.io.locate.sources import Location, locate
 from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.file.document import Place, at
@@ -114,7 +115,9 @@ class Sample:
                 # The folder's own name may have brackets.
                 escaped = replace(document, path=Path(glob.escape(str(document.path))))
                 path = locate(escaped.source(text)).path
-            sources.append(str(Location(path, own if own and unless_named else key)))
+            # A Parquet file has one table, and needs no tree. Any other key is refused later.
+            is_named = unless_named and (own or names_parquet(path))
+            sources.append(str(Location(path, own if is_named else key)))
         return tuple(sources)
 
     @property

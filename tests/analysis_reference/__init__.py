@@ -1,5 +1,6 @@
 """What the manual promises of an analysis file, written out slowly and without the package.
 
-`samples` makes small files, `generator` draws analyses of them, `by_hand` does one event by event,
-and `comparison` holds the package to that.
+`samples` makes small files, and `generator` draws analyses of them, to which `definitions` adds
+names and collections. `by_hand` does one event by event, with the meanings that `names` finds, and
+`comparison` holds the package to that.
 """

@@ -6,14 +6,15 @@ A systematic is no more than the whole analysis again, with the changed input.
 from bisect import bisect_right
 from collections import defaultdict
 from fnmatch import fnmatch
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise, product
-from math import prod
+from math import isnan, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from analysis_reference import samples
+from analysis_reference.names import Names, compiled, definitions_in, one_spelling
 
 PER_FEMTOBARN = {"fb-1": 1.0, "/pb": 1e-3}
 
@@ -38,17 +39,13 @@ def listed(value):
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
+def overlaid(part, other):
+    """A systematic's sample keeps the nominal keys and definitions that it does not set."""
+    return part | other | {"define": part.get("define", {}) | other.get("define", {})}
+
+
 def fraction(text):
     return float(text[:-1]) / 100 if isinstance(text, str) else text
-
-
-@cache
-def compiled(text):
-    return compile(text, text, "eval")
-
-
-def value(text, event):
-    return eval(compiled(text), {"abs": abs}, event)
 
 
 def year_entry(file, year):
@@ -180,8 +177,9 @@ class Unfolding:
         if name == "cosmics":
             return self.stored_background(change)
         weights, parts = defaultdict(float), list(self.parts(name, change))
-        for part in parts:
-            for key, reco_bin, weight, _, _ in part.rows():
+        for number, part in enumerate(parts):
+            earlier = [own for own in parts[:number] if own.region == part.region]
+            for key, reco_bin, weight, _, _ in part.rows(earlier):
                 if reco_bin:
                     weights[key, reco_bin] += weight * part.factor
         sums = np.zeros((2, *(len(edges) + 1 for edges in self.reco_edges)))
@@ -239,8 +237,13 @@ class Unfolding:
         """Whether the signal is one sample, of which the file says nothing year by year."""
         signal, other = self.file["samples"]["signal"], change and change.entry.get("samples")
         if isinstance(other, dict) and all(change.acts_on(*region) for region in self.regions):
-            signal = signal | other["signal"]
-        weights = {year_entry(self.file, year).get("weight") for _, year in self.regions}
+            signal = overlaid(signal, other["signal"])
+        nominal = [Part(self, "signal", listed(signal)[0], *own, None) for own in self.regions]
+        weights = {
+            (part.weights(), definitions_in(part.weights(), part.definitions))
+            for part in nominal
+            if part.region[0] == self.regions[0][0]
+        }
         return (
             "cross_section" not in str(signal) and "{year}" not in str(signal) and len(weights) == 1
         )
@@ -250,14 +253,14 @@ class Part:
     """One part of a sample, in one channel and year."""
 
     def __init__(self, unfolding, name, part, channel, year, change):
-        self.unfolding, self.is_signal = unfolding, name == "signal"
+        self.unfolding, self.is_signal, self.region = unfolding, name == "signal", (channel, year)
         self.is_simulated = name != "data" and not part.get("from_data")
         self.patterns, self.varied = {"year": year, "channel": channel}, {}
         if change and change.acts_on(channel, year):
             named = change.entry.get("samples")
             if name in named if named else self.is_simulated:
                 self.varied, self.patterns = change.entry, self.patterns | change.patterns
-                part = part | (named[name] if isinstance(named, dict) else {})
+                part = overlaid(part, named[name]) if isinstance(named, dict) else part
         file, self.part = unfolding.file, part
         self.selections = [
             file["selection"],
@@ -266,16 +269,26 @@ class Part:
             file["defaults"].get("selection", {}),
             unfolding.own.get("selection", {}),
         ]
+        levels = [file, *self.selections, part]
+        self.definitions = dict(
+            pair for own in levels for pair in self.named(own.get("define", {}))
+        )
         wildcards = self.texts(part["files"])
-        self.files = [f for f in samples.FILES if any(fnmatch(f, each) for each in wildcards)]
-        self.factor = part.get("scale", 1) * unfolding.scaling(
-            name, change, channel, year, self.is_simulated
+        self.files = [f for each in wildcards for f in samples.FILES if fnmatch(f, each)]
+        self.name, self.change = name, change
+
+    @cached_property
+    def factor(self):
+        unfolding, part, (channel, year) = self.unfolding, self.part, self.region
+        factor = part.get("scale", 1) * unfolding.scaling(
+            self.name, self.change, channel, year, self.is_simulated
         )
         if "cross_section" in part:
             femtobarns = float(part["cross_section"].removesuffix(" fb"))
-            self.factor *= femtobarns * luminosity(file, year) / self.sum_of_weights()
-        elif self.is_signal and unfolding.serves_all_years_alike(change):
-            self.factor *= luminosity(file, year)
+            factor *= femtobarns * luminosity(unfolding.file, year) / self.sum_of_weights()
+        elif self.is_signal and unfolding.serves_all_years_alike(self.change):
+            factor *= luminosity(unfolding.file, year)
+        return factor
 
     def texts(self, given):
         return [str(text).format(**self.patterns) for text in listed(given)]
@@ -289,39 +302,76 @@ class Part:
     def sum_of_weights(self):
         total = self.part["sum_of_weights"]
         if total in ("w", {"weight": "w", "tree": "events"}):
-            return sum(event["w"] for file in self.files for event in samples.events(file))
+            events = (event for file in self.files for event in samples.events(file))
+            return sum(Names(event, self.definitions)["w"] for event in events)
         if not isinstance(total, dict):
             return total
         return total.get("value") or sum(map(samples.stored_sum, self.files))
 
-    def rows(self):
+    def named(self, given):
+        return tuple((one_spelling(name), *self.texts(text)) for name, text in given.items())
+
+    def weights(self):
+        return (*self.factors("weight"), *self.texts(self.part.get("weight")))
+
+    def passed(self):
+        """The events that pass its own cut, which a later part may drop."""
+        cuts, tree = self.texts(self.part.get("cut")), self.varied.get("tree", "events")
+        return {
+            event["event"]
+            for file in self.files
+            for event in samples.events(file, tree)
+            if all(Names(event, self.definitions).value(cut) for cut in cuts)
+        }
+
+    def left_out(self, earlier_parts):
+        """For each file, the events of bad luminosity sections and those that counted before."""
+        masks = self.texts(self.unfolding.file["samples"].get("lumi_mask"))
+        drops = "drop_duplicates" in self.part
+        counted = {event for part in earlier_parts if drops for event in part.passed()}
+        for file in self.files:
+            bad = {
+                event["event"]
+                for mask in (masks if not self.is_simulated else ())
+                for event in samples.events(file)
+                if not any(
+                    first <= event["luminosityBlock"] <= last
+                    for first, last in samples.good_sections(mask)[str(event["run"])]
+                )
+            }
+            yield file, bad | counted
+            counted |= {event["event"] for event in samples.events(file) if drops}
+
+    def rows(self, earlier_parts=()):
         """For each event or jet: which it is, and its bin and its weight on each side."""
-        unfolding = self.unfolding
-
-        def branches(entry, key):
-            return tuple((name, *self.texts(text)) for name, text in entry.get(key, {}).items())
-
-        own_cuts = self.texts(self.part.get("cut"))
-        weights = (*self.factors("weight"), *self.texts(self.part.get("weight")))
+        unfolding, definitions = self.unfolding, tuple(self.definitions.items())
+        varied, of_truth = (self.varied.get(key, {}) for key in ("branches", "truth_branches"))
+        own_cuts, matches = self.texts(self.part.get("cut")), self.selected("match")
+        changes = (self.named(varied), self.named(self.part.get("branches", {})))
         reco = Side(
             tuple(each["reco"] for each in unfolding.observables),
             tuple(map(tuple, unfolding.reco_edges)),
             (*own_cuts, *self.selected("reco_cut")),
-            (*weights, *self.factors("scale_factor")),
-            (branches(self.varied, "branches"), branches(self.part, "branches")),
+            (*self.weights(), *self.factors("scale_factor")),
+            definitions,
+            changes,
+            changes,
+            matches[-1] if matches and self.is_signal else None,
         )
-        in_weight = tuple(pair for pair in branches(self.varied, "branches") if pair[0] == "w")
         truth = Side(
             tuple(each["truth"] for each in unfolding.observables),
             tuple(map(tuple, unfolding.truth_edges)),
             (*own_cuts, *self.selected("truth_cut")),
-            weights,
-            (in_weight + branches(self.varied, "truth_branches"),),
+            self.weights(),
+            definitions,
+            (self.named(of_truth),),
+            (self.named(varied) + self.named(of_truth),),
+            "genjets.places" if unfolding.observables[0]["truth"] == "genjets.pt" else None,
         )
-        for file in self.files:
-            yield from rows(
-                file, self.varied.get("tree", "events"), reco, truth if self.is_signal else None
-            )
+        tree = self.varied.get("tree", "events")
+        for file, left_out in self.left_out(earlier_parts):
+            found = rows(file, tree, reco, truth if self.is_signal else None)
+            yield from (row for row in found if not (row[0] and row[0][0] in left_out))
 
 
 class Side(NamedTuple):
@@ -329,35 +379,48 @@ class Side(NamedTuple):
     edges: tuple
     cuts: tuple
     weights: tuple
-    #: Sets of branches that are changed, one after the other.
+    definitions: tuple
+    #: The sets of branches that are replaced.
     changes: tuple
+    changes_in_weight: tuple
+    #: For each entry, the place of its true object among the stored ones. Else it is its own.
+    places: str | None
 
     def of(self, event):
-        """The bin of each of the event's entries, or None if it is cut, and their weight."""
-        for branches in self.changes:
-            event = event | {name: value(text, event) for name, text in branches}
-        passes = all(value(cut, event) for cut in self.cuts)
-        columns = [listed(value(text, event)) for text in self.values]
-        bins = [tuple(map(bisect_right, self.edges, entry)) for entry in zip(*columns, strict=True)]
-        return [each if passes else None for each in bins], prod(
-            value(w, event) for w in self.weights
+        """Each of the event's entries with its place and its bin or None, and their weight."""
+        names, in_weight = (
+            Names(event, dict(self.definitions), [dict(own) for own in changes if own])
+            for changes in (self.changes, self.changes_in_weight)
         )
+        passes = all(names.value(cut) for cut in self.cuts)
+        columns = [np.atleast_1d(names.value(text)).tolist() for text in self.values]
+        bins = [
+            tuple(map(bisect_right, self.edges, entry))
+            if passes and not isnan(sum(entry))
+            else None
+            for entry in zip(*columns, strict=True)
+        ]
+        places = names.value(self.places) if self.places else range(len(bins))
+        return list(zip(places, bins, strict=True)), prod(map(in_weight.value, self.weights))
 
 
 @cache
+def entries(file, tree, side):
+    return [side.of(event) for event in samples.events(file, tree)]
+
+
 def rows(file, tree, reco, truth):
-    found = []
-    for event in samples.events(file, tree):
-        reco_bins, reco_weight = reco.of(event)
-        truth_bins, truth_weight = truth.of(event) if truth else ([], 0)
-        partners = event["jet_index"] if reco.values == ("jet",) else [0]
-        for number, (reco_bin, partner) in enumerate(zip(reco_bins, partners, strict=True)):
-            truth_bin = truth_bins[partner] if truth and partner >= 0 else None
-            found.append(((event["event"], number), reco_bin, reco_weight, truth_bin, truth_weight))
-        for number, truth_bin in enumerate(truth_bins):
-            if number not in partners:
-                found.append((None, None, 0, truth_bin, truth_weight))
-    return found
+    events = samples.events(file, tree)
+    true = entries(file, tree, truth) if truth else [([], 0)] * len(events)
+    for event, (seen, reco_weight), (generated, truth_weight) in zip(
+        events, entries(file, tree, reco), true, strict=True
+    ):
+        unmatched = dict(generated)
+        for number, (place, reco_bin) in enumerate(seen):
+            truth_bin = unmatched.pop(place, None)
+            yield (event["event"], number), reco_bin, reco_weight, truth_bin, truth_weight
+        for truth_bin in unmatched.values():
+            yield None, None, 0, truth_bin, truth_weight
 
 
 def unfoldings(file):
@@ -397,7 +460,7 @@ def derived(values, unfolding):
 def formula(entry, values, parts):
     """`parts` are the unfoldings that `values` come from."""
     entry = {"formula": entry} if isinstance(entry, str) else entry
-    result = value(entry["formula"], values)
+    result = eval(compiled(entry["formula"]), {}, values)
     if "derived" not in entry:
         return result
     used = [parts[name] for name in compiled(entry["formula"]).co_names]

@@ -143,7 +143,7 @@ def main(first, count):
             except Exception:
                 counts["differences"] += 1
                 print(f"Seed {seed}: {traceback.format_exc(limit=-1)}", flush=True)
-            by_hand.rows.cache_clear()
+            by_hand.entries.cache_clear()
     print(dict(counts))
     return bool(counts["differences"])
 

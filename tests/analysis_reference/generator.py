@@ -2,6 +2,7 @@
 
 import random
 
+from analysis_reference import definitions
 from analysis_reference.samples import EDGES, YEARS
 
 OBSERVABLES = {
@@ -56,6 +57,8 @@ def analysis(seed):
         owner.setdefault("systematics", []).append(_systematic(draw, file, f"n{number}", owner))
     if results := _results(draw, file):
         file["results"] = results
+    if seed % 3:
+        definitions.add(draw, file)
     return file
 
 

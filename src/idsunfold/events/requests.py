@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
 from idsunfold.events.binnings import binning_from, named
-from idsunfold.events.language.definitions import Definitions
+from idsunfold.events.language.definitions import Definitions, without
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.language.scope import Replacements
 from idsunfold.histograms.binning import Binning
@@ -46,7 +46,7 @@ class Selection:
         if not self.also_in_weight:
             return self.replaced
         *earlier, last = self.replaced or ({},)
-        return (*earlier, {**self.also_in_weight, **last})
+        return (*earlier, {**without(self.also_in_weight, last), **last})
 
     @property
     def replacements(self) -> tuple[tuple[tuple[str, str], ...], ...]:

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeVar
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError, blamed
 from idsunfold.events.language.parser import Expression, tokens
 from idsunfold.limits import MAX_DEFINITIONS
+
+T = TypeVar("T")
 
 
 class Definitions:
@@ -64,6 +67,19 @@ def spelled_alike(name: str) -> str:
     return name.replace("AuxDyn.", ".").replace("Aux.", ".").replace(".", "_")
 
 
+def without(named: Mapping[str, T], names: Iterable[str]) -> dict[str, T]:
+    """All but these names, in whichever spelling."""
+    dropped = set(map(spelled_alike, names))
+    return {name: own for name, own in named.items() if spelled_alike(name) not in dropped}
+
+
+def check_spelled_once(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (first := seen.setdefault(spelled_alike(name), name)) != name:
+            raise UnfoldingError(f"{first} and {name} are one name. Keep one.")
+
+
 def _may_mean(mentioned: str, defined: str) -> bool:
     """Without the tree, any member of a collection that is mentioned may be needed."""
     head, *members = mentioned.split(".")
@@ -84,10 +100,8 @@ def check_definitions(texts: Mapping[str, object]) -> None:
             raise UnfoldingError(
                 f"{brief(name)} cannot be defined. A name has letters, digits and _, as good_jets."
             )
+    check_spelled_once(texts)
     later = {spelled_alike(name): name for name in texts}
-    if len(later) < len(texts):
-        twice = next(name for name in texts if later[spelled_alike(name)] != name)
-        raise UnfoldingError(f"{twice} and {later[spelled_alike(twice)]} are one name. Keep one.")
     above: set[str] = set()
     for name, text in texts.items():
         del later[spelled_alike(name)]

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+from idsunfold.events.language.definitions import without
 from idsunfold.workflow.file.schema.histograms import SourceSection
 from idsunfold.workflow.file.schema.values import Section
 
@@ -22,6 +23,8 @@ def merged(defaults: S, own: S) -> S:
             pass  # Nor does a number mean anything to a sum that is to be read.
         elif key == "backgrounds":
             new = old | {name: over(old.get(name), source) for name, source in new.items()}
+        elif key == "branches":
+            new = without(old, new) | new
         elif isinstance(new, Section):
             new = over(old, new)
         elif isinstance(old, dict) and isinstance(new, dict):

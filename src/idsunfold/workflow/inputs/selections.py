@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
-from idsunfold.events.language.definitions import spelled_alike
+from idsunfold.events.language.definitions import check_spelled_once, spelled_alike, without
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.loop.duplicates import DataSet
 from idsunfold.events.luminosity_sections import lumi_cut
@@ -204,6 +204,8 @@ class _Selection:
             )
             self.expressions.append(new._replace(replaces=name))
             replacements[name] = new.text
+        with at(self.entry.where_is(place)):
+            check_spelled_once(replacements)
         return replacements
 
     def _check_weight_is_clear(self, truth: Selection) -> None:
@@ -230,14 +232,12 @@ class _Selection:
         varied = request.varied(own, define=define)
         if self.variation:
             section, place = self.variation.section, self.variation.place
-            given = {
-                k: text for k, text in section.branches.items() if k not in sample.own_branches
-            }
+            given = without(section.branches, sample.own_branches)
             reco, truth = self._replacements(given, (*place, "branches")), {}
             if sample.role == RESPONSE:
                 truth = self._replacements(section.truth_branches, (*place, "truth_branches"), True)
             with at(self.entry.where_is((*place, "branches"))):
-                for name in reco.keys() & own.keys():
+                for name in sorted(reco.keys() - without(reco, own)):
                     raise UnfoldingError(
                         f"The sample {sample.role.sample} replaces {name} already. Say what that "
                         "becomes under this systematic's samples, as "

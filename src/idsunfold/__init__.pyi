@@ -36,6 +36,7 @@ from .results.joint.combine import combine as combine
 from .results.joint.cross_covariance import cross_covariance as cross_covariance
 from .results.result import Result as Result
 from .results.variation_set import VariationSet as VariationSet
+from .studies.bin_suggestion import suggest_bins as suggest_bins
 from .studies.checks import check as check
 from .studies.closure import closure_test as closure_test
 from .studies.comparison import compare as compare

@@ -63,6 +63,7 @@ WARNINGS = (
     "few-toys",
     "singular-covariance",
     "hepdata-size",
+    "no-binning",
     "other",
 )
 #: All else that is worth knowing.

@@ -91,23 +91,23 @@ class Binning:
         return Binning(tuple(self.axes[n] for n in numbers))
 
     def matches(self, other: "Binning") -> bool:
-        in_order = self.ndim == other.ndim and self._order(other) == list(range(self.ndim))
+        in_order = self.ndim == other.ndim and self.order(other) == list(range(self.ndim))
         return in_order and all(map(axis_tools.same, self.axes, other.axes))
 
-    def _order(self, target: "Binning") -> list[int]:
+    def order(self, target: "Binning") -> list[int]:
         """For each of the target's axes, the number of this one's. Equal sets of names decide."""
         own, wanted = ([axis.name for axis in b.axes] for b in (self, target))
         by_name = all(own) and len(set(own)) == len(own) and sorted(own) == sorted(wanted)
         return [own.index(name) for name in wanted] if by_name else list(range(self.ndim))
 
     def in_order_of(self, other: "Binning") -> "Binning":
-        return self.picked(self._order(other))
+        return self.picked(self.order(other))
 
     def merging(self, target: "Binning") -> Indices | None:
         """The padded bin of `target` that takes each padded bin; None unless the edges nest."""
         if self.ndim != target.ndim:
             return None
-        order = self._order(target)
+        order = self.order(target)
         found = map(axis_tools.merging, (self.axes[n] for n in order), target.axes)
         maps = [m for m in found if m is not None]
         if len(maps) < self.ndim:
@@ -126,7 +126,7 @@ class Binning:
 
     def titled(self, *donors: "Binning") -> "Binning":
         """With each axis's name and label from the first of the `donors` that has one."""
-        offered = [[axis_tools.describe(d.axes[n]) for n in d._order(self)] for d in donors]
+        offered = [[axis_tools.describe(d.axes[n]) for n in d.order(self)] for d in donors]
         axes = []
         for axis, *others in zip(self.axes, *offered, strict=True):
             words = {key: next((o[key] for o in others if o[key]), "") for key in ("name", "label")}

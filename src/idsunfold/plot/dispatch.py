@@ -5,7 +5,9 @@ from typing import Any
 
 from idsunfold.plot import binned_studies, scans, spectra
 from idsunfold.plot.canvas import Drawing
+from idsunfold.plot.suggested_bins import suggested_bins
 from idsunfold.results.result import Result
+from idsunfold.studies.bin_suggestion import BinSuggestion
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.closure import Closure
 from idsunfold.studies.comparison import Comparison
@@ -17,6 +19,7 @@ from idsunfold.studies.tuning import Tuning
 
 _FIGURES: dict[type, Callable[..., Drawing]] = {
     Result: spectra.spectrum,
+    BinSuggestion: suggested_bins,
     Checks: binned_studies.checks,
     Closure: binned_studies.closure,
     Comparison: binned_studies.comparison,

@@ -18,6 +18,7 @@ from idsunfold.plot.experiment import Experiment
 from idsunfold.plot.slicing import Slices, best_axis
 from idsunfold.plot.spectra import slices, spectrum
 from idsunfold.results.result import Result, spectrum_of
+from idsunfold.studies.bin_suggestion import BinSuggestion
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.comparison import Comparison
 from idsunfold.text.tables import Plottable
@@ -66,6 +67,8 @@ def main_figure(thing: Plottable) -> tuple[Callable[..., Drawing], tuple[float, 
         return sliced(partial(slices, thing, ratio=True), binning, levels=2)
     if isinstance(thing, Checks):
         return sliced(thing.plot, thing.binning, levels=2)
+    if isinstance(thing, BinSuggestion):
+        return thing.plot, (1, 1.6)
     return thing.plot, (1.5, 1.8) if isinstance(thing, Comparison) else (1, 1)
 
 

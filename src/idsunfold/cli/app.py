@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from idsunfold._version import __version__
-from idsunfold.cli.commands import example, fill, ls, publish, run, studies, unfold
+from idsunfold.cli.commands import bins, example, fill, ls, publish, run, studies, unfold
 from idsunfold.cli.options import with_option_groups
 from idsunfold.cli.printing import collected_warnings
 from idsunfold.errors import UnfoldingError, escape_chain
@@ -25,6 +25,7 @@ for command in (
     run.run,
     ls.ls,
     fill.fill,
+    bins.bins,
     studies.tune,
     studies.check,
     studies.compare,

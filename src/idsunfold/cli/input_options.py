@@ -88,7 +88,7 @@ class InputFlags:
         with keeping_open():
             self._check_names()
             measured = self._measured("data", self.data)
-            data = hist_from(measured)
+            data = hist_from(measured) if self.data else None
             response = self._response(self.response, self._spectra())
             backgrounds = {
                 name: hist_from(self._measured(name, text))
@@ -96,6 +96,8 @@ class InputFlags:
             }
             covariance = None
             if self.covariance:
+                if data is None:
+                    raise UnfoldingError("--covariance is that of --data. Give both, or neither.")
                 given = self._measured("covariance", self.covariance)
                 covariance = hist_from(given.as_covariance_of(measured, data))
         return {
@@ -129,8 +131,8 @@ class InputFlags:
         named += [
             term for _, t in _assigned("--scale", self.scale) for term in factor_terms(t)[::2]
         ]
-        optional = [self.covariance, self.reco_binning, self.truth_binning]
-        return [self.data, self.response, *named, *filter(None, optional)]
+        optional = [self.data, self.covariance, self.reco_binning, self.truth_binning]
+        return [self.response, *named, *filter(None, optional)]
 
     def _response(self, matrix: str, spectra: dict[str, str]) -> Any:
         from idsunfold.io.inputs.reading import read_response
@@ -187,7 +189,7 @@ class InputFlags:
     def _check_names(self) -> None:
         from idsunfold.io.locate.addresses import without_secrets
 
-        names = ["data", "response", *self._spectra(), *self._backgrounds()]
+        names = [*["data"] * bool(self.data), "response", *self._spectra(), *self._backgrounds()]
         if self.covariance:
             names.append("covariance")
         for flag, pairs in self._per_input().items():

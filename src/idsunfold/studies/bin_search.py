@@ -28,7 +28,7 @@ class BinSums(NamedTuple):
     reco_variance: Array
     truth: Array
     truth_variance: Array
-    #: As in `Yields`.
+    #: As in `RecoCounts`.
     data: Array
     data_variance: Array
     background: Array

@@ -32,7 +32,7 @@ class Resolution(NamedTuple):
         truth, reco, values, variances = _cells_of_finite_bins(parts)
         size = len(truth_edges) - 1
         points = []
-        for start, stop in _groups(*(np.bincount(truth, w, size) for w in (values, variances))):
+        for start, stop in _groups(_along(truth, values, size), _along(truth, variances, size)):
             own = (truth >= start) & (truth < stop)
             low, high = truth_edges[truth[own]], truth_edges[truth[own] + 1]
             centres = (low + high) / 2

@@ -20,7 +20,7 @@ from idsunfold.response.response import Response, migration_of
 from idsunfold.text.suggestions import did_you_mean
 
 
-class Yields(NamedTuple):
+class RecoCounts(NamedTuple):
     """The events that a measurement will have, in the flat reco bins within range."""
 
     data: Counts
@@ -54,11 +54,11 @@ class FineBins:
     #: The places of the reco bins within range, and all that is simulated in those.
     reco_bins: Places
     simulated: Array
-    yields: Yields | None
+    yields: RecoCounts | None
 
     @classmethod
     def of(
-        cls, migration: Migration, yields: Yields | None, axis: int | str | None, flow: bool
+        cls, migration: Migration, yields: RecoCounts | None, axis: int | str | None, flow: bool
     ) -> "FineBins":
         migration.check_matched()
         truth, reco = migration.truth.binning, migration.reco.binning
@@ -82,7 +82,7 @@ class FineBins:
         return cls(
             truth.axes[number],
             _numeric(reco.axes[partners[number]]),
-            slices.bin_names(range(slices.size())) if others else [""],
+            _slice_names(slices),
             Counts(*(array[is_matched] for array in migration.cells)),
             truth_places.of(migration.truth.index[is_matched]),
             reco_places.of(migration.reco.index[is_matched]),
@@ -110,7 +110,7 @@ def measured_yields(
     backgrounds: Mapping[str, object] | None,
     covariance: object,
     flow: bool | None,
-) -> tuple[Migration, Yields]:
+) -> tuple[Migration, RecoCounts]:
     """Also the response, in no finer reco bins than the data have."""
     inputs = gather(data, response, backgrounds=backgrounds, covariance=covariance, flow=flow)
     reco, counts = inputs.migration.reco, inputs.data.used()
@@ -127,10 +127,10 @@ def measured_yields(
         inside = reco.binning.positions(inputs.options.flow)[reco.binning.bins()]
         matrix = matrix[np.ix_(inside, inside)]
     background = _total(inputs.backgrounds, reco.binning)
-    return inputs.migration, Yields(counts, background, counts.variances, matrix)
+    return inputs.migration, RecoCounts(counts, background, counts.variances, matrix)
 
 
-def expected_yields(response: Response, backgrounds: Mapping[str, object] | None) -> Yields:
+def expected_yields(response: Response, backgrounds: Mapping[str, object] | None) -> RecoCounts:
     """The simulated signal plus the backgrounds, with the variances of counting."""
     reco = migration_of(response).reco
     announce(migration_of(response).remarks)
@@ -141,11 +141,21 @@ def expected_yields(response: Response, backgrounds: Mapping[str, object] | None
     signal, background = reco.total.used(), _total(parts, reco.binning)
     events = signal.values + background.values
     # Negative weights cancel in the sum over a wide bin, and so they must in its variance.
-    return Yields(Counts(events, events), background, signal.variances + background.variances)
+    return RecoCounts(Counts(events, events), background, signal.variances + background.variances)
 
 
 def _total(parts: Mapping[str, Histogram], binning: Binning) -> Counts:
     return Counts(*sum((np.array(p.used()) for p in parts.values()), np.zeros((2, binning.size()))))
+
+
+def _slice_names(slices: Binning) -> list[str]:
+    return [
+        ", ".join(
+            f"{axis.name or axis.label} {axis_tools.bin_name(axis, number + 1)}".strip()
+            for axis, number in zip(slices.axes, place, strict=True)
+        )
+        for place in np.ndindex(*slices.shape())
+    ]
 
 
 def _axis_number(truth: Binning, axis: int | str | None) -> int:

@@ -3,14 +3,18 @@
 import tarfile
 import warnings
 
+import awkward as ak
 import numpy as np
 import pytest
 import uproot
+import vector
 import yaml
 from hepdata_validator.full_submission_validator import FullSubmissionValidator
 
 import idsunfold as ids
 from idsunfold.examples import zjet
+
+KINEMATICS = ("pt", "eta", "phi", "mass")
 
 
 @pytest.fixture(scope="module")
@@ -41,19 +45,26 @@ def test_the_cross_sections_are_the_generated_ones(example):
 
 
 def test_the_closed_form_is_what_is_generated(example):
+    """With awkward and vector alone."""
     folder, _ = example
-    source, (process, _) = folder / "signal_2017.root", zjet.SIMULATED["signal"]
-    counts = ids.fill_hist(
-        source,
-        ["gen_pt", "abs(gen_y)"],
-        bins=[zjet.PT_EDGES, zjet.Y_EDGES],
-        cut="abs(gen_mass - 91) < 20",
-    ).values()
-    with uproot.open(source) as file:
-        luminosity = file["events"].num_entries / process.cross_section
-    areas = np.outer(np.diff(zjet.PT_EDGES), np.diff(zjet.Y_EDGES))
+    process, count = zjet.SIMULATED["signal"]
+    with uproot.open(folder / "signal_2017.root") as file:
+        leptons, jets = (
+            vector.zip({m: file["Events"][f"{name}_{m}"].array() for m in KINEMATICS})
+            for name in ("GenDressedLepton", "GenJet")
+        )
+    first, second = leptons[:, 0], leptons[:, 1]
+    is_fiducial = ak.all((leptons.pt > 25) & (abs(leptons.eta) < 2.4), axis=1)
+    is_fiducial = is_fiducial & (abs((first + second).mass - 91) < 20)
+    is_clean = (jets.deltaR(first) > 0.4) & (jets.deltaR(second) > 0.4)
+    assert ak.all(ak.sum(~is_clean, axis=1) == 2)
+    jets = ak.flatten(jets[is_clean][is_fiducial])
+    edges = zjet.PT_EDGES, zjet.ETA_EDGES
+    counts = np.histogram2d(ak.to_numpy(jets.pt), ak.to_numpy(abs(jets.eta)), edges)[0]
+    luminosity, areas = count / process.cross_section, np.outer(*map(np.diff, edges))
     expected = 2 * luminosity * areas * zjet.cross_section(process).values()
     assert np.abs((counts - expected) / np.sqrt(expected)).max() < 3.5
+    assert abs(counts.sum() - expected.sum()) < 3.5 * np.sqrt(expected.sum())
 
 
 def test_the_paper_has_what_the_file_says(example):
@@ -80,7 +91,7 @@ OUTPUTS = ["results.root", "figures", "report.html", "hepdata.tar.gz", "tables.t
 
 
 @pytest.mark.parametrize("kept", OUTPUTS)
-def test_each_output_needs_force_to_be_replaced(example, command, reads, kept):
+def test_each_output_needs_force_to_be_replaced(example, command, kept):
     folder, _ = example
     text = (folder / "zjet.yaml").read_text()
     for name in set(OUTPUTS) - {kept}:
@@ -89,6 +100,7 @@ def test_each_output_needs_force_to_be_replaced(example, command, reads, kept):
     start, paper = text.partition("    systematics:")[0], text.partition("paper:")[2]
     (folder / "again.yaml").write_text(f"{start}results: {{ratio: jets_ee}}\npaper:{paper}")
     status, _, errors = command("run", folder / "again.yaml")
-    assert (status, reads) == (1, [])
+    assert status == 1
+    assert not (folder / "again_histograms.npz").exists()
     assert kept in errors
     assert "already exists" in " ".join(errors.split())

@@ -1,46 +1,27 @@
-"""A made-up Z+jet measurement as trees, whose true cross section is known in closed form."""
+"""The files of a made-up Z+jet measurement: data, simulations, good runs and predictions."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import awkward as ak
 import hist
 import numpy as np
 import uproot
-from scipy.special import erf
 
-from idsunfold.core.arrays import Array
+from idsunfold.examples.zjet_events import MORE_JETS, PILEUP_JETS, Reaction, events
 from idsunfold.histograms.binning import Hist
 from idsunfold.io.atomic import replacing
 from idsunfold.io.writing.root_file import write_root
 
 # zjet.yaml has these too.
 PT_EDGES = np.array([30, 40, 52, 67, 85, 110, 140, 180, 230, 300, 400.0])
-Y_EDGES = np.array([0, 0.8, 1.6, 2.4])
-#: In 1/fb.
+ETA_EDGES = np.array([0, 0.8, 1.6, 2.4])
+#: In 1/fb, of the good luminosity sections.
 LUMINOSITIES = {2017: 41.5, 2018: 59.8}
-MASS_WINDOW = 20.0
-
-Z_MASS, Z_WIDTH = 91.0, 2.5
-#: Each event has one jet, and on average this many more.
-MORE_JETS = 0.4
-#: In GeV: where the jets' spectrum starts, and where it turns into a power law.
-PT_START, PT_KNEE = 15.0, 90.0
-#: Of finding both leptons, in the simulation; and the data's over that. By their PDG number.
-EFFICIENCIES, SCALE_FACTORS = {11: 0.65, 13: 0.8}, {11: 0.95, 13: 0.98}
-JET_EFFICIENCY, PILEUP_JETS = 0.96, 0.15
-RESOLUTIONS = {2017: 0.09, 2018: 0.08}
-
-
-class Reaction(NamedTuple):
-    #: In fb, of both channels together.
-    cross_section: float
-    #: Of the fall of the jets' spectrum.
-    power: float
-    rapidity_width: float
-    mass_width: float = Z_WIDTH
-
+#: Each year has one run. Of its luminosity sections, the first ones are good.
+RUNS, SECTIONS, GOOD_SECTIONS = {2017: 300_000, 2018: 320_000}, 100, 95
 
 #: The simulation of the signal is too low, too soft and too central, as a real one may be.
 NATURE = Reaction(700, 3.3, 1.6)
@@ -51,18 +32,26 @@ SIMULATED = {
 }
 NAMES = (
     *(f"{sample}_{year}.root" for year in LUMINOSITIES for sample in ("data", *SIMULATED)),
+    "golden.json",
     "theory.root",
 )
 
+#: The branches of each tree of a file.
+Trees = dict[str, dict[str, Any]]
+
 
 def write_zjet(folder: Path, seed: int, overwrite: bool) -> None:
-    for name, branches in _samples(seed):
+    for name, trees in _samples(seed):
         with (
             replacing(folder / name, overwrite) as draft,
             draft.open("w+b") as sink,
-            uproot.recreate(sink) as file,
+            # Random numbers hardly shrink, and trying would take most of the time.
+            uproot.recreate(sink, compression=None) as file,
         ):
-            file.mktree("events", branches)
+            for tree, branches in trees.items():
+                file.mktree(tree, branches)
+    with replacing(folder / "golden.json", overwrite) as draft:
+        draft.write_text(json.dumps({run: [[1, GOOD_SECTIONS]] for run in RUNS.values()}), "utf-8")
     model = SIMULATED["signal"][0]
     theory = {"truth": cross_section(NATURE), "model": cross_section(model)}
     for direction, sign in (("up", 1), ("down", -1)):
@@ -70,98 +59,61 @@ def write_zjet(folder: Path, seed: int, overwrite: bool) -> None:
         theory[f"model_{direction}"] = cross_section(
             model._replace(cross_section=size, power=power)
         )
-    write_root(folder / NAMES[-1], theory, overwrite=overwrite)
+    write_root(folder / "theory.root", theory, overwrite=overwrite)
 
 
 def cross_section(process: Reaction) -> Hist:
-    """Of one channel, in fb/GeV per unit of |y|."""
-    above = (1 + (PT_EDGES - PT_START) / PT_KNEE) ** -process.power
-    within = erf(Y_EDGES / process.rapidity_width / 2**0.5)
-    in_window = 2 / np.pi * np.arctan(MASS_WINDOW / (process.mass_width / 2))
-    jets = process.cross_section / 2 * in_window * (1 + MORE_JETS)
-    density = np.outer(-np.diff(above) / np.diff(PT_EDGES), np.diff(within) / np.diff(Y_EDGES))
-    axes = hist.axis.Variable(PT_EDGES, name="pt"), hist.axis.Variable(Y_EDGES, name="y")
+    """Of one channel, in fb/GeV per unit of |eta|."""
+    areas = np.outer(np.diff(PT_EDGES), np.diff(ETA_EDGES))
+    axes = hist.axis.Variable(PT_EDGES, name="pt"), hist.axis.Variable(ETA_EDGES, name="eta")
     histogram = hist.Hist(*axes, storage=hist.storage.Weight())
-    histogram.view()["value"] = jets * density
+    histogram.view()["value"] = process.jets_between(PT_EDGES, ETA_EDGES) / areas
     return histogram
 
 
-def _samples(seed: int) -> Iterator[tuple[str, dict[str, Any]]]:
-    for year, luminosity in LUMINOSITIES.items():
-        rng, measured = np.random.default_rng([seed, year]), []
+def _samples(seed: int) -> Iterator[tuple[str, Trees]]:
+    for year in LUMINOSITIES:
+        rng = np.random.default_rng([seed, year])
+        yield f"data_{year}.root", _data(rng, year)
         for name, (process, count) in SIMULATED.items():
             yield f"{name}_{year}.root", _simulation(rng, process, count, year)
-            real = NATURE if name == "signal" else process
-            events = _events(rng, real, rng.poisson(real.cross_section * luminosity), year)
-            recorded = rng.random(len(events["flavour"])) < _scale_factors(events["flavour"])
-            seen = {key: events[key] for key in ("flavour", "mass", "jet")}
-            seen["jet"] = seen["jet"][["pt", "y"]]
-            measured.append(ak.zip(seen, depth_limit=1)[recorded & (events["flavour"] > 0)])
-        data = ak.concatenate(measured)
-        yield (
-            f"data_{year}.root",
-            {key: data[key] for key in data.fields} | _numbers(len(data), year),
-        )
 
 
-def _numbers(count: int, year: int) -> dict[str, Any]:
-    return {"run": np.full(count, year, np.int32), "event": np.arange(count, dtype=np.int32)}
+def _data(rng: np.random.Generator, year: int) -> Trees:
+    delivered, parts = LUMINOSITIES[year] * SECTIONS / GOOD_SECTIONS, []
+    for name, (process, _) in SIMULATED.items():
+        real = NATURE if name == "signal" else process
+        parts.append(events(rng, real, rng.poisson(real.cross_section * delivered), year, True))
+    branches = {name: ak.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return {"Events": _numbers(rng, len(branches["Jet"]), RUNS[year], year) | branches}
 
 
-def _scale_factors(flavour: Any) -> Array:
-    return np.where(flavour == 11, SCALE_FACTORS[11], SCALE_FACTORS[13])
-
-
-def _simulation(
-    rng: np.random.Generator, process: Reaction, count: int, year: int
-) -> dict[str, Any]:
-    events = _events(rng, process, count, year)
-    hardness = np.log(ak.to_numpy(ak.max(events["gen"].pt, axis=1)) / 50)
-    # Events with many jets of any origin gain weight with more pileup.
-    activity = ak.to_numpy(ak.num(events["jet"])) - (1 + MORE_JETS + PILEUP_JETS)
+def _simulation(rng: np.random.Generator, process: Reaction, count: int, year: int) -> Trees:
+    branches = events(rng, process, count, year, False)
+    hardness = np.log(ak.to_numpy(branches["GenJet"].pt[:, 0]) / 60)
+    # Events with many jets of any origin gain weight with more pileup. Two are the leptons.
+    activity = ak.to_numpy(ak.num(branches["Jet"])) - (3 + MORE_JETS + PILEUP_JETS)
+    # Three factorization scales for each of three renormalization scales. The fifth is nominal.
+    slopes = np.add.outer([0.04, 0, -0.04], [0.01, 0, -0.01]).ravel()
+    scales = (1 + np.outer(hardness, slopes)).astype(np.float32)
     weights = {
-        "weight": rng.choice([1.0, -1.0], count, p=[0.98, 0.02]),
-        "shower": 1 + 0.1 * hardness,
-        "pileup_up": 1 + 0.01 * activity,
-        "pileup_down": 1 - 0.01 * activity,
-        "lepton_sf": _scale_factors(events["flavour"]),
+        "genWeight": rng.choice([1.0, -1.0], count, p=[0.98, 0.02]),
+        "puWeight": np.ones(count),
+        "puWeightUp": 1 + 0.01 * activity,
+        "puWeightDown": 1 - 0.01 * activity,
     }
-    return events | _numbers(count, year) | {k: w.astype(np.float32) for k, w in weights.items()}
-
-
-def _events(rng: np.random.Generator, process: Reaction, count: int, year: int) -> dict[str, Any]:
-    flavour = rng.choice(np.array([11, 13], np.int32), count)
-    found = rng.random(count) < np.where(flavour == 11, EFFICIENCIES[11], EFFICIENCIES[13])
-    mass = Z_MASS + process.mass_width / 2 * rng.standard_cauchy(count)
-    jets = 1 + rng.poisson(MORE_JETS, count)
-    size = int(jets.sum())
-    pt = PT_START + PT_KNEE * rng.pareto(process.power, size)
-    y = rng.normal(0, process.rapidity_width, size)
-    seen = _jets(
-        jets,
-        pt=pt * rng.normal(1, RESOLUTIONS[year], size),
-        y=y + rng.normal(0, 0.03, size),
-        gen=ak.flatten(ak.local_index(ak.unflatten(pt, jets))).to_numpy(),
-        true_pt=pt,
-    )[ak.unflatten(rng.random(size) < JET_EFFICIENCY, jets)]
-    others = rng.poisson(PILEUP_JETS, count)
-    soft = PT_START + rng.exponential(10, others.sum())
-    anywhere, unmatched = rng.uniform(-3, 3, len(soft)), np.full(len(soft), -1)
-    pileup = _jets(others, pt=soft, y=anywhere, gen=unmatched, true_pt=soft)
+    branches |= {name: own.astype(np.float32) for name, own in weights.items()}
+    branches["LHEScaleWeight"] = ak.from_regular(scales)
+    sums = {"run": 1, "genEventCount": count, "genEventSumw": weights["genWeight"].sum()}
     return {
-        "gen_flavour": flavour,
-        "gen_mass": mass.astype(np.float32),
-        "gen": _jets(jets, pt=pt, y=y),
-        "flavour": flavour * found,
-        "mass": (mass + rng.normal(0, 2, count)).astype(np.float32),
-        "jet": ak.concatenate([seen, pileup], axis=1),
+        "Events": _numbers(rng, count, 1, year) | branches,
+        "Runs": {name: np.array([value]) for name, value in sums.items()},
     }
 
 
-def _jets(counts: Any, **members: Any) -> Any:
-    """uproot writes a member pt of the branch jet as jet_pt."""
-    small = {
-        name: values.astype(np.int32 if values.dtype.kind == "i" else np.float32)
-        for name, values in members.items()
+def _numbers(rng: np.random.Generator, count: int, run: int, year: int) -> dict[str, Any]:
+    return {
+        "run": np.full(count, run, np.uint32),
+        "luminosityBlock": rng.integers(1, SECTIONS + 1, count, np.uint32),
+        "event": np.arange(count, dtype=np.uint64) + year * 10**6,
     }
-    return ak.unflatten(ak.zip(small), counts)

@@ -2,49 +2,66 @@
 version: 1
 output: results.root
 
+define:
+  leptons: tight[tight.pt > 25 && abs(tight.eta) < 2.4]
+  z: leptons[0] + leptons[1]
+  jets: Jet[min_delta_r(Jet, leptons) > 0.4] # each lepton is among the jets too
+  dressed: GenDressedLepton[abs(GenDressedLepton.pdgId) == flavour]
+  gen_leptons: dressed[dressed.pt > 25 && abs(dressed.eta) < 2.4]
+  gen_z: gen_leptons[0] + gen_leptons[1]
+  gen_jets: GenJet[min_delta_r(GenJet, gen_leptons) > 0.4]
+  lepton_sf: leptons[0].sf * leptons[1].sf
+
 years: {2017: 41.5 fb-1, 2018: 59.8 fb-1}
 channels:
-  ee: {reco_cut: flavour == 11, truth_cut: gen_flavour == 11}
-  mumu: {reco_cut: flavour == 13, truth_cut: gen_flavour == 13}
+  ee: {define: {tight: "Electron[Electron.cutBased == 4]", flavour: 11}}
+  mumu: {define: {tight: "Muon[Muon.tightId]", flavour: 13}}
 
 samples:
+  tree: Events
   data: data_{year}.root
-  signal: {files: "signal_{year}.root", cross_section: 650 fb, sum_of_weights: weight}
+  lumi_mask: golden.json
+  signal:
+    files: signal_{year}.root
+    cross_section: 650 fb
+    sum_of_weights: {tree: Runs, weight: genEventSumw}
   backgrounds:
-    top: {files: "top_{year}.root", cross_section: 60 fb, sum_of_weights: weight}
-    diboson: {files: "diboson_{year}.root", cross_section: 12 fb, sum_of_weights: weight}
+    top: {files: "top_{year}.root", cross_section: 60 fb, sum_of_weights: genWeight}
+    diboson: {files: "diboson_{year}.root", cross_section: 12 fb, sum_of_weights: genWeight}
   # The jets of one event are not independent, and replicas weigh whole events.
   replicas: 1000
   event_id: [run, event]
 
 selection:
-  reco_cut: abs(mass - 91) < 20
-  truth_cut: abs(gen_mass - 91) < 20
-  weight: weight
-  scale_factor: lepton_sf
-  match: jet_gen
+  reco_cut: abs(z.mass - 91) < 20
+  truth_cut: abs(gen_z.mass - 91) < 20
+  weight: genWeight
+  scale_factor: lepton_sf * puWeight
+  match: jets.genJetIdx
 
 observables:
   pt:
-    reco: jet_pt
-    truth: gen_pt
+    reco: jets.pt
+    truth: gen_jets.pt
     edges: [30, 40, 52, 67, 85, 110, 140, 180, 230, 300, 400]
     label: p_{T}
     unit: GeV
-  y: {reco: abs(jet_y), truth: abs(gen_y), edges: [0, 0.8, 1.6, 2.4], label: "|y|"}
+  eta: {reco: abs(jets.eta), truth: abs(gen_jets.eta), edges: [0, 0.8, 1.6, 2.4], label: "|#eta|"}
 
 spectra:
   jets: # gives jets_ee and jets_mumu, each from both years
-    observables: [pt, y]
+    observables: [pt, eta]
     method: {preset: auto}
     systematics:
-      - {name: JES absolute, branches: {jet_pt: "jet_pt * {direction}"}, directions: [1.01, 0.99]}
-      - {name: JES forward, branches: {jet_pt: jet_pt * (1 + 0.004 * abs(jet_y))}}
-      - {name: JER, branches: {jet_pt: 1.1 * jet_pt - 0.1 * jet_true_pt}, uncorrelated: year}
-      - {name: pileup, scale_factor: "lepton_sf * pileup_{direction}"}
+      - {name: JES absolute, branches: {Jet.pt: "Jet.pt * {direction}"}, directions: [1.01, 0.99]}
+      - {name: JES forward, branches: {Jet.pt: Jet.pt * (1 + 0.004 * abs(Jet.eta))}}
+      - name: JER
+        branches: {Jet.pt: "Jet.pt + 0.1 * Alt$(Jet.pt - GenJet[Jet.genJetIdx].pt, 0)"}
+        uncorrelated: year
+      - {name: pileup, branches: {puWeight: "puWeight{direction}"}, directions: [Up, Down]}
       - {name: leptons, branches: {lepton_sf: lepton_sf * 1.015}, uncorrelated: channel}
       - {name: trigger, branches: {lepton_sf: lepton_sf * 0.99}, years: 2017}
-      - {name: shower, weight: weight * shower, samples: signal}
+      - {name: scales, weight: "genWeight * LHEScaleWeight[0]", samples: signal}
       - {name: top, normalization: {top: 10%}}
       - {name: diboson, normalization: {diboson: 20%}}
       - {name: luminosity, luminosity: {2017: 2.3%, 2018: 2.5%}}
@@ -53,13 +70,13 @@ spectra:
       Truth: theory.root:truth
       Model:
         source: theory.root:model
-        systematics: [{name: scales, source: "theory.root:model_{direction}"}]
+        systematics: [{name: model, source: "theory.root:model_{direction}"}]
 
 results:
   combined:
     combine: [jets_ee, jets_mumu]
     description: The cross section of jets with a Z boson, for one lepton flavour.
-    keywords: {observables: D2SIG/DPT/DYRAP}
+    keywords: {observables: D2SIG/DPT/DETARAP}
   ratio:
     formula: jets_ee / jets_mumu
     derived: {project: pt}

@@ -74,3 +74,14 @@ def test_two_spellings_of_one_key_are_refused(shifts):
 def test_a_member_in_the_weight_and_the_truth_is_refused(shifts, truth):
     with pytest.raises(ids.UnfoldingError, match="in the weight, and in the truth side's"):
         shifts("branches: {Jet.pt: Jet.up}", weight="w", truth=truth)
+
+
+@pytest.mark.parametrize(("name", "is_idle"), [("Jet_pt", False), ("jet_pt", True)])
+def test_a_definition_that_is_overridden_in_another_spelling_is_not_idle(
+    shifts, analyse, name, is_idle
+):
+    text = FILE.format(systematic="weight: w", own="{}", weight=1, truth="GenJet.pt")
+    text = text.replace("files: nano.root,", "files: nano.root, define: {Jet.pt: Jet.up},")
+    text = text.replace("data: nano.root", "data: {files: nano.root, define: {Jet.pt: Jet.up}}")
+    text = text.replace("toys: 0,", f"toys: 0, selection: {{define: {{{name}: Jet.up}}}},")
+    assert (f"No expression uses {name}" in str(analyse(text)["s"].warnings)) == is_idle

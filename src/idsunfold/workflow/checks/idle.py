@@ -7,6 +7,7 @@ import numpy as np
 
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import Array
+from idsunfold.events.language.definitions import without
 from idsunfold.events.language.parser import Expression, Step
 from idsunfold.remarks import Remark
 from idsunfold.results.record.inputs import Inputs
@@ -60,10 +61,10 @@ def idle_definitions(jobs: Sequence[FillJob]) -> Iterator[Remark]:
         name: place
         for job in jobs
         for place, define in job.sample.defined_at()
-        for name in define
-        if place != ("selection",) and name not in job.sample.entry.analysis.define
+        for name in without(define, job.sample.entry.analysis.define)
+        if place != ("selection",)
     }
-    for name in sorted(special.keys() - used):
+    for name in sorted(without(special, used)):
         place = ".".join(key for key in special[name] if isinstance(key, str))
         text = f"No expression uses {name}, which {place} defines.{did_you_mean(name, used)}"
         yield Remark("idle-key", f"{text} Correct its name, or leave it out.", subject=name)

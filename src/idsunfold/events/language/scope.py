@@ -195,8 +195,10 @@ class Scope:
             return self._member(owner, member)
         if (found := self._whole(name)) is not None:
             return found
-        if member and (owner := self._collection(head)):
-            return owner.member(member)
+        # A collection's own name has a dot if it starts with a friend's.
+        for dot in (place for place, letter in enumerate(name) if letter == "."):
+            if owner := self._collection(name[:dot]):
+                return owner.member(name[dot + 1 :])
         if name not in CONSTANTS and not self._compiler.is_empty:
             raise self._compiler.trees[0].missing(name, self._definitions)
         return self._writer.literal(CONSTANTS.get(name, 0.0))

@@ -13,8 +13,9 @@ from idsunfold.events.trees.tree import COUNTERS, FileMark, Leaf, Tree
 from idsunfold.io.locate.sources import Location, reading
 
 _NUMBERS = re.compile(
-    r"(?:[\w:]+<)*(?:std::)?(bool|char|string|float|double|u?int\d+_t|Float16_t|Double32_t)"
-    r"[]>[*,\d]*"
+    r"(?:[\w:]*(?:vector|RVec|array|set|optional|Cardinality)<)*"
+    r"(?:std::)?(bool|char|string|float|double|u?int\d+_t|Float16_t|Double32_t)"
+    r"[]>[*, \d]*"
 )
 _LISTS = re.compile(r"(?:vector|RVec|array|set)<|\[\d*\]")
 _TYPE_NAMES = {
@@ -48,11 +49,17 @@ class RootTree(Tree):
         return FileMark(str(self._content.file.uuid), int(self._content.file.fEND))
 
     def members(self, collection: str) -> Iterator[tuple[str, str]]:
-        yield from super().members(collection)
-        leaf = self._leaf(collection)
-        is_split = any(name.startswith(f"{collection}.") for name in self.dotted_names)
-        if leaf and not (is_split or self._is_xaod(collection)):
-            yield from ((path, f"{collection}.{path}") for path in _paths(self._sample(leaf)))
+        for member, name in super().members(collection):
+            if name in self._parents:
+                continue
+            paths = self.paths_in(name) if self._is_whole_member(name) else []
+            yield from [(f"{member}.{own}", f"{name}.{own}") for own in paths] or [(member, name)]
+        if collection not in self._parents:
+            yield from ((path, f"{collection}.{path}") for path in self.paths_in(collection))
+
+    def paths_in(self, name: str) -> list[str]:
+        leaf = self._leaf(name)
+        return list(_paths(self._sample(leaf))) if leaf and not self._is_xaod(name) else []
 
     def holds_numbers(self, leaf: Leaf) -> bool:
         if leaf.name in COUNTERS:
@@ -90,6 +97,10 @@ class RootTree(Tree):
     def _read(self, name: str, start: int, stop: int) -> Any:
         return self._branches[name].array(entry_start=start, entry_stop=stop)
 
+    def _is_whole_member(self, name: str) -> bool:
+        """Whether a member is an object that is not split further, as a TLorentzVector's fP."""
+        return False
+
     def _lists_around(self, key: str) -> int:
         """How many lists a branch lies within that its own type does not show."""
         return 0
@@ -112,6 +123,11 @@ class RootTree(Tree):
         return list(self._content.keys())
 
     @cached
+    def _parents(self) -> set[str]:
+        """The names of what is split into further branches."""
+        return {n[: dot.start()] for n in self.dotted_names for dot in re.finditer(r"\.", n)}
+
+    @cached
     def _heads(self) -> set[str]:
         return {re.split("[.:]", name)[0] for name in self.dotted_names}
 
@@ -131,8 +147,15 @@ class RootTree(Tree):
 
     def _member_of_object(self, name: str) -> Leaf | None:
         """Such as ``p4.fE``, of an object that is stored whole."""
-        key, *members = name.split(".")
-        if not members or not self._has(key) or self._is_xaod(key):
+        parts = name.split(".")
+        for length in range(len(parts) - 1, 0, -1):
+            start, members = ".".join(parts[:length]), parts[length:]
+            key = self.dotted_names.get(start, start)
+            if self._has(key) if length == 1 else self._is_whole_member(start):
+                break
+        else:
+            return None
+        if self._is_xaod(key):
             return None
         array = self._sample(Leaf(self, key))
         for member in members:

@@ -129,6 +129,10 @@ class Tree(ABC):
                 if name.startswith(collection + separator) and name != collection + separator:
                     yield name.removeprefix(collection + separator), name
 
+    def paths_in(self, name: str) -> list[str]:
+        """The members of a branch whose objects are stored whole, as ``fP.fX``."""
+        return []
+
     def is_collection(self, name: str) -> bool:
         """Whether the branch is a split TClonesArray or vector, which reads as its length."""
         return False

@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import uproot
+
 from idsunfold.arguments import brief
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.trees.object_lists import ObjectLists, UnknownLayoutError, has_plain_objects
 from idsunfold.events.trees.root_tree import RootTree
 from idsunfold.events.trees.tree import Leaf, Tree
 from idsunfold.io.locate.sources import Location, reading
@@ -18,18 +21,18 @@ _SPLIT_COLLECTIONS = (3, 4)
 class TTree(RootTree):
     """`home` is the user's working directory, where ROOT would look for a friend's file."""
 
-    kind = "TTree"
-
     def __init__(
         self, location: Location, content: Any, home: str, open_friend: Callable[[Location], Tree]
     ) -> None:
         super().__init__(location, content)
+        self.kind = str(content.classname)
         self._home, self._open_friend = home, open_friend
         self._friends: dict[Location, Tree] = {}
         #: Why some friends cannot be opened. That matters only if a branch is then missing.
         self._lost: dict[Location, str] = {}
         #: The trees whose friend this is. Two trees may be each other's.
         self._befriended_by: tuple[Location, ...] = ()
+        self._object_lists: dict[str, ObjectLists | None] = {}
         weight = self._setting("fWeight")
         self.weight = 1.0 if weight is None else float(weight)
 
@@ -59,6 +62,28 @@ class TTree(RootTree):
         for _, location in self._named_friends():
             if friend := self._friend(location):
                 yield from friend.with_friends()
+
+    def _read(self, name: str, start: int, stop: int) -> Any:
+        branch = self._branches[name]
+        if self.is_collection(name):
+            return branch.array(uproot.AsDtype(">i4"), start, stop)
+        if name not in self._object_lists:
+            self._object_lists[name] = ObjectLists.of(branch)
+        lists = self._object_lists[name]
+        try:
+            if branch.typename == "TClonesArray":
+                raise UnknownLayoutError
+            return lists.read(start, stop) if lists else super()._read(name, start, stop)
+        except UnknownLayoutError:
+            raise UnfoldingError(
+                f"{self.location} stores the {branch.typename} of the branch {name} whole, in a "
+                "form that only ROOT reads. Write it with the split level 99, or its members as "
+                "branches of their own."
+            ) from None
+
+    def _is_whole_member(self, name: str) -> bool:
+        key = self.dotted_names.get(name, "")
+        return "/" in key and self._has(key) and has_plain_objects(self._branches[key])
 
     def _borders(self, size: int) -> Sequence[int]:
         filled = (branch for branch in self._content.itervalues() if branch.num_baskets)

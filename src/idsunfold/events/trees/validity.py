@@ -10,14 +10,13 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.events.trees.object_lists import BYTE_COUNT
 from idsunfold.events.trees.tree import Leaf, Tree
 from idsunfold.io.locate.sources import reading
 from idsunfold.remarks import Remark
 
 _MASK = re.compile(r"R_rdf_mask_(.+)_(\d+)")
 _MAP = "R_rdf_column_to_bitmask_mapping_"
-#: The flag in the four bytes with which ROOT starts an object; the rest of them is its length.
-_BYTE_COUNT = 0x40000000
 
 
 class Bit(NamedTuple):
@@ -111,7 +110,7 @@ def _decoded(data: bytes) -> dict[str, tuple[str, int]]:
     places, position = {}, 4
     for _ in range(int.from_bytes(data[:4])):
         column, position = _string(data, position)
-        end = position + 4 + (int.from_bytes(data[position : position + 4]) ^ _BYTE_COUNT)
+        end = position + 4 + (int.from_bytes(data[position : position + 4]) ^ BYTE_COUNT)
         # The pair's length, version and checksum, and the string's length and version.
         branch, position = _string(data, position + 16)
         if position + 4 != end or not _MASK.fullmatch(branch):

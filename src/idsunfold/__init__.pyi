@@ -11,13 +11,13 @@ from .events.arrays import hist_from_arrays as hist_from_arrays
 from .events.arrays import response_from_arrays as response_from_arrays
 from .events.filling import fill_hist as fill_hist
 from .events.filling import fill_response as fill_response
+from .events.listing import list_objects as list_objects
 from .examples.files import write_examples as write_examples
 from .examples.ordinary import falling_example as falling_example
 from .examples.ordinary import two_peak_example as two_peak_example
 from .examples.paper import complex_example as complex_example
 from .examples.paper import simple_example as simple_example
 from .io.format.result_file import read_result as read_result
-from .io.inputs.listing import list_objects as list_objects
 from .io.inputs.reading import read_hist as read_hist
 from .io.inputs.reading import read_response as read_response
 from .io.writing.root_file import write_root as write_root

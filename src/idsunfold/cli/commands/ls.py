@@ -9,10 +9,13 @@ from idsunfold.cli.printing import show
 
 
 def ls(
-    file: Annotated[str, typer.Argument(help="A ROOT file, or FILE:DIRECTORY.")],
+    file: Annotated[
+        str, typer.Argument(help="A ROOT or Parquet file, FILE:DIRECTORY or FILE:TREE.")
+    ],
     pattern: Annotated[
-        str, typer.Argument(help="Keep keys or classes that contain this, or match its * and ?.")
+        str,
+        typer.Argument(help="Keep the names or classes that contain this, or match its * and ?."),
     ] = "",
 ) -> None:
-    """List the usable objects of a file, with class, binning and total."""
+    """List the usable objects of a file, or the collections and branches of a tree."""
     show(ids.list_objects(file, pattern))

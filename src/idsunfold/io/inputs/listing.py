@@ -1,8 +1,7 @@
 """What a ROOT file holds that can be unfolded."""
 
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from idsunfold.io.locate.sources import (
     TREES,
     BinningNode,
     Entry,
-    locate,
+    Location,
     opened,
     reading,
     subtree,
@@ -67,20 +66,21 @@ class Listing(Printable):
         return replace(summary, text_columns=(0, 1, 2), max_rows=len(rows))
 
 
-def list_objects(path: "str | os.PathLike[str]", pattern: str = "") -> Listing:
-    """List the histograms, responses and trees in a file, at any depth.
-
-    `pattern` keeps the keys or classes that contain it, or that match it if it has ``*`` or ``?``.
-    Case is ignored.
-    """
-    location, pattern = locate(path), pattern.lower()
+def matcher(pattern: str) -> Callable[..., bool]:
+    """Whether any of some names contains the pattern, or matches it if it has ``*`` or ``?``."""
+    pattern = pattern.lower()
     if not set(pattern) & set("*?"):
         pattern = f"*{pattern.replace('[', '[[]')}*"
+    return lambda *names: any(fnmatchcase(name.lower(), pattern) for name in names)
+
+
+def listing_of(location: Location, pattern: str) -> Listing:
+    """The histograms, responses and trees at any depth whose keys or classes match."""
+    matches = matcher(pattern)
     items, others = [], 0
     with opened(location.path) as file, reading(location.shown):
         for key, entry in subtree(file, location):
-            names = (key, key.rpartition("/")[2], entry.classname)
-            if not any(fnmatchcase(name.lower(), pattern) for name in names):
+            if not matches(key, key.rpartition("/")[2], entry.classname):
                 continue
             try:
                 item = _item(key, entry)

@@ -11,6 +11,7 @@ from idsunfold.histograms.adapter import as_histogram, capitalized
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.options import Options
 from idsunfold.remarks import announce, say
 from idsunfold.response.coarsening import common_binning, shared_edges
@@ -40,6 +41,9 @@ def gather(
     announce(migration.remarks)
     measured = conformed(given, "the data", reco, flow, own_errors=covariance is None)
     measured, matrix = replace(measured, binning=reco.titled(given.binning, reco)), None
+    advice = leftover_advice("the data", given.binning, reco.axes)
+    if advice and not measured.used(flow).values.any():
+        raise UnfoldingError(f"No events of the data are in the response's categories.{advice}")
     if covariance is not None:
         matrix, diagonal = conformed_covariance(covariance, given, reco, flow)
         announce(

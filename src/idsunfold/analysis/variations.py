@@ -23,6 +23,7 @@ from idsunfold.errors import UnfoldingError, blamed
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.content_checks import doubts_about
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.methods.base import Method
 from idsunfold.remarks import Remark, announce, collecting, said_once
 from idsunfold.response.migration import Migration
@@ -166,6 +167,7 @@ def alternative(response: object, inputs: Inputs) -> Migration:
             raise UnfoldingError(
                 f"The {role} bins of the other response differ from the nominal ones.\n"
                 f"  other: {own}\n  nominal: {expected}\nGive both the same bins, with rebin."
+                + leftover_advice("the other response", other.as_given(), nominal.as_given().axes)
             )
     if (
         other.orientation.is_guess

@@ -9,6 +9,7 @@ import numpy as np
 from idsunfold.core.arrays import Array, Counts, Indices, Mask
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import MAX_BINS, Binning, Hist
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.histograms.replicas import AttachedReplicas, Replicas
 from idsunfold.histograms.root_checks import Flaws
 
@@ -74,6 +75,7 @@ class Histogram:
                     "They need the same number of axes. Project the spare ones away or select a "
                     "range of them, as axes= and select= of read_hist and read_response do."
                 )
+            remedy += leftover_advice(what, self.binning, target.axes)
             raise UnfoldingError(
                 f"The edges of {what} do not match those of {whose}.\n"
                 f"  {what}: {self.binning}\n  {whose}: {target}\n{remedy}"

@@ -1,15 +1,18 @@
 """From the many ways to give misses, fakes and probabilities to one `Migration`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from idsunfold.core.arrays import Counts, Mask
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.content_checks import doubts_about, doubts_about_errors
 from idsunfold.histograms.histogram import Cells, Histogram
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.remarks import announce, collecting, say
 from idsunfold.response.cuts import passes_cut
 from idsunfold.response.migration import Migration, Side
@@ -33,7 +36,7 @@ def migration_from(
 
     With `exact`, the user says that the response has no statistical error, so none is missed.
     """
-    with collecting() as remarks:
+    with collecting() as remarks, _naming_leftover_axes(cells, spectra):
         split, orientation = orient(cells, truth_axis, spectra, normalized)
         binnings = {
             role: cells.binning.picked(numbers) for role, numbers in split._asdict().items()
@@ -96,6 +99,25 @@ def _from_events(
         totals[role] = side_total(role, split.view(cells.picked(passed), role), given, exact)
         matched &= passed
     return cells.picked(matched), totals
+
+
+@contextmanager
+def _naming_leftover_axes(cells: Cells, spectra: Mapping[str, Histogram]) -> Iterator[None]:
+    """A dataset or systematic axis shows as any of several faults, such as too many events."""
+    try:
+        yield
+    except UnfoldingError as error:
+        matrix, advice = cells.binning, ""
+        labels = [axis_tools.categories(axis) for axis in matrix.axes]
+        # Categories that both sides have are meant.
+        meant = [a for a, own in zip(matrix.axes, labels, strict=True) if labels.count(own) > 1]
+        if matrix.ndim > 2:
+            advice = leftover_advice("the response matrix", matrix, meant)
+        for name, spectrum in spectra.items():
+            advice += leftover_advice(f"the {name} histogram", spectrum.binning, matrix.axes)
+        if not advice:
+            raise
+        raise UnfoldingError(f"{error}{advice}") from None
 
 
 def _conformed(name: str, spectrum: Histogram, side: Binning) -> Histogram:

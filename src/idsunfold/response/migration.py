@@ -1,5 +1,6 @@
 """A response in its one internal form, whatever convention it came in."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from idsunfold.core.simulation import Simulation, TotalKind, Totals
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Cells, Histogram, summed
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.remarks import Remark
 from idsunfold.response.coarsening import common_binning
@@ -124,6 +126,7 @@ class Migration:
 
     def oriented(self, binning: Binning, role: str, what: str) -> "Migration":
         """Turned, if that is still open, so that `binning` is that of the side named `role`."""
+        self._check_axes(binning, role, what)
         own, other = (self.reco, self.truth) if role == "reco" else (self.truth, self.reco)
         fits, fits_other = fit(binning, own.binning), fit(binning, other.binning)
         orientation, wider = self.orientation, crops(binning, own.binning)
@@ -166,6 +169,38 @@ class Migration:
                 f"side.\n  {what}: {binning}\n  the response's {role} side: {own.binning}\n{remedy}"
             )
         return self
+
+    def _check_axes(self, binning: Binning, role: str, what: str) -> None:
+        """Refuse a histogram that its side cannot take, if a category axis may be the cause."""
+        own = getattr(self, role).binning
+        sides = (
+            (self.reco.binning, self.truth.binning) if self.orientation.state == "open" else [own]
+        )
+        if any(
+            binning.merging(side) is not None or common_binning(side, binning) for side in sides
+        ):
+            return
+        matrix = self.as_given()
+        advice = leftover_advice(what, binning, matrix.axes)
+        if matrix.ndim > 2:
+            advice += leftover_advice("the response matrix", matrix, binning.axes)
+        if advice:
+            raise UnfoldingError(
+                f"The edges of {what} do not match those of the response's {role} side.\n"
+                f"  {what}: {binning}\n  the response's {role} side: {own}{advice}"
+            )
+
+    def as_given(self) -> Binning:
+        """The axes of both sides, in the order that the user's matrix had them."""
+        reco, truth = self.reco.binning.axes, self.truth.binning.axes
+        said = self.orientation.truth_axis
+        places = list(map(int, re.findall(r"\d+", said)))
+        if not places:
+            return Binning(reco + truth if said == "y" else truth + reco)
+        axes = list(reco)
+        for place, axis in sorted(zip(places, truth, strict=False), key=lambda pair: pair[0]):
+            axes.insert(place, axis)
+        return Binning(tuple(axes))
 
     def _turned(self) -> "Migration":
         """With the sides swapped. Only for a matrix that came without spectra."""

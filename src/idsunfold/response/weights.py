@@ -10,6 +10,7 @@ from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.adapter import as_histogram
 from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
+from idsunfold.histograms.leftover_axes import leftover_advice
 from idsunfold.response.migration import Migration, crops
 
 WHAT = "the histogram of weights"
@@ -81,6 +82,7 @@ def _from_histogram(weights: Histogram, truth: Binning) -> Array:
             f"The edges of {WHAT} do not match those of the response's truth side.\n"
             f"  the weights: {weights.binning}\n  the truth side: {truth}\n"
             "Give them in the truth bins, or in wider ones over the same range."
+            + leftover_advice(WHAT, weights.binning, truth.axes)
         )
     return weights.values[mapping[truth.bins()]]
 

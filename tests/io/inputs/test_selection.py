@@ -79,7 +79,7 @@ def sample():
 
 def test_an_axis_that_splits_the_sample():
     matrix, data = sample(), histogram([100, 200, 300], [0, 1, 2, 3])
-    with pytest.raises(ids.UnfoldingError, match=r"axes=.*select="):
+    with pytest.raises(ids.UnfoldingError, match=r"select=.*axes="):
         ids.unfold(data, ids.Response(matrix, truth_axis=[1]))
     for options, right in [
         ({"axes": "x,y"}, matrix.project(0, 1)),

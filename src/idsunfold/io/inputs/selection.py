@@ -167,13 +167,14 @@ def _range(wanted: object, axis: Axis, number: int) -> Range:
     if labels is not None:
         names = list(map(str, labels))
         is_label = isinstance(wanted, str) or (isinstance(wanted, Integral) and wanted in labels)
-        if not is_label or str(wanted) not in names:
+        if is_label and str(wanted) in names:
+            place = names.index(str(wanted)) + 1
+            return Range(place, place, is_single=True)
+        if not _is_by_position(wanted, labels):
             raise UnfoldingError(
                 f"Axis {number} has no label {brief(wanted)}. Select one of its "
                 f"{axis_tools.summary(axis)}."
             )
-        place = names.index(str(wanted)) + 1
-        return Range(place, place, is_single=True)
     limits = wanted.split(":") if isinstance(wanted, str) else wanted
     if not isinstance(limits, list | tuple | np.ndarray):
         limits = [limits]
@@ -190,6 +191,21 @@ def _range(wanted: object, axis: Axis, number: int) -> Range:
         f"{brief(wanted)} selects nothing on axis {number}, which has {axis_tools.summary(axis)}. "
         "Give a value within it, or a lower and a higher limit."
     )
+
+
+def _is_by_position(wanted: object, labels: Sequence[str | int]) -> bool:
+    """The categories lie side by side from 0. A whole number among numbers must be one of them."""
+    if isinstance(wanted, list | tuple | np.ndarray):
+        return (
+            np.iterable(wanted) and len(wanted) == 2 and not any(isinstance(x, str) for x in wanted)
+        )
+    if not isinstance(wanted, str | Real):
+        return False
+    if isinstance(wanted, Integral):
+        return isinstance(labels[0], str) and 0 <= int(wanted) < len(labels)
+    if isinstance(labels[0], int) and re.fullmatch(r"-?\d+(\.0*)?", str(wanted)):
+        return False
+    return bool(re.fullmatch(r"[-\d.:]+", str(wanted)))
 
 
 def _limit(given: object, default: float, axis: Axis) -> float:
@@ -227,5 +243,6 @@ def _ends(chosen: Range, axis: Axis) -> tuple[float, float]:
 
 def _shown(chosen: Range, axis: Axis) -> str:
     if axis_tools.categories(axis) is not None:
-        return axis_tools.bin_name(axis, chosen.first)
+        ends = dict.fromkeys((chosen.first, chosen.last))
+        return " to ".join(axis_tools.bin_name(axis, end) for end in ends)
     return "[{:.7g}, {:.7g})".format(*_ends(chosen, axis))

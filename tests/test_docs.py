@@ -19,6 +19,8 @@ PAGES = {
     path.name: path.read_text("utf-8")
     for path in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
 }
+#: test_recipes.py makes the files that the recipes read.
+NOT_RUN_HERE = ("performance.md", "recipes.md")
 
 
 def blocks(page, language):
@@ -33,7 +35,7 @@ def beside_the_examples(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("beside_the_examples")
 @pytest.mark.parametrize(
-    "page", [p for p in sorted(PAGES) if blocks(p, "python") and p != "performance.md"]
+    "page", [p for p in sorted(PAGES) if blocks(p, "python") and p not in NOT_RUN_HERE]
 )
 def test_python_examples_run(page):
     names = {}

@@ -86,10 +86,9 @@ def test_options_are_given_by_name_and_values_cannot_be_changed(counted):
     assert repr(result.cross_section(1).quantity) == "<σ [pb]>"
 
 
-def test_a_bin_that_reaches_to_infinity_has_no_width(counted):
+def test_a_bin_that_reaches_to_infinity_is_as_wide_as_its_neighbour(counted):
     result = counted(X, [0, 1, 3, 7, np.inf])
-    with pytest.raises(ids.UnfoldingError, match="Cut it off with rebin"):
-        result.per_bin_width()
+    assert_close(result.per_bin_width().values, X / np.array([1, 2, 4, 4]))
     assert_close(result.rebin([0, 1, 3, 7]).per_bin_width().values, X[:3] / [1, 2, 4])
 
 

@@ -16,6 +16,7 @@ from idsunfold.core.arrays import Array, Indices
 from idsunfold.errors import UnfoldingError
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.axes import Axis
+from idsunfold.histograms.open_edges import closed
 
 Hist: TypeAlias = hist.Hist[Any]
 
@@ -85,6 +86,20 @@ class Binning:
         """The product of the widths of each bin in use. Categories and flow bins are 1 wide."""
         widths = (np.pad(np.diff(axis.edges), 1, constant_values=1) for axis in self.axes)
         return np.ravel(reduce(np.multiply.outer, widths)[self.window(flow)])
+
+    def closed(self) -> "Binning":
+        """With each bin that reaches to infinity as wide as its neighbour."""
+        return Binning(tuple(map(_closed_axis, self.axes)))
+
+    def open_widths(self) -> str:
+        """What `closed` does, in words. It is empty if all edges are finite."""
+        phrases = []
+        for axis in self.axes:
+            widths, name = np.diff(closed(axis.edges)[0]), axis.name if self.ndim > 1 else ""
+            for n in np.flatnonzero(np.isinf(np.diff(axis.edges))).tolist():
+                where = f"{name} {axis_tools.bin_name(axis, n + 1)}".strip()
+                phrases.append(f"the open bin {where} counts as {widths[n]:.6g} wide")
+        return " and ".join(phrases)
 
     def picked(self, numbers: Iterable[int]) -> "Binning":
         """The axes of these numbers, in their order."""
@@ -166,6 +181,12 @@ class Binning:
                 f"{what} has {self.size(flow):,} bins, and the limit is {MAX_BINS:,} a side. "
                 "Use wider bins or fewer axes."
             )
+
+
+def _closed_axis(axis: Axis) -> Axis:
+    if np.isfinite(axis.edges).all():
+        return axis
+    return axis_tools.build(axis_tools.describe(axis) | {"edges": closed(axis.edges)[0]})
 
 
 def rebinned(binning: Binning, edges: Any) -> Binning:

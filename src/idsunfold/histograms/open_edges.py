@@ -1,7 +1,8 @@
-"""Bins that reach to infinity, on a ROOT axis.
+"""Bins that reach to infinity.
 
-ROOT cannot draw an infinite edge, so it gets a finite one. A note in the axis's time format, which
-ROOT copies with the axis and uses only for dates, says which edges stand for infinity.
+Wherever such a bin needs a width, it has that of its neighbour: in a density, a figure, a YODA file
+and on a ROOT axis. There, a note in the axis's time format, which ROOT copies with the axis and
+uses only for dates, says which edges stand for infinity.
 """
 
 import numpy as np

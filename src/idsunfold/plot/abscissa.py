@@ -12,6 +12,7 @@ from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.plot.canvas import BAND, font_points, label, line_width, size_points
+from idsunfold.plot.open_bins import name_open_bins
 from idsunfold.plot.ranges import Limits
 from idsunfold.plot.text import display
 
@@ -33,21 +34,18 @@ class Abscissa:
         cls, binning: Binning, flow: bool, side: str, per_width: bool | None = False
     ) -> "Abscissa":
         """`side` names an axis without a label. `per_width` of None divides by unequal widths."""
-        widths = binning.volumes()
-        finite = bool(np.isfinite(widths).all())
+        closed = binning.closed()
+        widths = closed.volumes()
         if per_width is None:
-            per_width = finite and not np.allclose(widths, widths[0], rtol=1e-4, atol=0)
-        divisor = widths if per_width and finite else None
+            per_width = not np.allclose(widths, widths[0], rtol=1e-4, atol=0)
+        divisor = widths if per_width else None
         bins = binning.positions(flow)[binning.bins()]
         titles = [display(axis.label) for axis in binning.axes]
         if binning.ndim > 1:
             named = f" ({' × '.join(titles)})" if all(titles) else ""
             edges = np.arange(binning.size() + 1.0)
             return cls(binning, bins, edges, f"{side} bin{named}", divisor)
-        edges = np.array(binning.axes[0].edges)
-        bounded = edges[np.isfinite(edges)]
-        step = np.diff(bounded).max(initial=0.0) or 1.0
-        edges = np.clip(edges, bounded[0] - step, bounded[-1] + step)
+        edges = np.array(closed.axes[0].edges)
         return cls(binning, bins, edges, titles[0] or f"{side} value", divisor)
 
     @property
@@ -162,6 +160,8 @@ class Abscissa:
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
         ax.set(**{f"{which}lim": self._limits(ax, which)[[0, -1]]})
+        if self.binning.ndim == 1:
+            name_open_bins(ax, which, self.binning.axes[0].edges, self._limits(ax, which))
 
     def _limits(self, ax: Axes, which: Literal["x", "y"] = "x") -> Array:
         """The edges, with a start above 0 if the axis is logarithmic."""

@@ -176,6 +176,6 @@ def smearing(result: Result, *, along: int | str | None = None, ax: Axes | None 
     true, unfolded = (_Side.of(binning, flow, side, along) for side in ("Truth", "Unfolded"))
     matrix, text = result.smearing, "Smearing: ∂ unfolded / ∂ truth"
     if spectrum_of(result).quantity.per_width:
-        widths = binning.volumes(flow)
+        widths = binning.closed().volumes(flow)
         matrix, text = matrix * np.divide.outer(widths, widths), f"{text}, of bin contents"
     return _mesh(ax, true, unfolded, matrix.T, text, **_SIGNED)

@@ -134,6 +134,8 @@ def _range(axis: Axis, index: int) -> str:
     if not axis.traits.continuous:
         return display(str(axis[index]))
     low, high = (edge_name(edge, axis) for edge in axis[index])
+    if np.isinf(axis[index][0]) != np.isinf(axis[index][1]):
+        return f"≥ {low}" if np.isinf(axis[index][1]) else f"< {high}"
     return f"{low} to {high}" if low.startswith("−") else f"{low}–{high}"
 
 

@@ -69,4 +69,6 @@ def origin(result: Result) -> str:
     if spectrum.formula is not None:
         # The first step only names the formula's operation.
         text, steps = f"computed as {spectrum.formula.text()} from spectra {text}", steps[1:]
+    if spectrum.quantity.per_width and (widths := spectrum.binning.open_widths()):
+        steps = (*steps, f"where {widths}")
     return ", ".join((text, *steps))

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from idsunfold.core.arrays import Array, Indices, quotient
+from idsunfold.core.arrays import Array, Indices, Mask, quotient
 from idsunfold.plot.text import name_and_unit
 from idsunfold.publish import rounding
 from idsunfold.publish.columns import AxisColumn, axis_columns, errors, origin
@@ -29,6 +30,11 @@ SMALL_DIGITS = 3
 
 def warn_of_size(message: str) -> None:
     say("hepdata-size", f"{message} Rebin the result, or attach the ROOT file.", subject=message)
+
+
+def _is_beyond_infinity(axes: list[AxisColumn]) -> Mask:
+    """The flow bins beyond an open bin. They have no range, and are mostly empty."""
+    return np.asarray(np.any([axis.ranges[:, 0] == axis.ranges[:, 1] for axis in axes], axis=0))
 
 
 class Tables:
@@ -64,8 +70,10 @@ class Tables:
         if spectrum.uncertainties:
             text += ' Errors that are not named "systematic" are statistical.'
         table = self._table("unfolded", text)
+        is_filled = (spectrum.values.ravel() != 0) | (self._result.errors.ravel() != 0)
+        (rows,) = np.nonzero(is_filled | ~_is_beyond_infinity(self._axes))
         for axis in self._axes:
-            table.add_variable(self._axis(axis, np.arange(spectrum.values.size)))
+            table.add_variable(self._axis(axis, rows))
         places = None
         if digits is not None:
             places = rounding.places_for(
@@ -77,13 +85,13 @@ class Tables:
             f"Prediction: {as_tex(name)}": each for name, each in spectrum.predictions.items()
         }
         for kind, each in columns.items():
-            variable = self._measured(each, places)
+            variable = self._measured(each, places, rows)
             if spectrum.predictions:
                 variable.add_qualifier("Source", kind)
             table.add_variable(variable)
         return table
 
-    def _measured(self, spectrum: Spectrum, places: Indices | None) -> Any:
+    def _measured(self, spectrum: Spectrum, places: Indices | None, rows: Indices) -> Any:
         """Values with their errors by source. They end at `places`, or later if they are small."""
 
         def rounded(values: Array) -> Array:
@@ -97,17 +105,17 @@ class Tables:
             values = rounding.at_places(values, places)
         else:
             values = rounded(values)
-        variable = self._variable(quantity.tex_name, values, quantity.tex_unit)
+        variable = self._variable(quantity.tex_name, values[rows], quantity.tex_unit)
         variable.values = [
             "-" if lacks else value
-            for value, lacks in zip(variable.values, spectrum.missing, strict=True)
+            for value, lacks in zip(variable.values, spectrum.missing[rows], strict=True)
         ]
         for error in errors(spectrum):
             kind, slash, name = error.source.partition("/")
             uncertainty = self._library.Uncertainty(
                 kind + slash + as_tex(name), is_symmetric=not error.signed
             )
-            down, up = rounded(error.down).tolist(), rounded(error.up).tolist()
+            down, up = rounded(error.down)[rows].tolist(), rounded(error.up)[rows].tolist()
             uncertainty.values = list(zip(down, up, strict=True)) if error.signed else up
             variable.add_uncertainty(uncertainty)
         return variable
@@ -166,10 +174,12 @@ class Tables:
         self, name: str, text: str, variable: Any, sides: Mapping[str, list[AxisColumn]]
     ) -> Any:
         table = self._table(name, text)
-        shape = [len(axes[0].ranges) for axes in sides.values()]
-        for (side, axes), rows in zip(sides.items(), np.indices(shape), strict=True):
+        is_beyond = np.logical_or.outer(*map(_is_beyond_infinity, sides.values()))
+        is_kept = ~is_beyond | (np.reshape(variable.values, is_beyond.shape) != 0)
+        for (side, axes), rows in zip(sides.items(), np.nonzero(is_kept), strict=True):
             for axis in axes:
-                table.add_variable(self._axis(axis, rows.ravel(), f" ({side})"))
+                table.add_variable(self._axis(axis, rows, f" ({side})"))
+        variable.values = list(compress(variable.values, is_kept.ravel()))
         table.add_variable(variable)
         return table
 
@@ -196,6 +206,9 @@ class Tables:
 
     def _axis(self, axis: AxisColumn, rows: Indices, suffix: str = "") -> Any:
         name, unit = name_and_unit(axis.title)
+        if axis.labels is None and np.isinf(axis.ranges[rows]).all(axis=1).any():
+            # HEPData takes no bin without a finite edge.
+            axis = axis._replace(labels=[f"{low:.7g} to {high:.7g}" for low, high in axis.ranges])
         variable = self._library.Variable(
             as_tex(name) + suffix, is_binned=axis.labels is None, units=as_tex(unit)
         )

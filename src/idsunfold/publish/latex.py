@@ -55,6 +55,8 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
     powers = _powers(np.maximum(np.abs(values), errors), places)
     scale = [("Factor", [f"$10^{{{n}}}$" if n else "1" for n in powers])] if powers.any() else []
     note = " Each row is to be multiplied by its factor." if scale else ""
+    if spectrum.quantity.per_width and (widths := spectrum.binning.open_widths()):
+        note += f" Here {latex(widths)}."
 
     along = best_axis(spectrum.binning)
     order = np.arange(len(values))
@@ -157,6 +159,9 @@ def _axis(axis: AxisColumn) -> Column:
 
 
 def _range(low: float, high: float) -> str:
+    if np.isinf(low) and np.isinf(high):
+        # The flow bin beyond an open one holds only infinite values.
+        return "all" if low < high else r"$\infty$" if low > 0 else r"$-\infty$"
     if np.isinf(high):
         return rf"$\geq {_edge(low)}$"
     if np.isinf(low):

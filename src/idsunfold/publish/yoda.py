@@ -80,9 +80,9 @@ def _keys(sources: list[Error]) -> list[str]:
 
 
 def _scatter(path: str, spectrum: Spectrum, title: str) -> str:
-    """Without the bins that reach to infinity or that a prediction lacks. Flattens three axes."""
+    """Without the flow bins and those that a prediction lacks. Flattens three axes."""
     flow = spectrum.flow
-    axes = axis_columns(spectrum.binning, flow)
+    axes = axis_columns(spectrum.binning.closed(), flow)
     finite = np.all([np.isfinite(axis.ranges).all(axis=1) for axis in axes], axis=0)
     (rows,) = np.nonzero(finite & ~spectrum.missing)
     if len(axes) > 2:
@@ -104,6 +104,7 @@ def _scatter(path: str, spectrum: Spectrum, title: str) -> str:
     lines = [
         f"BEGIN YODA_{kind.upper()}_V2 {path}",
         *([f"ErrorBreakdown: {{{breakdown}}}"] if sources else []),
+        *([f"OpenBins: {_quoted(widths)}"] if (widths := spectrum.binning.open_widths()) else []),
         f"Path: {path}",
         f"Title: {_quoted(title)}",
         f"Type: {kind}",

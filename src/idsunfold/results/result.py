@@ -159,7 +159,10 @@ class Result(UnfoldingMembers, Plottable):
         return MappingProxyType({name: prediction_from(p) for name, p in kept.items()})
 
     def per_bin_width(self) -> "Result":
-        """Divided by the bin widths, or by their product for several axes."""
+        """Divided by the bin widths, or by their product for several axes.
+
+        A bin that reaches to infinity counts as wide as its neighbour.
+        """
         return self._derived(derived.per_bin_width)
 
     def cross_section(self, luminosity: float, *, unit: str = "pb") -> "Result":

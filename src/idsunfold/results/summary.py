@@ -57,7 +57,10 @@ def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str
         if prediction.missing.any():
             bins = spectrum.binning.listing(np.flatnonzero(prediction.missing), spectrum.flow)
             notes += (f"The prediction {name} has nothing for {bins}, which its χ² leaves out.",)
-    return notes + tuple(note for note in smoothing.notes(spectrum) if note not in notes)
+    further = smoothing.notes(spectrum)
+    if spectrum.quantity.per_width and (widths := spectrum.binning.open_widths()):
+        further += (f"In this density, {widths}.",)
+    return notes + tuple(note for note in further if note not in notes)
 
 
 def _errors(spectrum: Spectrum) -> str:

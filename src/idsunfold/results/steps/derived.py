@@ -170,13 +170,8 @@ def project(spectrum: Spectrum, axes: Sequence[int | str]) -> Spectrum:
 
 
 def _widths(binning: Binning, flow: bool) -> Array:
-    """The volumes of the bins in use. A flow bin counts as 1 wide."""
-    volumes = binning.volumes(flow)
-    if not np.isfinite(volumes).all():
-        raise UnfoldingError(
-            "A bin reaches to infinity, so it has no width to divide by. Cut it off with rebin."
-        )
-    return volumes
+    """The volumes of the bins in use. A flow bin counts as 1 wide, an open one as its neighbour."""
+    return binning.closed().volumes(flow)
 
 
 def contents_factor(spectrum: Spectrum, binning: Binning) -> Array:

@@ -84,3 +84,13 @@ def test_real_files(source, name, member):
     assert listing.collections[name].vectors == "four-vectors"
     assert member in listing.collections[name].members
     assert ids.fill_hist(PUBLIC / source, f"{name}.{member}", bins=[-1e9, 1e9]).sum().value > 0
+
+
+@needs_public
+def test_a_collection_whose_first_member_holds_links():
+    path = PUBLIC / "atlas-physlite.root"
+    with uproot.open(path) as file:
+        right = ak.num(file["CollectionTree"]["PrimaryVerticesAuxDyn.z"].array()).to_numpy()
+    edges = np.arange(100) - 0.5
+    found = ids.fill_hist(f"{path}:CollectionTree", "len(PrimaryVertices)", bins=edges)
+    assert np.array_equal(found.values(), np.histogram(right, edges)[0])

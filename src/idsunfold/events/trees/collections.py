@@ -35,7 +35,8 @@ def collection(name: str, trees: Sequence[Tree], with_friends: Iterable[Tree]) -
         return None
     # The likeliest to be read anyway come first.
     likely = sorted(leaves, key=lambda member: member.lower() not in ("pt", "px"))
-    lists = (leaves[member] for member in likely if leaves[member].tree.is_list(leaves[member]))
+    candidates = (leaves[member] for member in likely)
+    lists = (own for own in candidates if own.tree.is_list(own) and own.tree.holds_numbers(own))
     return Collection(
         {member: members[member] for member in leaves},
         next(lists, leaves[likely[0]]),

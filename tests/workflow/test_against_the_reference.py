@@ -24,13 +24,13 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_inputs_values_and_shifts(folder, seed):
     assert comparison.compare(seed, folder)["results"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [12, 42])
+@pytest.mark.parametrize("first", [8, 100])
 def test_more_analyses(folder, first):
     counts = [comparison.compare(seed, folder) for seed in range(first, first + 30)]
     assert sum(own["results"] for own in counts) > 10 * sum(

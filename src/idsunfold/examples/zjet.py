@@ -26,7 +26,7 @@ RUNS, SECTIONS, GOOD_SECTIONS = {2017: 300_000, 2018: 320_000}, 100, 95
 #: The simulation of the signal is too low, too soft and too central, as a real one may be.
 NATURE = Reaction(700, 3.3, 1.6)
 SIMULATED = {
-    "signal": (Reaction(650, 3.6, 1.5), 50_000),
+    "signal": (Reaction(650, 3.6, 1.5), 40_000),
     "top": (Reaction(60, 2.6, 1.1, mass_width=80), 5_000),
     "diboson": (Reaction(12, 2.8, 1.4), 2_000),
 }

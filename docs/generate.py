@@ -25,6 +25,7 @@ SECTIONS = {
     "A source as a mapping": histograms.SourceSection,
     "`method`": analysis.MethodSection,
     "An entry of `systematics`": systematics.SystematicSection,
+    "A stress test": systematics.StressTestSection,
     "`samples`": events.SamplesSection,
     "A sample": events.SampleSection,
     "`sum_of_weights`": events.SumOfWeightsSection,

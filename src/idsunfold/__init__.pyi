@@ -2,6 +2,7 @@
 
 from . import plot as plot
 from ._version import __version__ as __version__
+from .analysis.expectation import asimov as asimov
 from .analysis.systematics import BackgroundNormalization as BackgroundNormalization
 from .analysis.systematics import Luminosity as Luminosity
 from .analysis.systematics import Variation as Variation
@@ -46,6 +47,7 @@ from .studies.scans.normalization import scan_normalization as scan_normalizatio
 from .studies.stability import iteration_effect as iteration_effect
 from .studies.stability import settings_spread as settings_spread
 from .studies.stability import stability_test as stability_test
+from .studies.stress import stress_test as stress_test
 from .studies.tuning import tune as tune
 from .unfolding import unfold as unfold
 from .workflow.running import run_analysis as run_analysis

@@ -53,6 +53,8 @@ WARNINGS = (
     "sum-of-weights",
     "skim",
     "left-out-systematic",
+    "blind",
+    "simulated-data",
     "dropped-factor",
     "idle-key",
     "uncounted-correlation",

@@ -10,6 +10,7 @@ from helpers import histogram, quiet, toy
 import idsunfold as ids
 from idsunfold.plot.saving import drawn
 from idsunfold.publish.figures import experiment_of, write_figures
+from idsunfold.publish.sections import sections_of
 
 HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(2)>{{ 7*7 }}"
 
@@ -89,7 +90,8 @@ def test_a_combination_is_reported_with_its_predictions_and_groups(tmp_path):
     assert f"NLO{chi2:.4g}{ndf}{p_value:.3g}" in text
     assert "systematic/JESjes_a, jes_b" in text
     assert "consistency" in text
-    assert text.count("refolding") == 2
+    # Each unfolding also gets its own checks.
+    assert (text.count("refolding"), text.count("coverage")) == (4, 2)
 
 
 @pytest.mark.parametrize("experiment", ["CMS", "atlas", "LHCb", "ALICE", "Belle II $"])
@@ -112,7 +114,8 @@ def test_the_style_is_in_the_figures_and_not_left_behind(command, tmp_path):
     assert "with its unit" in command("report", *where, "--energy", 13)[2]
     assert "with its unit" in command("report", *where, "--luminosity", "138 fb")[2]
     assert command("report", *where, "--experiment", "LHCb", "--energy", "13 TeV")[0] == 0
-    (written,) = write_figures({"a": result}, tmp_path, experiment="CMS")
+    look = experiment_of("CMS", None, None, None)
+    write_figures(sections_of({"a": result}, False), tmp_path, look, False)
     assert b"Termes" in (tmp_path / "spectrum.pdf").read_bytes()
-    assert b"Heros" in written.read_bytes()
+    assert b"Heros" in (tmp_path / "a_spectrum.pdf").read_bytes()
     assert dict(matplotlib.rcParams) == before

@@ -111,7 +111,8 @@ def test_errors_with_the_methods_uncertainty_are_judged_whole(method, closure):
     assert checked(1, ids.IDS(iterations=2), 1e5)["coverage"].status == "fail"
     checks = checked(1, method, 1e5, closure=closure)
     assert checks["coverage"].status != "fail"
-    assert checks["closure, reweighted"].status == "skip"
+    assert checks["closure, reweighted"].status == "warn"
+    assert "a part of the errors" in checks["closure, reweighted"].finding
 
 
 def test_the_command(command):

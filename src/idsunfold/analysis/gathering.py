@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from idsunfold.analysis.data_covariance import conformed_covariance, scale_warnings
 from idsunfold.analysis.densities import covariance_width_warnings, shape_warnings
 from idsunfold.errors import UnfoldingError
@@ -32,7 +34,7 @@ def gather(
     """The inputs as they will be used. Announces what is doubtful. `choices` are `Options`."""
     given = as_histogram(data, "the data")
     migration = migration_of(response).oriented(given.binning, "reco", "the data")
-    migration = _merged_to(given.binning, migration)
+    migration = merged_to(given.binning, migration, "the data")
     migration.check_matched()
     options = Options(flow=migration.flow if flow is None else flow, **choices)
     reco, flow = migration.reco.binning, options.flow
@@ -61,10 +63,22 @@ def gather(
     }
     inputs = Inputs(measured, subtracted, migration, options, matrix)
     check_data(inputs)
+    _note_simulated_data(measured, migration.reco.total)
     return inputs
 
 
-def _merged_to(data: Binning, migration: Migration) -> Migration:
+def _note_simulated_data(data: Histogram, simulated: Histogram) -> None:
+    are_same = np.array_equal(data.counts, simulated.counts)
+    if are_same and not np.allclose(data.variances, np.abs(data.values)):
+        say(
+            "decision",
+            "The data are the response's own weighted events, so their errors are those of the "
+            "simulation. For the errors that real data would have, unfold asimov(response).",
+            subject="simulated data",
+        )
+
+
+def merged_to(data: Binning, migration: Migration, what: str) -> Migration:
     """The response with no finer or more reco bins than the data have."""
     reco, truth = migration.reco.binning, migration.truth.binning
     if data.ndim != reco.ndim or data.merging(reco) is not None:
@@ -79,8 +93,8 @@ def _merged_to(data: Binning, migration: Migration) -> Migration:
         if migration.orientation.state == "open" and common_binning(truth, data):
             remedy += " If the matrix's other axis is the reco side, set truth_axis."
         raise UnfoldingError(
-            "The edges of the data do not match those of the response's reco side.\n"
-            f"  the data: {data}\n  the response's reco side: {reco}\n{remedy}"
+            f"The edges of {what} do not match those of the response's reco side.\n"
+            f"  {what}: {data}\n  the response's reco side: {reco}\n{remedy}"
         )
     say(
         "decision",

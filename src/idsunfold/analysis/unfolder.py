@@ -13,6 +13,7 @@ from idsunfold.analysis.exclusion import excluding
 from idsunfold.analysis.execution import Executor, one_blas_thread
 from idsunfold.analysis.gathering import gather
 from idsunfold.analysis.measurement import Measurement
+from idsunfold.analysis.reco_band import reco_errors
 from idsunfold.analysis.replay import Replayer
 from idsunfold.analysis.statistics import statistical_uncertainties
 from idsunfold.caching import cached
@@ -156,13 +157,15 @@ class Unfolder:
             derivation=Derivation.identity(len(values)),
             simulated=truth * quotient(np.abs(values.sum()), truth.sum()),
         )
+        by_products = {name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()}
         provenance = Provenance(
             method=method,
             inputs=inputs,
             folded=Histogram.of_bins(inputs.data.binning, refolded, flow=flow),
             refolding_chi2=float(pulls @ pulls),
             refolding_bins=len(pulls),
-            by_products={name: _on_axes(d, inputs) for name, d in solution.diagnostics.items()},
+            by_products=by_products
+            | reco_errors(inputs, self.systematics if uncertainties else {}),
             # A fit is worth its memory; all else is quickly made again.
             replay=Replayer(inputs, method, measurement if method.fits else None),
             remarks=remarks,

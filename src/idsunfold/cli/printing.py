@@ -7,11 +7,14 @@ from dataclasses import replace
 from textwrap import fill
 
 from idsunfold.remarks import announce, collecting
-from idsunfold.text.tables import Printable, printable
+from idsunfold.text.tables import Printable, Summary, printable
 
 
 def show(thing: Printable, title: str | None = None) -> None:
-    summary = thing._summary()
+    show_summary(thing._summary(), title)
+
+
+def show_summary(summary: Summary, title: str | None = None) -> None:
     facts = [*summary.facts]
     if summary.warnings:
         facts.append(("Warnings", f"{len(summary.warnings)}, on standard error"))

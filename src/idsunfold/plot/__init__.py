@@ -3,6 +3,7 @@
 Each public function takes `ax`, returns a `Drawing` and leaves the global style alone.
 """
 
+from idsunfold.plot.control_plot import control
 from idsunfold.plot.diagnostics import (
     background_fluctuations,
     convergence,
@@ -16,6 +17,7 @@ from idsunfold.plot.spectra import slices, spectrum
 
 __all__ = [
     "background_fluctuations",
+    "control",
     "convergence",
     "correlation",
     "fractions",

@@ -14,7 +14,7 @@ from idsunfold.plot.ranges import Limits, is_wide, spectrum_limits
 from idsunfold.plot.text import display
 from idsunfold.results.comparison.goodness_of_fit import Agreement, chi2_table
 from idsunfold.results.comparison.prediction import with_predictions
-from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.result import Result, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.uncertainty import SYSTEMATIC
 from idsunfold.text.tables import number
@@ -43,6 +43,8 @@ class Shown:
     total: Array
     statistical: Array
     curves: Mapping[str, Curve]
+    #: What the legend calls the points.
+    name: str
 
     @classmethod
     def of(
@@ -66,6 +68,7 @@ class Shown:
             total,
             statistical_errors(measured),
             _curves(measured, predictions, chi2),
+            "Expected" if record_of(result).is_expected else "Unfolded data",
         )
 
     def transformed(self, factors: Array | float, offsets: Array | float = 0.0) -> "Shown":
@@ -124,7 +127,7 @@ class Shown:
 
     def entries(self, artists: Mapping[str, Any]) -> dict[str, Any]:
         """For a legend, with each curve on its band."""
-        entries = {"Unfolded data": artists[DATA]}
+        entries = {self.name: artists[DATA]}
         if TOTAL in artists:
             entries[TOTAL] = artists[TOTAL]
         for name, curve in self.curves.items():

@@ -25,6 +25,7 @@ from idsunfold.studies.checks import Checks
 from idsunfold.studies.closure import Closure
 from idsunfold.studies.comparison import Comparison
 from idsunfold.studies.stability import Spread, Stability
+from idsunfold.studies.stress import StressTests
 
 ERRORS = "data error"
 ONE_SIGMA = 0.6827
@@ -56,7 +57,7 @@ def entries(artists: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 
 def _sheet(
-    study: BinnedStudy | Checks, ax: Axes | None, along: int | str | None, levels: int
+    study: BinnedStudy | Checks | StressTests, ax: Axes | None, along: int | str | None, levels: int
 ) -> Sheet:
     return Sheet.of(ax, Abscissa.of(study.binning, study.flow, "Truth"), along, (1,) * levels)
 
@@ -103,6 +104,32 @@ def checks(study: Checks, *, along: int | str | None = None, ax: Axes | None = N
         panel.axhline(100 * ONE_SIGMA, color="black", linewidth=0.8)
     sheet.leader(1).set_ylim(0, 100)
     return sheet.finish(artists, entries(artists, pulls))
+
+
+def stress_tests(
+    study: StressTests, *, along: int | str | None = None, ax: Axes | None = None
+) -> Drawing:
+    """Above, how far each truth is from the nominal one; below, how far the unfolding misses it."""
+    sheet = _sheet(study, ax, along, 2)
+    size = np.where(study.errors > 0, np.abs(study.values), np.nan)
+    changes = {n: 100 * (own.truth - study.simulated) / size for n, own in study.tests.items()}
+    biases = {n: 100 * (own.unfolded - own.truth) / size for n, own in study.tests.items()}
+    artists = curves(sheet, 0, changes, "Truth − nominal [%]")
+    keys = entries(artists, changes)
+    for abscissa, panel in sheet.level(1):
+        total, own = (abscissa.shown(100 * e / size) for e in (study.total_errors, study.errors))
+        light = abscissa.between(panel, -total, total, color="#e9ebee", zorder=0.4)
+        bands = {"Stat. and method": abscissa.band(panel, 0.0, own), "Total uncertainty": light}
+        for number, (name, test) in enumerate(study.tests.items()):
+            if test.noise.any():
+                style = {"color": line_style(number)["color"], "marker": "none"}
+                noise = abscissa.shown(100 * test.noise / size)
+                abscissa.points(panel, abscissa.shown(biases[name]), noise, **style)
+    for level in range(2):
+        for _, panel in sheet.level(level):
+            panel.axhline(0, color="black", linewidth=0.8)
+    drawn = curves(sheet, 1, biases, "Unfolded − truth [%]")
+    return sheet.finish(drawn | bands, keys | bands)
 
 
 def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:

@@ -72,7 +72,8 @@ def refolding(
     limits = spectrum_limits(whole.shown(data), whole.shown(errors), drawn, log)
     set_limits(sheet.leader(0), limits, log)
     points = np.where((data == 0) & (errors == 0), np.nan, data)
-    name = "Data − background" if inputs.backgrounds else "Data"
+    name = "Expected data" if provenance_of(result).is_expected else "Data"
+    name += " − background" * bool(inputs.backgrounds)
     for abscissa, panel in sheet.level(0):
         artists = {name: abscissa.points(panel, abscissa.shown(points), abscissa.shown(errors))}
         for n, (key, values) in enumerate(curves.items()):

@@ -15,6 +15,7 @@ from idsunfold.studies.scans.first_step import FirstStepScan
 from idsunfold.studies.scans.lambdas import LambdaScan
 from idsunfold.studies.scans.normalization import NormalizationScan
 from idsunfold.studies.stability import Spread, Stability
+from idsunfold.studies.stress import StressTests
 from idsunfold.studies.tuning import Tuning
 
 _FIGURES: dict[type, Callable[..., Drawing]] = {
@@ -23,6 +24,7 @@ _FIGURES: dict[type, Callable[..., Drawing]] = {
     Checks: binned_studies.checks,
     Closure: binned_studies.closure,
     Comparison: binned_studies.comparison,
+    StressTests: binned_studies.stress_tests,
     Spread: binned_studies.spread,
     Stability: binned_studies.stability,
     FirstStepScan: scans.first_step,

@@ -21,6 +21,7 @@ from idsunfold.results.result import Result, spectrum_of
 from idsunfold.studies.bin_suggestion import BinSuggestion
 from idsunfold.studies.checks import Checks
 from idsunfold.studies.comparison import Comparison
+from idsunfold.studies.stress import StressTests
 from idsunfold.text.tables import Plottable
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
@@ -65,7 +66,7 @@ def main_figure(thing: Plottable) -> tuple[Callable[..., Drawing], tuple[float, 
         if best_axis(binning) is None:
             return partial(spectrum, thing, ratio=True), (1, 1)
         return sliced(partial(slices, thing, ratio=True), binning, levels=2)
-    if isinstance(thing, Checks):
+    if isinstance(thing, Checks | StressTests):
         return sliced(thing.plot, thing.binning, levels=2)
     if isinstance(thing, BinSuggestion):
         return thing.plot, (1, 1.6)

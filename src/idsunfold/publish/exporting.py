@@ -9,6 +9,7 @@ from idsunfold.io.atomic import replacing
 from idsunfold.io.format.result_file import Results, named_results
 from idsunfold.publish import hepdata, latex, plain, yoda
 from idsunfold.publish.record import Keywords, Record
+from idsunfold.results.result import record_of
 
 Format: TypeAlias = Literal["hepdata", "latex", "yoda", "csv", "json"]
 
@@ -52,6 +53,7 @@ def export(
     named = named_results(results, [path])
     keywords = {"reactions": reactions, "observables": observables, "phrases": phrases}
     record = Record.of(list(named), energy, keywords, description, abstract, digits)
+    record = record.saying_expected([n for n, own in named.items() if record_of(own).is_expected])
     if format == "hepdata":
         hepdata.write(named, path, record, overwrite)
         return

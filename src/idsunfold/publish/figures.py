@@ -1,8 +1,10 @@
 """The figures of results as PDF files."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
@@ -12,37 +14,34 @@ from idsunfold.plot.saving import drawn
 from idsunfold.publish.conditions import Energy, luminosity_label
 from idsunfold.publish.figure_folder import figure_folder
 from idsunfold.publish.panels import Panel, panels
-from idsunfold.results.result import Result
+from idsunfold.publish.sections import ReportSection
+from idsunfold.results.result import record_of
 from idsunfold.text.progress import progress
 
 
 def write_figures(
-    results: Mapping[str, Result],
-    folder: "str | os.PathLike[str]",
-    *,
-    experiment: str | None = None,
-    status: str | None = None,
-    luminosity: str | None = None,
-    energy: str | None = None,
-    overwrite: bool = False,
-) -> list[Path]:
-    """Write the report's figures without the report, as ``NAME_FIGURE.pdf``, and give the paths.
+    sections: Sequence[ReportSection], folder: Path, look: Experiment, overwrite: bool
+) -> None:
+    """Write the report's figures without the report, as ``NAME_FIGURE.pdf``.
 
-    The options are those of `write_report`, whose `figures` writes the same files and draws each
-    only once. With `overwrite`, the figures of an earlier call go, and other files stay.
+    With `overwrite`, the figures of an earlier call go, and other files stay.
     """
-    look = experiment_of(experiment, status, luminosity, energy)
-    with look.style():
-        planned = plan({name: panels(result, None) for name, result in results.items()})
-    with (
-        figure_folder(folder, list(planned), Path(), overwrite) as save,
-        look.style(),
-        progress("Drawing", len(planned)) as advance,
-    ):
-        for file, (_, panel) in planned.items():
-            save(drawn(panel.draw, panel.scale, look), file)
+    planned = plan(sections, look)
+    with figure_folder(folder, list(planned), Path(), overwrite) as save, look.style():
+        for file, figure in each_drawn(planned, look):
+            save(figure, file)
+
+
+def each_drawn(
+    planned: Mapping[str, tuple[ReportSection, Panel]], look: Experiment
+) -> Iterator[tuple[str, Figure]]:
+    """To be run within the style."""
+    expected = replace(look, status=f"{look.status} Expected".strip())
+    with progress("Drawing", len(planned)) as advance:
+        for file, (section, panel) in planned.items():
+            label = expected if record_of(section.result).is_expected else look
+            yield file, drawn(panel.draw, panel.scale, label)
             advance(1)
-    return [Path(folder, file) for file in planned]
 
 
 def experiment_of(
@@ -60,10 +59,14 @@ def experiment_of(
     )
 
 
-def plan(figures: Mapping[str, Iterable[Panel]]) -> dict[str, tuple[str, Panel]]:
-    """By the name of its file, each figure with the name of its result."""
-    planned = {}
-    for name, stem in file_stems(figures).items():
-        for panel in figures[name]:
-            planned[f"{stem}_{panel.name}.pdf" if name else f"{panel.name}.pdf"] = name, panel
+def plan(
+    sections: Sequence[ReportSection], look: Experiment
+) -> dict[str, tuple[ReportSection, Panel]]:
+    """Each figure by the name of its file."""
+    planned: dict[str, tuple[ReportSection, Panel]] = {}
+    stems = file_stems([section.name for section in sections])
+    with look.style():
+        for section in sections:
+            lead = f"{stems[section.name]}_" if section.name else ""
+            planned |= {f"{lead}{panel.name}.pdf": (section, panel) for panel in panels(section)}
     return planned

@@ -10,6 +10,7 @@ from idsunfold.plot.overlaid import MAX_OVERLAID, overlay_scale
 from idsunfold.plot.ranges import is_positive
 from idsunfold.plot.saving import main_figure, sliced
 from idsunfold.plot.slicing import Slices, best_axis
+from idsunfold.publish.sections import ReportSection
 from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
 from idsunfold.studies.checks import Checks
 
@@ -29,11 +30,21 @@ class Panel(NamedTuple):
         return self.scale[0] > 1.2
 
 
-def panels(result: Result, verdicts: Checks | None) -> Iterator[Panel]:
+def panels(section: ReportSection) -> Iterator[Panel]:
     """To be run within the style, which the sizes depend on."""
-    yield from _of_spectrum(result)
-    if not is_composite(result):
-        yield from _of_unfolding(result, verdicts)
+    result = section.result
+    if not section.is_support:
+        yield from _of_spectrum(result)
+    if is_composite(result):
+        return
+    caption = "The data against the simulation, before unfolding."
+    reco = provenance_of(result).inputs.data.binning
+    yield Panel("control", caption, *sliced(partial(plot.control, result), reco, levels=2))
+    if section.stress:
+        caption = "Other simulations, unfolded as data. Bars are the noise of their own events."
+        yield Panel("stress_tests", caption, *main_figure(section.stress))
+    if not section.is_support:
+        yield from _of_unfolding(result, section.verdicts)
 
 
 def _of_spectrum(result: Result) -> Iterator[Panel]:

@@ -15,7 +15,14 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.io.format.folder import described
 from idsunfold.publish.columns import axis_columns, errors
 from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
-from idsunfold.results.result import Result, has_smearing, is_composite, provenance_of, spectrum_of
+from idsunfold.results.result import (
+    Result,
+    has_smearing,
+    is_composite,
+    provenance_of,
+    record_of,
+    spectrum_of,
+)
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.steps.grouping import groups_of
 
@@ -38,7 +45,10 @@ def csv_text(results: Mapping[str, Result]) -> str:
                 for end, e in zip(("low", "high"), axis.ranges.T, strict=True)
             ]
     columns += [
-        ("value", result.values.ravel().tolist()),
+        (
+            "Expected value" if record_of(result).is_expected else "value",
+            result.values.ravel().tolist(),
+        ),
         ("error", result.errors.ravel().tolist()),
     ]
     for error in errors(spectrum_of(result)):

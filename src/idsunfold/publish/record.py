@@ -1,12 +1,13 @@
 """What the authors say about the results that they export."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from idsunfold.arguments import brief, whole_number
 from idsunfold.errors import UnfoldingError
 from idsunfold.publish.conditions import Energy
+from idsunfold.results.summary import NOT_MEASURED
 from idsunfold.text.suggestions import did_you_mean
 
 Keywords: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
@@ -54,6 +55,14 @@ class Record:
             _text("abstract", abstract),
             None if digits is None else whole_number("digits", digits, 1, MAX_DIGITS),
         )
+
+    def saying_expected(self, names: Sequence[str]) -> "Record":
+        """For those results whose data were not measured."""
+        if not names:
+            return self
+        marked = {name: f"{NOT_MEASURED} {self.descriptions[name]}".strip() for name in names}
+        abstract = f"{NOT_MEASURED} {self.abstract}".strip()
+        return replace(self, descriptions={**self.descriptions, **marked}, abstract=abstract)
 
 
 def _by_result(option: str, given: object, names: Sequence[str]) -> dict[str, object]:

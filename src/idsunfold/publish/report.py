@@ -2,7 +2,7 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,12 @@ from matplotlib.figure import Figure
 from idsunfold._version import __version__
 from idsunfold.io.atomic import check_target, replacing
 from idsunfold.io.format.result_file import Results, named_results
-from idsunfold.plot.saving import drawn
+from idsunfold.plot.experiment import Experiment
 from idsunfold.publish.figure_folder import figure_folder
-from idsunfold.publish.figures import experiment_of, plan
-from idsunfold.publish.panels import Panel, panels
+from idsunfold.publish.figures import each_drawn, experiment_of, plan
+from idsunfold.publish.panels import Panel
 from idsunfold.publish.sections import ReportSection, sections_of
-from idsunfold.results.result import Result
-from idsunfold.text.progress import progress
+from idsunfold.results.result import Result, record_of
 
 #: In pixels, for a picture in half of the page's width and for one in all of it.
 NARROW, WIDE = 975, 1600
@@ -57,31 +56,39 @@ def write_report(
     look = experiment_of(experiment, status, luminosity, energy)
     check_target(path, overwrite)
     named = named_results(results, [path])
-    sections = sections_of(named, checks)
-    with look.style():
-        planned = plan({s.name: panels(s.result, s.verdicts) for s in sections})
-    pictures: dict[str, list[dict[str, Any]]] = {name: [] for name in named}
-    with figure_folder(figures, list(planned), Path(path), overwrite) as save:
-        with look.style(), progress("Drawing", len(planned)) as advance:
-            for file, (name, panel) in planned.items():
-                figure = drawn(panel.draw, panel.scale, look)
-                pictures[name].append({"panel": panel, "png": _encoded(figure, panel)})
+    name = "" if isinstance(results, Result | Mapping) else Path(results).name
+    write_page(sections_of(named, checks), Path(path), name, figures, look, overwrite)
+
+
+def write_page(
+    sections: Sequence[ReportSection],
+    path: Path,
+    source: str,
+    figures: "str | os.PathLike[str] | None",
+    look: Experiment,
+    overwrite: bool,
+) -> None:
+    """`source` is the name of the results' file, if they have one."""
+    planned = plan(sections, look)
+    pictures: dict[str, list[dict[str, Any]]] = {section.name: [] for section in sections}
+    with figure_folder(figures, list(planned), path, overwrite) as save:
+        with look.style():
+            for file, figure in each_drawn(planned, look):
+                section, panel = planned[file]
+                pictures[section.name].append({"panel": panel, "png": _encoded(figure, panel)})
                 save(figure, file)
-                advance(1)
-        page = _page(results, sections, pictures)
+        page = _page(source, sections, pictures)
         with replacing(path, overwrite) as draft:
             draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(results: Results, sections: list[ReportSection], pictures: Mapping[str, object]) -> str:
+def _page(source: str, sections: Sequence[ReportSection], pictures: Mapping[str, object]) -> str:
     environment = Environment(
         loader=PackageLoader("idsunfold.publish", ""), autoescape=True, undefined=StrictUndefined
     )
-    title = (
-        "Unfolding report"
-        if isinstance(results, Result | Mapping)
-        else f"Unfolding report: {Path(results).name}"
-    )
+    title = f"Unfolding report: {source}" if source else "Unfolding report"
+    if any(record_of(section.result).is_expected for section in sections):
+        title += " (Expected, not measured)"
     return environment.get_template("report.html").render(
         title=title, sections=sections, pictures=pictures, version=__version__
     )

@@ -18,6 +18,7 @@ from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.studies.checks import Checks, checks
 from idsunfold.studies.experiments import Laboratory
 from idsunfold.studies.single_checks import Verdict, skipped
+from idsunfold.studies.stress import StressTests, stress_test
 from idsunfold.text.progress import progress
 from idsunfold.text.tables import Summary, number
 
@@ -34,6 +35,9 @@ class ReportSection:
     verdicts: Checks | None
     #: Why there are no verdicts.
     unchecked: str
+    stress: StressTests | None = None
+    #: Whether it is there only because another result is computed from it.
+    is_support: bool = False
 
     def unfoldings(self) -> dict[str, Result]:
         """By the words that start a line about each."""
@@ -48,9 +52,11 @@ class ReportSection:
                 yield f"{lead}The response was read with {orientation}."
 
     def rows(self) -> Iterator[Verdict]:
-        if self.verdicts:
-            yield from self.verdicts
-            return
+        yield from self.verdicts or self._quick_verdicts()
+        if self.stress:
+            yield from self.stress.verdicts
+
+    def _quick_verdicts(self) -> Iterator[Verdict]:
         if (consistency := self.result.consistency) is not None:
             chi2, ndf, p_value = consistency
             finding = f"χ² = {number(chi2)} for {ndf} degrees of freedom, p = {p_value:.3g}"
@@ -73,6 +79,9 @@ class ReportSection:
         tables = {
             "Predictions": summary.sequel or Summary(""),
             "Values": replace(summary, header=header, facts=(), remarks=(), sequel=None),
+            "Stress tests": replace(self.stress._summary(), facts=())
+            if self.stress
+            else Summary(""),
             "Uncertainties": _uncertainties(spectrum_of(self.result)),
             "Settings": Summary("", summary.facts),
             "Inputs": Summary(
@@ -91,25 +100,32 @@ class ReportSection:
         }
 
 
-def sections_of(results: Mapping[str, Result], run_checks: bool) -> list[ReportSection]:
-    """Results that are derived from one unfolding share its checks."""
+def sections_of(
+    results: Mapping[str, Result], run_checks: bool, others: Mapping[str, Result] | None = None
+) -> list[ReportSection]:
+    """Results that are derived from one unfolding share its checks.
+
+    With the checks, an unfolding that is missing behind a computed result gets a short section. It
+    is taken from `others` if it is there, and so in the bins that it is published in.
+    """
     sections = []
     found: tuple[Checks | None, str]
     checked: dict[tuple[str, str], tuple[Checks | None, str]] = {}
-    with progress("Checking", len(results)) as advance:
-        for name, result in results.items():
-            if is_composite(result):
-                reason = "They are for each unfolding. Put those into the report too."
-                if _are_all_in(result, results):
-                    reason = "They are given for each of its unfoldings."
-                found = None, reason
-            elif not run_checks:
+    supports = _missing_unfoldings(results, others or {}) if run_checks else {}
+    with progress("Checking", len(results) + len(supports)) as advance:
+        for name, result in {**results, **supports}.items():
+            stress = None
+            if not run_checks:
                 found = None, "The checks were not asked for."
+            elif is_composite(result):
+                found = None, "They are given for each of its unfoldings."
             else:
                 (identity,) = _identities(result)
                 key = identity, str(result.method)
                 found = checked[key] = checked.get(key) or _checked(result)
-            sections.append(ReportSection(name, result, *found))
+            if not is_composite(result) and provenance_of(result).inputs.alternatives:
+                stress = stress_test(result)
+            sections.append(ReportSection(name, result, *found, stress, name in supports))
             advance(1)
     return sections
 
@@ -118,9 +134,22 @@ def _identities(result: Result) -> set[str]:
     return {origin.identity for origin, _ in spectrum_of(result).dependences}
 
 
-def _are_all_in(composite: Result, results: Mapping[str, Result]) -> bool:
-    single = (_identities(each) for each in results.values() if not is_composite(each))
-    return _identities(composite) <= set[str]().union(*single)
+def _missing_unfoldings(
+    results: Mapping[str, Result], others: Mapping[str, Result]
+) -> dict[str, Result]:
+    def by_identity(named: Mapping[str, Result]) -> dict[str, tuple[str, Result]]:
+        single = [(name, own) for name, own in named.items() if not is_composite(own)]
+        return {_identities(own).pop(): (name, own) for name, own in reversed(single)}
+
+    present, published, missing = set(by_identity(results)), by_identity(others), {}
+    for owner, result in results.items():
+        for identity, found in reversed(by_identity(result.unfoldings).items()):
+            name, unfolding = published.get(identity, found)
+            if identity not in present:
+                is_taken = name in results or name in missing
+                missing[f"{name} of {owner}" if is_taken else name] = unfolding
+                present.add(identity)
+    return missing
 
 
 def _checked(result: Result) -> tuple[Checks | None, str]:

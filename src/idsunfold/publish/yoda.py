@@ -9,7 +9,7 @@ import numpy as np
 from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import file_stems
 from idsunfold.publish.columns import Error, axis_columns, error_of, origin
-from idsunfold.results.result import Result, spectrum_of
+from idsunfold.results.result import Result, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.uncertainty import METHOD_BIAS, SYSTEMATIC
 from idsunfold.text.titles import as_tex
@@ -23,6 +23,8 @@ def text(results: Mapping[str, Result]) -> str:
     scatters = []
     for name, result in results.items():
         spectrum, made = spectrum_of(result), origin(result)
+        if record_of(result).is_expected:
+            made = f"Expected, {made}"
         scatters.append(_scatter(f"/idsunfold/{stems[name]}", spectrum, made[0].upper() + made[1:]))
         for title, stem in file_stems(spectrum.predictions).items():
             prediction = spectrum.predictions[title]

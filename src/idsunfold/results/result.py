@@ -88,7 +88,7 @@ class Result(UnfoldingMembers, Plottable):
     @property
     def hist(self) -> Hist:
         """The result on the truth axes, with its total variances."""
-        return self._spectrum.as_histogram().to_hist()
+        return self._spectrum.as_histogram(first_word(self)).to_hist()
 
     @property
     def errors(self) -> Array:
@@ -391,6 +391,11 @@ def with_remarks(
     )
 
 
+def without_predictions(result: Result, names: Collection[str]) -> Result:
+    kept = {name: own for name, own in result._spectrum.predictions.items() if name not in names}
+    return Result(replace(result._spectrum, predictions=kept), result._provenance)
+
+
 def is_composite(result: Result) -> bool:
     """Whether it is computed from other results, and so has `unfoldings` but no provenance."""
     return isinstance(result._provenance, Composition)
@@ -404,6 +409,11 @@ def provenance_of(result: Result) -> Provenance:
 def record_of(result: Result) -> Provenance | Composition:
     """What `summary.facts` and `summary.summarize` take, for any result."""
     return result._provenance
+
+
+def first_word(result: Result) -> str:
+    """What its title starts with."""
+    return "Expected" if result._provenance.is_expected else "Unfolded"
 
 
 def has_smearing(result: Result) -> bool:

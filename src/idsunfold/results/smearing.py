@@ -43,6 +43,11 @@ class Derivation:
     def identity(cls, size: int) -> "Derivation":
         return cls(np.arange(size), np.ones(size))
 
+    def applied(self, unfolded: Array, size: int) -> Array:
+        """The `size` derived bins of a spectrum in the unfolded ones."""
+        merged = np.bincount(self.targets, self.factors * unfolded, size).astype(float)
+        return merged if self.area is None else merged / (self.area @ unfolded)
+
     def scaled(self, factors: Array | float) -> "Derivation":
         own = factors[self.targets] if isinstance(factors, np.ndarray) else factors
         return Derivation(self.targets, self.factors * own, self.area)
@@ -102,9 +107,7 @@ class Smearing:
         return np.asarray(linalg.null_space(areas[None]).T @ directions)
 
     def _derived(self, unfolded: Array) -> Array:
-        area = self.derivation.area
-        merged = np.asarray(self._merge @ unfolded)
-        return merged if area is None else merged / (area @ unfolded)
+        return self.derivation.applied(unfolded, len(self.values))
 
     @property
     def _rest(self) -> Array:

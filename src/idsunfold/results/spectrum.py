@@ -172,7 +172,7 @@ class Spectrum:
         identity = self.dependences[0].origin.identity
         return Formula(UNFOLDING, (), self.name, self.quantity.steps, identity)
 
-    def as_histogram(self) -> Histogram:
+    def as_histogram(self, word: str = "Unfolded") -> Histogram:
         histogram = Histogram.of_bins(self.binning, self.values, self.variances, flow=self.flow)
-        title = f"Unfolded: {self.quantity_name}" if self.quantity.steps else "Unfolded"
+        title = f"{word}: {self.quantity_name}" if self.quantity.steps else word
         return replace(histogram, title=title)

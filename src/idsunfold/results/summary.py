@@ -18,6 +18,7 @@ from idsunfold.text.titles import as_unicode
 
 #: A refolding χ² this many standard deviations above its number of bins is called poor.
 POOR_REFOLDING = 3.0
+NOT_MEASURED = "Expected, not measured: the simulation stands in for the data."
 
 
 def refolds_well(chi2: float, bins: int) -> bool:
@@ -53,6 +54,8 @@ def facts(spectrum: Spectrum, record: Provenance | Composition) -> list[tuple[st
 
 def all_notes(spectrum: Spectrum, record: Provenance | Composition) -> tuple[str, ...]:
     notes = notes_in(current_remarks(spectrum, record))
+    if record.is_expected:
+        notes = (NOT_MEASURED, *notes)
     for name, prediction in spectrum.predictions.items():
         if prediction.missing.any():
             bins = spectrum.binning.listing(np.flatnonzero(prediction.missing), spectrum.flow)
@@ -145,6 +148,8 @@ def summarize(spectrum: Spectrum, record: Provenance | Composition) -> Summary:
     header = ["bin", axes, "value", "error", *(f"{group} %" for group in groups)]
     header += [f"weight {as_unicode(name)}" for name in spectrum.weights]
     title = "Computed result" if isinstance(record, Composition) else "Unfolded result"
+    if record.is_expected:
+        title = "Expected result"
     return Summary(
         f"{title}: {spectrum.name}" if spectrum.name else title,
         facts(spectrum, record),

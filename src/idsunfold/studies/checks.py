@@ -17,12 +17,14 @@ from idsunfold.methods.base import Method
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.remarks import Remark, collecting, warnings_in
 from idsunfold.response.response import Response
+from idsunfold.results.record.inputs import Alternative
 from idsunfold.results.result import Result, remarks_of
 from idsunfold.studies import single_checks
 from idsunfold.studies.automatic import method_or_auto, tuned, wants_closure
 from idsunfold.studies.experiments import InputOptions, Laboratory
 from idsunfold.studies.method_uncertainty import with_closure
 from idsunfold.studies.single_checks import Verdict
+from idsunfold.studies.stress import recovered
 from idsunfold.text.tables import Plottable, Summary
 
 
@@ -132,11 +134,12 @@ def checks(
     unfolder = laboratory.unfolder.with_toys(toys, systematics={})
     other = None
     if alternative is not None:
-        other = checked_alternative(alternative, unfolder.inputs).simulation(laboratory.flow)
+        other = Alternative(checked_alternative(alternative, unfolder.inputs))
     if result is None:
         with collecting():
             result = unfolder.run(method, executor)
     settled, truth = unfolder.settled(method), laboratory.toy_truth()
+    statistical = result.errors.ravel() * laboratory.measurable
     if closure:
         result = with_closure(laboratory, settled, result)
     errors = result.errors.ravel() * laboratory.measurable
@@ -153,28 +156,24 @@ def checks(
 
     remedy = single_checks.remedy_for_bias(method, closure=closure)
 
-    def closes(name: str, data: Array, truth: Array) -> Verdict:
-        bias = laboratory.shifted(settled, data)[0] - truth
-        return single_checks.closure(name, laboratory, bias, errors, remedy)
-
     found = [
         single_checks.condition(laboratory),
         *single_checks.diagonal(laboratory),
         single_checks.refolding(laboratory, result),
         single_checks.bottom_line(laboratory, result, model),
     ]
-    name = "closure, reweighted"
+    name, bins = "closure, reweighted", (laboratory.binning, laboratory.flow)
+    bias = laboratory.shifted(settled, simulation.fold(truth[None]))[0] - truth
     if closure:
-        found.append(single_checks.skipped(name, "this bias is a part of the errors"))
+        found.append(single_checks.counted_closure(name, laboratory, bias, statistical))
     else:
-        found.append(closes(name, simulation.fold(truth[None]), truth))
+        found.append(single_checks.closure(name, *bins, bias, errors, remedy))
     name = "closure, other simulation"
-    if other is None:
+    if other is not None:
+        true, unfolded = recovered(laboratory, method, other)
+        found.append(single_checks.other_closure(name, *bins, unfolded - true, errors, remedy))
+    elif not unfolder.inputs.alternatives:
         found.append(single_checks.skipped(name, "no alternative simulation was given"))
-    else:
-        included = other.reco.values * laboratory.measurement.data.included
-        scale = laboratory.measurement.subtracted.values.sum() / included.sum()
-        found.append(closes(name, scale * other.reco.values, scale * other.truth.values[0]))
     found += single_checks.pulls_and_coverage(laboratory, pulls, errors > 0, remedy)
     found.append(single_checks.prior_independence(laboratory, settled))
     return Checks(

@@ -7,6 +7,7 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, Mask, quotient
 from idsunfold.core.chi2 import distance
+from idsunfold.histograms.binning import Binning
 from idsunfold.methods.base import Method
 from idsunfold.results.comparison.prediction import predicted
 from idsunfold.results.result import Result, provenance_of, spectrum_of
@@ -149,18 +150,39 @@ def remedy_for_bias(method: Method, *, closure: bool) -> str:
     return "Unfold in finer truth bins and merge them afterwards, or publish wider bins."
 
 
-def closure(name: str, laboratory: Laboratory, bias: Array, errors: Array, remedy: str) -> Verdict:
-    sizes = quotient(np.abs(bias), errors)
-    typical, (_, where) = root_mean_square(bias, errors), _worst(laboratory, sizes)
+def closure(
+    name: str, binning: Binning, flow: bool, bias: Array, errors: Array, remedy: str
+) -> Verdict:
+    if not errors.any():
+        return skipped(name, "the result has no errors to compare the bias with")
+    sizes, typical = quotient(np.abs(bias), errors), root_mean_square(bias, errors)
+    where = binning.listing([int(sizes.argmax())], flow)
     advice = f"The result depends on the simulation. {remedy}"
-    if "other" in name:
-        advice += (
-            " If the two simulations differ in their detector, no method removes the difference: "
-            "pass the other response as a systematic. This check leaves systematics out."
-        )
     finding = f"the bias is {typical:.2f} errors (r.m.s.); worst {sizes.max():.1f} in {where}"
     warn, fail = typical > 0.5 or sizes.max() > 1.5, typical > 1 or sizes.max() > 3
     return _judged(name, typical, finding, advice, warn=warn, fail=fail)
+
+
+def other_closure(
+    name: str, binning: Binning, flow: bool, bias: Array, errors: Array, remedy: str
+) -> Verdict:
+    """With another simulation as the data."""
+    remedy += (
+        " If the two simulations differ in their detector, no method removes the difference: pass "
+        "the other response as a systematic. This check leaves systematics out."
+    )
+    return closure(name, binning, flow, bias, errors, remedy)
+
+
+def counted_closure(name: str, laboratory: Laboratory, bias: Array, statistical: Array) -> Verdict:
+    """The errors hold this bias. If it is most of them, they rest on the method's own estimate."""
+    sizes, typical = quotient(np.abs(bias), statistical), root_mean_square(bias, statistical)
+    finding = (
+        f"the bias is {typical:.2f} statistical errors (r.m.s.); worst {sizes.max():.1f} in "
+        f"{_worst(laboratory, sizes)[1]}. It is a part of the errors"
+    )
+    advice = "The method's bias is the larger part of the errors. Publish wider bins."
+    return _judged(name, typical, finding, advice, warn=typical > 1 or sizes.max() > 3, fail=False)
 
 
 def pulls_and_coverage(

@@ -14,7 +14,8 @@ from idsunfold.publish.exporting import export
 from idsunfold.publish.figures import experiment_of, write_figures
 from idsunfold.publish.hepdata import ARCHIVES
 from idsunfold.publish.record import Record
-from idsunfold.publish.report import write_report
+from idsunfold.publish.report import write_page
+from idsunfold.publish.sections import ReportSection, sections_of
 from idsunfold.results.result import Result
 from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.file.document import Document, at
@@ -83,7 +84,8 @@ class Paper:
             if not overwrite and (earlier := next(path.glob(pattern), None)):
                 raise UnfoldingError(f"{earlier} already exists. {OVERWRITE}")
 
-    def write(self, results: Mapping[str, Result], overwrite: bool) -> None:
+    def write(self, results: Mapping[str, Result], overwrite: bool) -> list[ReportSection]:
+        """It gives the sections of the report or of the figures, with their checks."""
         chosen, outputs = {name: results[name] for name in self.steps}, self.outputs
         options: dict[str, Any] = {**self._record(), "overwrite": overwrite}
         if "hepdata" in outputs:
@@ -92,14 +94,16 @@ class Paper:
         if "latex" in outputs:
             with at(self._where("latex")):
                 export(chosen, outputs["latex"], format="latex", **options)
-        options = {**self._label(), "overwrite": overwrite}
-        if "report" in outputs:
-            options |= {"figures": outputs.get("figures"), "checks": self.section.checks}
-            with at(self._where("report")):
-                write_report(chosen, outputs["report"], **options)
-        elif "figures" in outputs:
-            with at(self._where("figures")):
-                write_figures(chosen, outputs["figures"], **options)
+        if not outputs.keys() & {"report", "figures"}:
+            return []
+        look, folder = experiment_of(**self._label()), outputs.get("figures")
+        with at(self._where("report" if "report" in outputs else "figures")):
+            sections = sections_of(chosen, self.section.checks and "report" in outputs, results)
+            if "report" in outputs:
+                write_page(sections, outputs["report"], "", folder, look, overwrite)
+            else:
+                write_figures(sections, outputs["figures"], look, overwrite)
+        return sections
 
     def _where(self, key: str) -> str:
         return self.document.where(("paper", key))

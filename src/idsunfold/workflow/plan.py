@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import TypeAlias
 
-from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.writing.root_file import check_key
 from idsunfold.remarks import Remark, collecting
 from idsunfold.results.joint.combine import combine
 from idsunfold.results.labels.quantity import EVENTS
-from idsunfold.results.result import Result, remarks_of, spectrum_of, with_remarks
+from idsunfold.results.result import (
+    Result,
+    remarks_of,
+    spectrum_of,
+    with_remarks,
+    without_predictions,
+)
 from idsunfold.text.suggestions import check_known
 from idsunfold.workflow.checks.idle import idle_steps
 from idsunfold.workflow.checks.luminosities import wrong_luminosity
@@ -85,20 +91,17 @@ class Plan:
         Without a cache, what is to be filled from trees has stand-ins.
         """
         unfolders = {name: own.unfolder(cache) for name, own in self.unfoldings.items()}
-
-        def rehearsal(own: Unfolding) -> Result:
-            has_stand_ins = cache is None and bool(own.jobs())
-            return own.rehearsal(unfolders[own.name], has_stand_ins=has_stand_ins)
-
-        self._all(rehearsal, with_positive_values, lambda unfoldings: ())
+        self._all(
+            lambda own: own.rehearsal(unfolders[own.name], cache),
+            with_positive_values,
+            lambda _: (),
+        )
         return unfolders
 
     def results(
-        self, unfolders: Mapping[str, Unfolder], check: JointCheck, executor: Executor | None
+        self, unfolded: Callable[[Unfolding], Result], check: JointCheck
     ) -> dict[str, Result]:
-        return self._all(
-            lambda own: own.run(unfolders[own.name], executor), lambda same: same, check
-        )
+        return self._all(unfolded, lambda same: same, check)
 
     def _all(
         self,
@@ -140,18 +143,35 @@ class Plan:
         are_events = all(spectrum_of(own).quantity.name == EVENTS for own in operands.values())
         common = self.steps[name].exposure
         if not (are_events and common.is_even) or len({e.years for e in exposures.values()}) == 1:
-            return combine(operands)
+            return self._combine(operands)
         mean = common.luminosity()
         if mean is None:
             text = (
                 "This combines the events of different years, as if they had the same luminosity. "
                 "Give each year its own."
             )
-            return with_remarks(combine(operands), [Remark("normalization", text, "combination")])
+            return with_remarks(
+                self._combine(operands), [Remark("normalization", text, "combination")]
+            )
         factors = {other: mean / (own.luminosity() or mean) for other, own in exposures.items()}
-        result = combine({other: own.scaled(factors[other]) for other, own in operands.items()})
+        result = self._combine(
+            {other: own.scaled(factors[other]) for other, own in operands.items()}
+        )
         text = f"The events of each year were scaled to their mean luminosity, {mean:.6g} /pb."
         return with_remarks(result, [Remark("decision", text)])
+
+    def _combine(self, operands: Mapping[str, Result]) -> Result:
+        """Each measurement has its own sample of a generated prediction. Those are averaged."""
+        generated = {name for own in self.unfoldings.values() for name in own.predictions}
+        result = combine(
+            {key: without_predictions(own, generated) for key, own in operands.items()}
+        )
+        if not generated:
+            return result
+        mean = reduce(add, operands.values()) / len(operands)
+        return result.with_predictions(
+            {n: p for n, p in mean.predictions.items() if n in generated}
+        )
 
 
 def _behind(

@@ -1,7 +1,7 @@
 """`run_analysis`."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,8 +19,10 @@ from idsunfold.workflow.checks.analysis import AnalysisChecks
 from idsunfold.workflow.file.document import Document, at, read_document, validated
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.plan import Plan
+from idsunfold.workflow.unfoldings import Unfolding
 
 if TYPE_CHECKING:
+    from idsunfold.publish.sections import ReportSection
     from idsunfold.workflow.paper import Paper
 
 
@@ -28,6 +30,8 @@ class Outcome(NamedTuple):
     results: dict[str, Result]
     #: What was done, in sentences.
     log: list[str]
+    #: Those of the report or of the figures, with their checks.
+    sections: "Sequence[ReportSection]" = ()
 
 
 def run_analysis(
@@ -35,6 +39,7 @@ def run_analysis(
     *,
     output: "str | os.PathLike[str] | None" = None,
     cache: "str | os.PathLike[str] | None" = None,
+    blind: bool = False,
     overwrite: bool = False,
     executor: Executor | None = None,
 ) -> dict[str, Result]:
@@ -42,9 +47,10 @@ def run_analysis(
 
     The file and all the inputs that it names are checked before any event is read or toy is run.
     `output` replaces the ROOT file that the file names, and `cache` its file of kept histograms.
+    With `blind`, no data file is opened, and the expected data are unfolded.
     """
     target, kept = (None if given is None else Path(given) for given in (output, cache))
-    return run(Path(path), target, kept, overwrite, executor).results
+    return run(Path(path), target, kept, overwrite, executor, blind).results
 
 
 def run(
@@ -53,12 +59,14 @@ def run(
     kept: Path | None,
     overwrite: bool,
     executor: Executor | None,
-    show: Callable[[Summary], None] = lambda table: None,
+    blind: bool = False,
+    show: Callable[[Summary | str], None] = lambda news: None,
 ) -> Outcome:
-    """`show` gets the tables of yields as soon as they are known, and so before any refusal."""
+    """`show` gets a line for each stage, and the yields as soon as they are known."""
     check_executor(executor)
     document = read_document(home_path(path))
     analysis, folder = validated(document), document.path.parent
+    analysis = analysis.model_copy(update={"blind": bool(analysis.blind or blind)})
     target = output or folder / home_path(analysis.output or f"{path.stem}_unfolded.root")
     check_distinct([target], [str(path)])
     check_target(target, overwrite)
@@ -87,7 +95,7 @@ def run(
     if cache_path:
         with at(document.where(("cache",))):
             cache = Cache(cache_path)
-        cache.fill([*plan.jobs, *checks.jobs], executor)
+        cache.fill([*plan.jobs, *checks.jobs], executor, show)
         log.append(cache.summary())
     for table in checks.judge_yields(cache):
         show(table)
@@ -98,17 +106,23 @@ def run(
     for name, unfolder in unfolders.items():
         found = dict.fromkeys([*unfolder.remarks, *checks.remarks[name]])
         unfolders[name] = replace(unfolder, remarks=tuple(found))
-    results = plan.results(unfolders, checks.correlations, executor)
+
+    def unfolded(own: Unfolding) -> Result:
+        show(f"Unfolding {list(unfolders).index(own.name) + 1} of {len(unfolders)}: {own.name}")
+        return own.run(unfolders[own.name], cache, executor)
+
+    results = plan.results(unfolded, checks.correlations)
     remarks = [(name, r) for name, own in results.items() for r in remarks_of(own) if r.is_warning]
     announce(said_once(remarks))
     write_root(target, results, overwrite=overwrite)
     log.append(f"Wrote {target}")
-    if paper:
-        with collecting() as of_paper:
-            paper.write(results, overwrite)
-        announce(ignoring(analysis.ignore, dict.fromkeys(of_paper)))
-        log += [f"Wrote {written}" for written in paper.outputs.values()]
-    return Outcome(results, log)
+    if paper is None:
+        return Outcome(results, log)
+    show(f"Making the paper's {', '.join(paper.outputs) or 'outputs'}")
+    with collecting() as of_paper:
+        sections = paper.write(results, overwrite)
+    announce(ignoring(analysis.ignore, dict.fromkeys(of_paper)))
+    return Outcome(results, [*log, *(f"Wrote {own}" for own in paper.outputs.values())], sections)
 
 
 @contextmanager

@@ -6,9 +6,12 @@ from itertools import chain
 
 from idsunfold.analysis.execution import Executor
 from idsunfold.analysis.unfolder import Unfolder
+from idsunfold.analysis.variations import alternative
 from idsunfold.errors import UnfoldingError
 from idsunfold.methods.ids import DEFAULT_METHOD
 from idsunfold.remarks import Remark, collecting
+from idsunfold.response.response import Response
+from idsunfold.results.record.inputs import Alternative, Inputs
 from idsunfold.results.result import Result
 from idsunfold.studies.automatic import wants_closure
 from idsunfold.workflow.dry_run import with_stand_in_errors
@@ -16,7 +19,9 @@ from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import COVARIANCE, DATA, RESPONSE, Region, Role, SpectrumEntry
 from idsunfold.workflow.inputs.binnings import check_measurable, excluded_bins, in_published_bins
 from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.expected import expected_data, what_blindness_leaves_out
 from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.inputs.generated import GeneratedPrediction
 from idsunfold.workflow.inputs.loading import Loader, names
 from idsunfold.workflow.inputs.systematics import Systematic, SystematicsBuilder, VariedTemplates
 from idsunfold.workflow.inputs.templates import (
@@ -24,6 +29,7 @@ from idsunfold.workflow.inputs.templates import (
     added_up,
     in_shares,
     nominal_templates,
+    without_replicas,
     year_shares,
 )
 from idsunfold.workflow.method_choice import MethodChoice, check_setting
@@ -39,6 +45,9 @@ class Unfolding:
     choice: MethodChoice
     nominal: Mapping[Role, list[Template]]
     systematics: Mapping[str, Systematic]
+    #: The signal of each.
+    stress_tests: Mapping[str, list[Template]]
+    predictions: Mapping[str, GeneratedPrediction]
     #: From reading the prior, and from planning the systematics.
     remarks: Sequence[Remark]
 
@@ -57,6 +66,8 @@ class Unfolding:
         """The nominal ones first."""
         for inputs in self.inputs():
             yield from chain(*inputs.values())
+        yield from chain(*self.stress_tests.values())
+        yield from chain(*(prediction.templates() for prediction in self.predictions.values()))
 
     def jobs(self) -> list[FillJob]:
         return [t.content for t in self.templates() if isinstance(t.content, FillJob)]
@@ -68,6 +79,12 @@ class Unfolding:
         for role, templates in self.nominal.items():
             with at(entry.where(*role.place)):
                 sums[role] = added_up(entry, role, templates, cache)
+        response, backgrounds = sums[RESPONSE], {r.name: own for r, own in sums.items() if r.name}
+        assert isinstance(response, Response)
+        if entry.analysis.blind:
+            with at(self.where):
+                templates = list(chain(*self.nominal.values()))
+                sums[DATA] = expected_data(entry, response, backgrounds, templates, cache)
         systematics = {
             name: own.built(entry, cache) if isinstance(own, VariedTemplates) else own
             for name, own in self.systematics.items()
@@ -78,9 +95,9 @@ class Unfolding:
         with at(self.where):
             unfolder = Unfolder.of(
                 sums[DATA],
-                sums[RESPONSE],
+                response,
                 systematics,
-                backgrounds={role.name: histogram for role, histogram in sums.items() if role.name},
+                backgrounds=backgrounds,
                 covariance=sums.get(COVARIANCE),
                 **options,
             )
@@ -96,7 +113,25 @@ class Unfolding:
                 self.systematics.items(), unfolder.systematics.values(), strict=True
             )
         }
-        return replace(unfolder, systematics=planned, remarks=(*of_sources, *others))
+        inputs = replace(
+            unfolder.inputs,
+            has_cross_section=all(own.has_cross_section for own in self.nominal[RESPONSE]),
+            alternatives=dict(self._alternatives(unfolder.inputs, cache)),
+        )
+        return Unfolder(inputs, planned, (*of_sources, *others))
+
+    def _alternatives(
+        self, inputs: Inputs, cache: Cache | None
+    ) -> Iterator[tuple[str, Alternative]]:
+        def sources(templates: Sequence[Template]) -> set[object]:
+            return {t.content.trees if isinstance(t.content, FillJob) else None for t in templates}
+
+        for name, templates in self.stress_tests.items():
+            with at(self.entry.where("stress_tests", name)):
+                other = alternative(added_up(self.entry, RESPONSE, templates, cache), inputs)
+            # Of histograms, nothing tells whether they have the nominal events.
+            is_independent = sources(templates).isdisjoint({None, *sources(self.nominal[RESPONSE])})
+            yield name, Alternative(without_replicas(other), is_independent)
 
     def _remarks_on_sources(self, cache: Cache | None) -> list[Remark]:
         """From reading and filling. A variation adds only a finding that is new, or larger."""
@@ -109,9 +144,10 @@ class Unfolding:
                     remarks.append(remark.about(str(job)))
         return list(dict.fromkeys(remarks))
 
-    def rehearsal(self, unfolder: Unfolder, *, has_stand_ins: bool) -> Result:
+    def rehearsal(self, unfolder: Unfolder, cache: Cache | None) -> Result:
         """A dry run without toys, with made-up errors from the right sources."""
         choice, closure = self.choice, self.entry.section.closure
+        has_stand_ins = cache is None and bool(self.jobs())
         with at(self.entry.where("closure")):
             closure = wants_closure(unfolder, choice.base, choice.auto, closure)
         with at(self.where):
@@ -119,13 +155,19 @@ class Unfolding:
             # Whether the chosen method copes is for the real numbers to show.
             central = unfolder.central(DEFAULT_METHOD if has_stand_ins else choice.base)
         result = with_stand_in_errors(central, unfolder, self.name, closure=closure)
-        return in_published_bins(self.entry, result)
+        return self._published(result, cache)
 
-    def run(self, unfolder: Unfolder, executor: Executor | None) -> Result:
+    def run(self, unfolder: Unfolder, cache: Cache | None, executor: Executor | None) -> Result:
         with at(self.where):
             result = self.choice.run(
                 unfolder, closure=self.entry.section.closure, executor=executor
             )
+        return self._published(result, cache)
+
+    def _published(self, result: Result, cache: Cache | None) -> Result:
+        for name, prediction in self.predictions.items():
+            with at(self.entry.where("predictions", name)):
+                result = result.with_predictions({name: prediction.built(cache)})
         return in_published_bins(self.entry, result)
 
 
@@ -150,16 +192,24 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
         shares = year_shares(entry, nominal[RESPONSE])
         nominal[RESPONSE] = in_shares(nominal[RESPONSE], shares)
         with collecting() as left_out:
-            systematics = SystematicsBuilder(entry, regions, nominal, shares).systematics()
-        remarks += left_out
-        yield Unfolding(name, entry, regions, loader, choice, nominal, systematics, remarks)
+            builder = SystematicsBuilder(entry, regions, nominal, shares)
+            systematics, tests = builder.systematics(), builder.stress_tests()
+        remarks += [*left_out, *what_blindness_leaves_out(entry)]
+        predictions = {
+            key: GeneratedPrediction.of(entry, key, section, regions)
+            for key, section in entry.section.predictions.items()
+            if section and section.sample
+        }
+        yield Unfolding(
+            name, entry, regions, loader, choice, nominal, systematics, tests, predictions, remarks
+        )
 
 
 def _roles(entry: SpectrumEntry) -> list[Role]:
     sampled = entry.samples
     section, analysis = entry.section, entry.analysis
     for role in (DATA, RESPONSE):
-        if role not in sampled and not names(section, role):
+        if role not in sampled and not names(section, role) and not entry.is_hidden(role):
             remedy = (
                 f"give the samples {role.sample}" if section.observables else "give observables"
             )

@@ -212,7 +212,7 @@ def test_channels_may_have_a_hundredth_of_their_events_in_common(run, edge, is_r
 def test_a_table_without_cross_sections_says_so(run, command):
     run(SAMPLES + "spectra: {s: {}}")
     table = [line.split() for line in command("run", "a.yaml", "--force")[1].splitlines()]
-    assert table[2:4] == [["data", "signal"], ["all", "300", "1000"]]
+    assert table[3:5] == [["data", "signal"], ["all", "300", "1000"]]
     assert any("no cross section" in " ".join(line) for line in table)
 
 

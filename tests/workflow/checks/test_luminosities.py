@@ -139,7 +139,7 @@ def test_the_table_of_yields(run, capsys):
     assert not run(NORMALIZED + "spectra: {s: {}}")[1]
     with pytest.raises(SystemExit):
         main(["run", "a.yaml", "--force"])
-    table = [line.split() for line in capsys.readouterr().out.splitlines()[2:5]]
+    table = [line.split() for line in capsys.readouterr().out.splitlines()[3:6]]
     assert table == [
         ["data", "signal", "top", "data", "/", "all"],
         ["a", "1000", "900", "100", "1.000"],

@@ -82,7 +82,7 @@ def test_two_samples(run):
     text = samples("run*.root", "'[ms]*.root'", "backgrounds: {top: {files: mc2016_a.root, %s}}")
     assert "as signal and as top" in run(text % "scale: 0.1" + SPECTRUM)[1]["counted-twice"]
     assert not run(text % "cut: u < 0.1" + SPECTRUM)[1]
-    assert not run(samples("signal.root") + SPECTRUM)[1]
+    assert list(run(samples("signal.root") + SPECTRUM)[1]) == ["simulated-data"]
     control = "backgrounds: {fake: {files: 'run*.root', from_data: true, scale: 0.1}}"
     assert (
         "as data and as fake"

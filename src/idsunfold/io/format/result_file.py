@@ -28,9 +28,9 @@ from idsunfold.options import STORED_OPTIONS, Options
 from idsunfold.remarks import remarks_from, stored_remarks
 from idsunfold.results.comparison.goodness_of_fit import Chi2, chi2_table
 from idsunfold.results.record.composition import Composition
-from idsunfold.results.record.inputs import Inputs
+from idsunfold.results.record.inputs import Alternative, Inputs
 from idsunfold.results.record.provenance import Provenance
-from idsunfold.results.result import Result, has_smearing, record_of, spectrum_of
+from idsunfold.results.result import Result, first_word, has_smearing, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 
 Results: TypeAlias = "Result | Mapping[str, Result] | str | os.PathLike[str]"
@@ -42,7 +42,7 @@ def write_result(folder: FolderWriter, result: Result) -> None:
     spectrum, record = spectrum_of(result), record_of(result)
     flow, square = spectrum.flow, (spectrum.binning, spectrum.binning)
     origins: dict[str, Spectrum] = {}
-    metadata = write_spectrum(folder, spectrum, origins, main=True)
+    metadata = write_spectrum(folder, spectrum, origins, main=True, word=first_word(result))
     folder.matrix("covariance", result.covariance, square, flow, "Total covariance")
     folder.matrix("correlation", result.correlation, square, flow, "Total correlation")
     if has_smearing(result):
@@ -80,7 +80,13 @@ def _write_provenance(folder: FolderWriter, provenance: Provenance) -> dict[str,
         sides = (inputs.data.binning, inputs.data.binning)
         folder.matrix("inputs/covariance", inputs.covariance, sides, flow, "Covariance of the data")
     write_migration(folder.folder("inputs/response"), inputs.migration)
+    alternatives = {}
+    for number, (name, (migration, is_independent)) in enumerate(inputs.alternatives.items()):
+        alternatives[name] = {"key": f"inputs/alternatives/{number}", "independent": is_independent}
+        write_migration(folder.folder(f"inputs/alternatives/{number}"), migration)
     return {
+        "has_cross_section": inputs.has_cross_section,
+        "alternatives": alternatives,
         "method": provenance.method.name,
         "settings": provenance.method.settings(),
         **asdict(inputs.options),
@@ -142,6 +148,11 @@ def _read_provenance(folder: FolderReader, smearing: Array | None) -> Provenance
         covariance,
         metadata["normalization_errors"],
         None if excluded is None else np.array(excluded),
+        metadata.get("has_cross_section", False),
+        {
+            name: Alternative(read_migration(folder.folder(entry["key"])), entry["independent"])
+            for name, entry in metadata.get("alternatives", {}).items()
+        },
     )
     method = method_from(metadata["method"], metadata["settings"])
     is_earlier = metadata["format_version"] < 3 or metadata.get("earlier_fit", False)

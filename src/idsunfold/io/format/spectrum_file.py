@@ -29,16 +29,22 @@ _DETAILS = ("samples", "seed", "group", "smoothing", "additive")
 
 
 def write_spectrum(
-    folder: FolderWriter, spectrum: Spectrum, origins: dict[str, Spectrum], *, main: bool = False
+    folder: FolderWriter,
+    spectrum: Spectrum,
+    origins: dict[str, Spectrum],
+    *,
+    main: bool = False,
+    word: str = "Unfolded",
 ) -> dict[str, Any]:
     """Returns its metadata, and adds to `origins` those that the caller has to write.
 
     Only the `main` spectrum, which people read with ROOT, gets covariances that shifts imply.
+    Its title starts with `word`.
     """
     binning, flow = spectrum.binning, spectrum.flow
     title = spectrum.quantity_name.tlatex
     if main:
-        title = f"Unfolded: {title}" if spectrum.quantity.steps else "Unfolded"
+        title = f"{word}: {title}" if spectrum.quantity.steps else word
     folder.histogram(_key(main), replace(spectrum.as_histogram(), title=title), flow=flow)
     simulated = Histogram.of_bins(binning, spectrum.simulated, flow=flow)
     folder.histogram("simulated", replace(simulated, title="Simulation, scaled"), flow=flow)

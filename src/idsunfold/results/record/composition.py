@@ -29,6 +29,10 @@ class Composition:
     #: For a combination: how well its measurements agree.
     consistency: Chi2 | None = None
 
+    @property
+    def is_expected(self) -> bool:
+        return any(own.is_expected for own in self.unfoldings.values())
+
 
 def origins_by_symbol(spectrum: Spectrum) -> dict[str, Spectrum]:
     """The unfolded spectra, under the names or letters that they have in the formula."""

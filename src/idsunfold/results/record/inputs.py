@@ -2,11 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from idsunfold.core.arrays import Array, Mask
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.options import Options
 from idsunfold.response.migration import Migration
+
+#: The source of data that `asimov` made. Every output of a result from such data says "Expected".
+EXPECTED = "expected from the simulation"
+
+
+class Alternative(NamedTuple):
+    """Another simulation, for a stress test."""
+
+    migration: Migration
+    #: Whether it is known to have other events than the response, and so a noise of its own.
+    is_independent: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +35,9 @@ class Inputs:
     normalization_errors: Mapping[str, float] = field(default_factory=dict)
     #: Over the reco bins in use: those that take no part, if there are any.
     excluded: Mask | None = None
+    #: Whether the response's reco side is what its cross section predicts for these data.
+    has_cross_section: bool = False
+    alternatives: Mapping[str, Alternative] = field(default_factory=dict)
 
     @property
     def subtracted(self) -> Histogram:

@@ -8,7 +8,7 @@ from idsunfold.core.arrays import Array
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.methods.base import Method
 from idsunfold.remarks import Remark
-from idsunfold.results.record.inputs import Inputs
+from idsunfold.results.record.inputs import EXPECTED, Inputs
 from idsunfold.results.smearing import Replay
 
 
@@ -43,6 +43,10 @@ class Provenance:
     by_products: Mapping[str, Histogram]
     replay: Replay
     remarks: tuple[Remark, ...] = ()
+
+    @property
+    def is_expected(self) -> bool:
+        return self.inputs.data.source == EXPECTED
 
     @property
     def history(self) -> History | None:

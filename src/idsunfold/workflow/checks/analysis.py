@@ -40,7 +40,9 @@ class AnalysisChecks:
         names = NameCheck(jobs)
         #: Every file of events that will be read.
         self.files = names.files
-        of_names = [*names.remarks, *idle_definitions(jobs)]
+        # A name may be there for the data alone.
+        is_blind = any(job.sample.entry.analysis.blind for job in jobs[:1])
+        of_names = [] if is_blind else [*names.remarks, *idle_definitions(jobs)]
         self._inventory = inventory = Inventory()
         #: The pairs of regions whose data have events in common, once those are filled.
         self._overlapping: list[set[Region]] = []
@@ -121,4 +123,5 @@ def _simulated(unfolding: Unfolding) -> Iterator[FillJob]:
 
 def _reweights(job: FillJob) -> bool:
     variation = job.sample.variation
-    return variation is not None and bool(variation.section.weight or variation.section.branches)
+    keys = ("weight", "reweight", "branches")
+    return variation is not None and any(getattr(variation.section, key) for key in keys)

@@ -71,7 +71,7 @@ def truth_of_two_years(pair: Pair) -> Remark:
 
 
 def _pairs(unfoldings: Sequence[Unfolding], role: Role) -> Iterator[Pair]:
-    contents = (template.content for own in unfoldings for template in own.nominal[role])
+    contents = (template.content for own in unfoldings for template in own.nominal.get(role, ()))
     for a, b in combinations([job for job in contents if isinstance(job, FillJob)], 2):
         own, other = a.request.sides[0], b.request.sides[0]
         differ = (own.cuts, own.values) != (other.cuts, other.values)

@@ -44,7 +44,7 @@ def idle_steps(section: StepsSection) -> Iterator[Remark]:
         yield from _idle(section.derived, ("derived",), ("smooth_width",), "without smooth")
     for name, prediction in section.predictions.items():
         for number, band in enumerate(prediction.systematics if prediction else ()):
-            if band.source is None:
+            if band.normalization is not None:
                 place = ("predictions", name, "systematics", number)
                 yield from _idle(band, place, _OF_PATTERNS, "beside a relative error")
 
@@ -140,7 +140,10 @@ def idle_systematics(
     }
     used = [source for own in unfoldings.values() for source in own.systematics]
     said = {
-        r.subject for u in unfoldings.values() for r in u.remarks if r.code == "left-out-systematic"
+        r.subject
+        for u in unfoldings.values()
+        for r in u.remarks
+        if r.code in ("left-out-systematic", "blind")
     }
     for name, unfolding in unfoldings.items():
         for source, own in unfolding.systematics.items():
@@ -150,7 +153,8 @@ def idle_systematics(
                     remedy = "Check that it names other histograms than the nominal ones."
                 yield name, _changes_nothing(source, remedy)
         for _, section in unfolding.entry.systematics():
-            for source in section.name if section.name[0] not in said else ():
+            is_said = section.name[0] in said or not said.isdisjoint(section.normalization)
+            for source in () if is_said else section.name:
                 if not any(f"{other} ".startswith(f"{source} ") for other in used):
                     yield name, _changes_nothing(source, "Check its years, channels and samples.")
 

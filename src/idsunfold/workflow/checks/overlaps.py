@@ -83,11 +83,18 @@ def _within_one_input(
 
 
 def _between_samples(unfolding: Unfolding, inventory: Inventory) -> Iterator[Remark]:
-    """A simulation in place of the data is a test, but no event is two processes at once."""
+    """No event is two processes at once. A simulation in place of the data is a test."""
     for (role, own), (other, others) in combinations(unfolding.nominal.items(), 2):
         for a, b in product(_jobs(own), _jobs(others)):
             is_test = role == DATA and b.sample.is_simulated
             differ = _choice(a, 0) != _choice(b, 0) or _weight(a) != _weight(b)
+            if is_test and other == RESPONSE and _share_files(a, b, inventory):
+                yield Remark(
+                    "simulated-data",
+                    "The data are events of the signal. So their errors are those of the "
+                    "simulation, and the unfolding gives its truth back whatever the method. For "
+                    "the expected result, run with --blind; for a test, see stress_tests.",
+                )
             if is_test or differ or a.sample.region != b.sample.region:
                 continue
             for file in _shared(inventory(a.trees.source), inventory(b.trees.source))[:1]:

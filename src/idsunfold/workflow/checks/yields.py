@@ -58,9 +58,11 @@ class Yields:
     def __init__(self, unfolding: Unfolding, cache: Cache | None) -> None:
         self._unfolding, self._cache = unfolding, cache
         self._is_normalized = all(t.has_cross_section for t in unfolding.nominal[RESPONSE])
-        data, reco = (
-            self._reco(unfolding.nominal[role][0])[0].binning for role in (DATA, RESPONSE)
+        self._is_blind = DATA not in unfolding.nominal
+        firsts = (
+            unfolding.nominal.get(role, unfolding.nominal[RESPONSE])[0] for role in (DATA, RESPONSE)
         )
+        data, reco = (self._reco(template)[0].binning for template in firsts)
         #: The bins that will be unfolded. A histogram may reach beyond them.
         self._binning = data if data.merging(reco) is None else reco
         self.regions: dict[Region, RegionYields] = {}
@@ -71,19 +73,25 @@ class Yields:
                 if role != COVARIANCE
             }
             backgrounds = {role.name: own for role, own in sums.items() if role.name}
-            self.regions[region] = RegionYields(sums[DATA], sums[RESPONSE], backgrounds)
+            expected = Yield(sum(own.events for own in sums.values()), 0.0)
+            self.regions[region] = RegionYields(
+                sums.get(DATA, expected), sums[RESPONSE], backgrounds
+            )
 
     def table(self) -> Summary:
         names = [role.name for role in self._unfolding.nominal if role.name]
-        header = ["", "data", "signal", *names]
+        header = ["", "expected data" if self._is_blind else "data", "signal", *names]
         rows = []
         for region, own in self.regions.items():
             sums = (own.data, own.signal, *own.backgrounds.values())
             rows.append([_name(region), *(number(each.events) for each in sums)])
-            if self._is_normalized:
+            if self._is_normalized and not self._is_blind:
                 expected = own.signal.events + own.background.events
                 rows[-1].append(f"{own.data.events / expected:.3f}" if expected else "-")
-        title = f"Yields of {self._unfolding.name}, within the reco range"
+        what = "Expected yields" if self._is_blind else "Yields"
+        title = f"{what} of {self._unfolding.name}, within the reco range"
+        if self._is_blind:
+            return Summary(title, (), header, rows)
         if self._is_normalized:
             return Summary(title, (), [*header, "data / all"], rows)
         footnote = ("signal", "It has no cross section, so its size is not that of the data.")

@@ -59,6 +59,8 @@ class Role(NamedTuple):
 
 
 DATA, COVARIANCE, RESPONSE = Role("data"), Role("covariance"), Role("response")
+#: The key of the roles of predictions that are filled from samples.
+PREDICTIONS = "predictions"
 
 
 class VariationEntry(NamedTuple):
@@ -83,13 +85,15 @@ class SpectrumEntry:
         own = analysis.spectra[name] or SpectrumSection()
         return cls(document, analysis, name, merged(analysis.defaults, own))
 
-    def where(self, *keys: str | int) -> str:
-        """The place of a key: in the spectrum if it stands there, and else in the defaults."""
+    def place(self, *keys: str | int) -> Place:
+        """Of a key: in the spectrum if it stands there, and else in the defaults."""
         own: Place = ("spectra", self.name, *keys)
         shared: Place = ("defaults", *keys)
-        if own in self.document.lines or shared not in self.document.lines:
-            return self.document.where(own)
-        return self.where_is(shared)
+        return own if own in self.document.lines or shared not in self.document.lines else shared
+
+    def where(self, *keys: str | int) -> str:
+        place = self.place(*keys)
+        return self.document.where(place) if place[0] == "spectra" else self.where_is(place)
 
     def where_is(self, place: Place) -> str:
         """Any place in the file, as it concerns this spectrum."""
@@ -106,7 +110,19 @@ class SpectrumEntry:
         for name, sample in samples.backgrounds.items():
             is_dropped = name in own and own[name] is None
             roles[Role("backgrounds", name)] = None if is_dropped else sample
+            if self.is_hidden(Role("backgrounds", name)) and not is_dropped:
+                roles[Role("backgrounds", name)] = samples.when_blind.get(name)
+        if self.analysis.blind:
+            del roles[DATA]
         return {role: sample for role, sample in roles.items() if sample}
+
+    def is_hidden(self, role: Role) -> bool:
+        """Whether the run is blind, and this input is the data or is filled from them."""
+        if not self.analysis.blind:
+            return False
+        backgrounds = self.analysis.samples.backgrounds if self.section.observables else {}
+        parts = backgrounds.get(role.name, ())
+        return role in (DATA, COVARIANCE) or any(part.from_data for part in parts)
 
     def values(self, region: Region, variation: VariationEntry | None = None) -> dict[str, str]:
         """What the patterns stand for."""

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from io import BytesIO
 from pathlib import Path
@@ -42,15 +42,23 @@ class Cache:
         #: Those of what was filled in this run.
         self._new: set[str] = set()
 
-    def fill(self, jobs: Sequence[FillJob], executor: Executor | None) -> None:
+    def fill(
+        self,
+        jobs: Sequence[FillJob],
+        executor: Executor | None,
+        tell: Callable[[str], None] = lambda line: None,
+    ) -> None:
         """In one pass over each sample's trees, unless an earlier run has done the jobs."""
         passes: dict[Trees, list[FillJob]] = {}
         for job in with_sums_of_weights(jobs):
             passes.setdefault(job.trees, []).append(job)
         try:
-            for trees, own in passes.items():
+            for number, (trees, own) in enumerate(passes.items(), 1):
                 with at(own[0].where):
-                    self._fill(own, trees, executor)
+                    if missing := self._missing(own, trees):
+                        sample = " ".join([own[0].sample.role.sample, own[0].sample.region.year])
+                        tell(f"Filling {number} of {len(passes)}: {sample.strip()}")
+                        self._fill(missing, trees, executor)
             self._kept = {key: self._kept[key] for key in self.fingerprints.values()}
         finally:
             # What was filled before an error or a Ctrl-C is kept too.
@@ -98,21 +106,21 @@ class Cache:
                 "with the key cache."
             ) from error
 
-    def _fill(self, jobs: list[FillJob], trees: Trees, executor: Executor | None) -> None:
+    def _missing(self, jobs: list[FillJob], trees: Trees) -> list[FillJob]:
         self.fingerprints |= fingerprints({job: job.request for job in jobs}, trees)
         missing: dict[str, FillJob] = {}
         for job in jobs:
             if self.fingerprints[job] not in self._kept:
                 missing.setdefault(self.fingerprints[job], job)
-        if not missing:
-            return
+        return list(missing.values())
+
+    def _fill(self, jobs: list[FillJob], trees: Trees, executor: Executor | None) -> None:
         self._check_writable()
-        if any(job.request.join for job in jobs) and not any(
-            j.request.join for j in missing.values()
-        ):
+        joins = jobs[0].sample.entry.analysis.samples.join
+        if joins and trees.truth_source and not any(job.request.join for job in jobs):
             # Only spectra are left to fill, and the truth trees' rows are not theirs.
             trees = Trees(trees.source)
-        requests = {job: job.request for job in missing.values()}
+        requests = {job: job.request for job in jobs}
         filled = filled_with_remarks(requests, trees, executor=executor)
         for job, (value, remarks) in filled.items():
             content: Content

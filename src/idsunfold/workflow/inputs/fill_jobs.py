@@ -11,7 +11,7 @@ from idsunfold.events.requests import Request
 from idsunfold.events.trees.files import expanded
 from idsunfold.io.inputs.reading import read_hist
 from idsunfold.workflow.file.document import at
-from idsunfold.workflow.file.entries import RESPONSE
+from idsunfold.workflow.file.entries import PREDICTIONS, RESPONSE
 from idsunfold.workflow.inputs.samples import Sample
 from idsunfold.workflow.inputs.selections import PlacedExpression, data_sets, placed, request_of
 
@@ -35,10 +35,15 @@ class FillJob:
     def of(cls, sample: Sample) -> "FillJob":
         section, reco, truth = sample.section, sample.trees("tree"), sample.trees("truth_tree")
         (request, expressions), (sets, keys) = request_of(sample), data_sets(sample)
+        trees = Trees(reco or (), truth if sample.role == RESPONSE else None, sets)
+        if truth and sample.role.key == PREDICTIONS:
+            # Another generator may have no reco tree, and a joined one has other rows.
+            has_rows = sample.place[0] == "samples" and not sample.entry.analysis.samples.join
+            trees = Trees(truth, reco if has_rows else None)
         job = cls(
             sample,
             sample.entry.where_is(sample.variation.place if sample.variation else sample.place),
-            Trees(reco or (), truth if sample.role == RESPONSE else None, sets),
+            trees,
             request,
             [*expressions, *keys],
             scale=1.0 if section.scale is None else section.scale,

@@ -1,9 +1,11 @@
 """Reading the predictions of a result, with their bands."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.histograms.binning import Hist
 from idsunfold.results.comparison.prediction import Prediction
 from idsunfold.results.variation_set import VariationSet
 from idsunfold.workflow.file.document import at
@@ -18,31 +20,49 @@ def predictions_from(
 ) -> dict[str, Prediction]:
     predictions = {}
     for name, section in sections.items():
-        if section is None:
+        if section is None or section.sample:
             continue
-        own = replace(loader, file=section.file)
-        bands: dict[str, object] = {}
+        own, bands = replace(loader, file=section.file), {}
         with at(where("predictions", name)):
             nominal = own.histogram(section)
-            for number, entry in enumerate(section.systematics):
+            for number, band, source in bands_of(section, partial(where, "predictions", name)):
                 with at(where("predictions", name, "systematics", number)):
-                    for source in entry.name:
-                        if source in bands:
-                            raise UnfoldingError(f"There is already a {source!r}. Rename one.")
-                        bands[source] = _band(entry, source, section, own)
+                    bands[source] = band_of(band, _curves(band, source, section, own))
             predictions[name] = Prediction(
                 nominal, systematics=bands, statistical=section.statistical
             )
     return predictions
 
 
-def _band(entry: BandSection, name: str, nominal: PredictionSection, loader: Loader) -> object:
-    if entry.source is None:
+def bands_of(
+    section: PredictionSection, where: Callable[..., str]
+) -> Iterator[tuple[int, BandSection, str]]:
+    """Each name, after the number of its entry and that entry."""
+    seen = set()
+    for number, band in enumerate(section.systematics):
+        for name in band.name:
+            if name in seen:
+                with at(where("systematics", number)):
+                    raise UnfoldingError(f"There is already a {name!r}. Rename one.")
+            seen.add(name)
+            yield number, band, name
+
+
+def band_of(entry: BandSection, curves: Sequence[object]) -> object:
+    """As `Prediction` takes it."""
+    if not curves:
         return entry.normalization
-    curves = [
-        replace(loader, values={**loader.values, **values}).histogram(merged(nominal, entry.source))
-        for values in variations(entry, name)
-    ]
     if entry.members:
         return VariationSet(curves, combine=entry.combine)
     return curves if len(curves) == 2 else curves[0]
+
+
+def _curves(
+    entry: BandSection, name: str, nominal: PredictionSection, loader: Loader
+) -> list[Hist]:
+    if entry.source is None:
+        return []
+    return [
+        replace(loader, values={**loader.values, **values}).histogram(merged(nominal, entry.source))
+        for values in variations(entry, name)
+    ]

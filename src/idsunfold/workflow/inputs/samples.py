@@ -1,7 +1,7 @@
 """The samples that one input of a spectrum is filled from, and their trees."""
 
 import glob
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -156,15 +156,20 @@ def is_refilled(entry: SpectrumEntry, role: Role, systematic: SystematicSection)
 
 
 def samples_of(
-    entry: SpectrumEntry, role: Role, region: Region, variation: VariationEntry | None
+    entry: SpectrumEntry,
+    role: Role,
+    region: Region,
+    variation: VariationEntry | None,
+    parts: Sequence[tuple[Place, SampleSection]] = (),
 ) -> Iterator[Sample]:
+    """`parts` are those of a sample that is no input, as a prediction's."""
     is_named = variation is not None and variation.section.samples is not None
-    for place, section in _sections(entry, role, variation):
+    for place, section in parts or _sections(entry, role, variation):
         sample = Sample(entry, role, region, variation, section, place)
         with at(sample.where()):
             check_known(section.years, entry.analysis.years, "year")
             check_known(section.channels, entry.analysis.channels, "channel")
-            if section.from_data and role == RESPONSE:
+            if section.from_data and (role == RESPONSE or parts):
                 raise UnfoldingError("from_data is for backgrounds. Leave it out.")
             if section.drop_duplicates and sample.is_simulated:
                 raise UnfoldingError(
@@ -193,6 +198,8 @@ def _sections(
     other = (variation.section.samples or {}).get(role.sample) if variation else None
     if variation is None or other is None:
         place = ("samples", *role.place) if role.name else ("samples", role.sample)
+        if entry.is_hidden(role):
+            place = ("samples", "when_blind", role.name)
         return [((*place, number), section) for number, section in enumerate(nominal)]
     place = (*variation.place, "samples", role.sample)
     with at(entry.where_is(place)):

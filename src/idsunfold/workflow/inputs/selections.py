@@ -14,7 +14,7 @@ from idsunfold.events.requests import Request, Selection
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.workflow.file.document import Place, at
-from idsunfold.workflow.file.entries import RESPONSE
+from idsunfold.workflow.file.entries import PREDICTIONS, RESPONSE
 from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.samples import Sample
 
@@ -56,6 +56,10 @@ def request_of(sample: Sample) -> tuple[Request, list[PlacedExpression]]:
     selection, (reco, truth) = _Selection(sample), binnings(sample.entry)
     if sample.role == RESPONSE:
         return selection.response(reco, truth), selection.expressions
+    if sample.role.key == PREDICTIONS:
+        # Its truth trees come first, as the reco trees of other requests do.
+        request = selection.truth_histogram(truth)
+        return request, [own._replace(is_truth=False) for own in selection.expressions]
     return selection.histogram(reco), selection.expressions
 
 
@@ -98,6 +102,15 @@ class _Selection:
             **self._bootstrap(),
         )
         return self._with_branches(request)
+
+    def truth_histogram(self, truth: Binning) -> Request:
+        return Request.spectrum(
+            self._values("truth"),
+            bins=_unlabelled(truth),
+            cut=[*self._sample_cuts(), *self._all("truth_cut")],
+            weight=_product(self.weights()),
+            define=self.sample.definitions,
+        )
 
     def response(self, reco: Binning, truth: Binning) -> Request:
         truth_values, weights = self._values("truth"), self.weights(is_truth=True)
@@ -172,6 +185,8 @@ class _Selection:
 
     def weights(self, is_truth: bool = False) -> list[str]:
         weights = self.factors("weight", is_truth)
+        if self.variation and (text := self.variation.section.reweight):
+            weights.append(self.text(text, (*self.variation.place, "reweight"), is_truth))
         if self.sample.section.weight:
             weights.append(
                 self.text(self.sample.section.weight, (*self.sample.place, "weight"), is_truth)

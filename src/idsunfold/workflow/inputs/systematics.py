@@ -27,6 +27,7 @@ from idsunfold.workflow.file.entries import (
 from idsunfold.workflow.file.patterns import variations
 from idsunfold.workflow.file.schema.systematics import EVERY_YEAR, SystematicSection
 from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.loading import names
 from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
@@ -96,6 +97,33 @@ class SystematicsBuilder:
                         )
                     if systematic := self._systematic(section, place, name, regions):
                         found[own_name] = systematic
+        return found
+
+    def stress_tests(self) -> dict[str, list[Template]]:
+        """The signal of each, and that of each systematic which names other files for it."""
+        entry, wanted = self.entry, {}
+        for place, section in entry.systematics():
+            parts = (section.samples or {}).get("signal") or ()
+            if any(part.files for part in parts) and not section.members:
+                regions = [region for region in self.regions if _is_for(section, entry, region)]
+                for values in (own for n in section.name for own in variations(section, n)):
+                    wanted[" ".join(values.values())] = (
+                        VariationEntry(section, place, values),
+                        regions,
+                    )
+        for name, test in entry.section.stress_tests.items():
+            if test is not None:
+                section, place = test.as_systematic(name), entry.place("stress_tests", name)
+                wanted[name] = VariationEntry(section, place, {}), list(self.regions)
+        found = {}
+        for name, (variation, regions) in wanted.items():
+            with at(entry.where_is(variation.place)):
+                if variation.section.varies_events and RESPONSE not in entry.samples:
+                    raise UnfoldingError(
+                        "The response is not filled from trees. Name the test's own response."
+                    )
+                if regions:
+                    found[name] = self._varied(variation, regions)[RESPONSE]
         return found
 
     def _check(self, section: SystematicSection) -> None:
@@ -168,6 +196,7 @@ class SystematicsBuilder:
         if not section.normalization:
             entries = [VariationEntry(section, place, own) for own in variations(section, name)]
             varied = [self._varied(variation, regions) for variation in entries]
+            self._check_is_seen(section, name)
             return VariedTemplates(section, where, varied) if varied[0] else None
         whole = BackgroundNormalization(*next(iter(section.normalization.items())))
         role = Role("backgrounds", whole.background)
@@ -177,6 +206,20 @@ class SystematicsBuilder:
             return whole
         errors = {role: [whole.error * (t.region in regions) for t in self.nominal[role]]}
         return VariedTemplates(section, where, self._up_and_down(errors))
+
+    def _check_is_seen(self, section: SystematicSection, name: str) -> None:
+        roles = [
+            DATA,
+            *(Role("backgrounds", own) for own in self.entry.analysis.samples.backgrounds),
+        ]
+        named = [r for r in roles if names(section, r) or r.sample in (section.samples or ())]
+        if hidden := [role.sample for role in named if self.entry.is_hidden(role)]:
+            say(
+                "blind",
+                f"Systematic {name!r} varies {' and '.join(hidden)}, which a blind run does not "
+                "open. That part is missing from the expected errors.",
+                subject=name,
+            )
 
     def _varied(
         self, variation: VariationEntry, regions: Sequence[Region]
@@ -248,6 +291,10 @@ class SystematicsBuilder:
         if all(set(own) == {error} for own in errors.values()):
             return Luminosity(error, backgrounds=[role.name for role in errors])
         return VariedTemplates(section, where, self._up_and_down(errors), error)
+
+
+def _is_for(section: SystematicSection, entry: SpectrumEntry, region: Region) -> bool:
+    return all(own.is_among(section.channels, section.years) for own in entry.spanned(region))
 
 
 def _check_divided(section: SystematicSection, region: Region) -> None:

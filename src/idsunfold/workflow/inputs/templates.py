@@ -15,6 +15,7 @@ from idsunfold.workflow.dry_run import stand_in_histogram, stand_in_response
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.file.entries import (
     DATA,
+    PREDICTIONS,
     RESPONSE,
     Region,
     Role,
@@ -26,7 +27,7 @@ from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.cache import Cache
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names
-from idsunfold.workflow.inputs.samples import is_refilled, samples_of
+from idsunfold.workflow.inputs.samples import Sample, is_refilled, samples_of
 from idsunfold.workflow.inputs.sums import summed_histograms, summed_responses
 
 
@@ -45,7 +46,11 @@ class Template(NamedTuple):
 
     @property
     def is_from_data(self) -> bool:
-        return isinstance(self.content, FillJob) and not self.content.sample.is_simulated
+        """Or stands in for such a sample, in a blind run."""
+        if not isinstance(self.content, FillJob):
+            return False
+        sample = self.content.sample
+        return not sample.is_simulated or sample.entry.is_hidden(sample.role)
 
     @property
     def has_cross_section(self) -> bool:
@@ -56,6 +61,8 @@ class Template(NamedTuple):
 
 
 def nominal_templates(entry: SpectrumEntry, role: Role, region: Region) -> list[Template]:
+    if entry.is_hidden(role) and role not in entry.samples:
+        return []
     with at(entry.where(*role.place)):
         if role not in entry.samples:
             return [_read(entry, role, region, None)]
@@ -64,13 +71,15 @@ def nominal_templates(entry: SpectrumEntry, role: Role, region: Region) -> list[
                 f"The samples have {role.sample} too, which the observables would be filled from. "
                 "Keep one of the two."
             )
-        return _to_fill(entry, role, region, None)
+        return _to_fill(entry, role, region, None) or []
 
 
 def varied_templates(
     entry: SpectrumEntry, role: Role, region: Region, variation: VariationEntry
 ) -> list[Template] | None:
     """None if the variation leaves this role as it is."""
+    if entry.is_hidden(role):
+        return None
     if names(variation.section, role):
         return [_read(entry, role, region, variation)]
     if is_refilled(entry, role, variation.section):
@@ -91,21 +100,27 @@ def _read(
 
 def _to_fill(
     entry: SpectrumEntry, role: Role, region: Region, variation: VariationEntry | None
-) -> list[Template]:
-    templates = []
-    for sample in samples_of(entry, role, region, variation):
-        with at(sample.where()):
-            job, luminosity = FillJob.of(sample), None
-        if sample.section.cross_section is not None:
-            with at(sample.where("cross_section")):
-                luminosity = entry.luminosity([region])
-        templates.append(Template(job, luminosity or 1.0, region))
+) -> list[Template] | None:
+    """None if it would open a data file in a blind run."""
+    samples = list(samples_of(entry, role, region, variation))
+    if entry.analysis.blind and not all(sample.is_simulated for sample in samples):
+        return None
+    templates = list(map(template_of, samples))
     if not templates and not role.name:
         raise UnfoldingError(
             f"No part of the sample {role.sample} is for {' '.join(region.names().values())}. "
             "Check its years and channels."
         )
     return templates
+
+
+def template_of(sample: Sample) -> Template:
+    with at(sample.where()):
+        job, luminosity = FillJob.of(sample), 1.0
+    if sample.section.cross_section is not None:
+        with at(sample.where("cross_section")):
+            luminosity = sample.entry.luminosity([sample.region])
+    return Template(job, luminosity, sample.region)
 
 
 def year_shares(entry: SpectrumEntry, signal: Sequence[Template]) -> dict[str, float]:
@@ -146,7 +161,7 @@ def added_up(
     if role == RESPONSE:
         migrations = [c if isinstance(c, Migration) else migration_of(c) for c in contents]
         if not all(migration.replicas for migration in migrations):
-            migrations = list(map(_without_replicas, migrations))
+            migrations = list(map(without_replicas, migrations))
         return summed_responses(list(map(response_from, migrations)), factors)
     histograms = [as_histogram(c, role.sample).scaled(factor) for c, factor in terms]
     # A variation that acts on one year has no replicas there, and needs none.
@@ -159,6 +174,7 @@ def _filled(
     entry: SpectrumEntry, role: Role, templates: Sequence[Template], cache: Cache | None
 ) -> list[tuple[Histogram | Migration, float]]:
     reco, truth = binnings(entry)
+    reco = truth if role.key == PREDICTIONS else reco
     if cache is None:
         if role == RESPONSE:
             return [(stand_in_response(reco, truth), 1.0)]
@@ -176,7 +192,7 @@ def _filled(
     return [(contents[key], factors[key]) for key in contents]
 
 
-def _without_replicas(migration: Migration) -> Migration:
+def without_replicas(migration: Migration) -> Migration:
     reco, truth = (
         replace(side, total=replace(side.total, replicas=None))
         for side in (migration.reco, migration.truth)

@@ -15,7 +15,11 @@ from idsunfold.workflow.file.schema.events import (
 from idsunfold.workflow.file.schema.histograms import ResponseSection, ResponseSources, Source
 from idsunfold.workflow.file.schema.paper import PaperSection
 from idsunfold.workflow.file.schema.results import ResultSection, StepsSection
-from idsunfold.workflow.file.schema.systematics import Divisions, SystematicSection
+from idsunfold.workflow.file.schema.systematics import (
+    Divisions,
+    StressTestSection,
+    SystematicSection,
+)
 from idsunfold.workflow.file.schema.units import IntegratedLuminosity
 from idsunfold.workflow.file.schema.values import (
     ANY_CASE,
@@ -86,6 +90,10 @@ class SpectrumSection(StepsSection, OptionKeys):
     """The backgrounds to subtract, by name. `null` drops one of the defaults or the samples."""
     systematics: list[SystematicSection] = Field(default=[])
     """The systematic uncertainties. They add to those of the defaults."""
+    stress_tests: dict[str, Annotated[StressTestSection, keyed("reweight")] | None] = Field(
+        default={}
+    )
+    """Other signals whose truth it should recover, by name. `null` drops one of the defaults."""
     method: Annotated[MethodSection, keyed("name")] = MethodSection()
     """The method and its settings."""
 
@@ -103,6 +111,8 @@ class Analysis(Section):
     """The ROOT file to write. By default, the analysis file's name with `_unfolded.root`."""
     cache: str | None = None
     """Where filled histograms are kept. By default, the file's name with `_histograms.npz`."""
+    blind: bool = False
+    """Open no data file, and unfold the expected data. `run --blind` does the same."""
     luminosity: IntegratedLuminosity | None = None
     """Of an analysis without `years`, with its unit, as `140 fb-1`."""
     years: Annotated[dict[str, Annotated[YearSection, keyed("luminosity")] | None], BY_NAME] = (

@@ -104,6 +104,9 @@ def _as_sum_of_weights(given: Any) -> Any:
     return {"value" if is_number else "weight": given}
 
 
+SumOfWeights = Annotated[SumOfWeightsSection, BeforeValidator(_as_sum_of_weights)]
+
+
 class SampleSection(Section):
     """Files whose events count with one factor. A plain text, or a list of them, stands for
     `files`. A list of such mappings is a sample of several parts, which are added up."""
@@ -118,9 +121,7 @@ class SampleSection(Section):
     """A factor on all weights. A negative one subtracts this part."""
     cross_section: CrossSection | None = None
     """With its unit, as `6.1 pb`. The factor is this, times the luminosity, over the next."""
-    sum_of_weights: Annotated[SumOfWeightsSection, BeforeValidator(_as_sum_of_weights)] | None = (
-        None
-    )
+    sum_of_weights: SumOfWeights | None = None
     """The sum of the generator's weights, or where to find it."""
     cut: Names = Field(default=[])
     """Conditions for both sides, as to remove an overlap with another sample."""
@@ -158,6 +159,8 @@ class SamplesSection(Section):
     """The simulation that gives the response."""
     backgrounds: dict[str, SampleParts] = Field(default={})
     """The samples to subtract, by name."""
+    when_blind: dict[str, SampleParts] = Field(default={})
+    """For backgrounds `from_data`, by name: a simulation that stands in during a blind run."""
     tree: str | None = None
     """The tree in each file. A file's only tree needs no name."""
     truth_tree: str | None = None
@@ -175,4 +178,9 @@ class SamplesSection(Section):
     def _distinct_names(self) -> Self:
         if self.backgrounds.keys() & {"data", "signal"}:
             raise ValueError("a background cannot be called data or signal. Rename it")
+        for name, parts in self.when_blind.items():
+            if not any(part.from_data for part in self.backgrounds.get(name, ())):
+                raise ValueError(f"when_blind has {name}, which is no background from_data")
+            if any(part.from_data for part in parts):
+                raise ValueError(f"what stands in for {name} when_blind cannot be from_data")
         return self

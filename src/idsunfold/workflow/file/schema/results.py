@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
+from idsunfold.workflow.file.schema.events import SampleParts, SumOfWeights
 from idsunfold.workflow.file.schema.histograms import Source, SourceSection, as_source
 from idsunfold.workflow.file.schema.paper import KeywordsSection
 from idsunfold.workflow.file.schema.systematics import PatternSection
@@ -76,13 +77,19 @@ class BandSection(PatternSection):
 
     source: Source | None = None
     """The varied curve. It keeps the options of the nominal one that it does not set."""
+    reweight: str | None = None
+    """For a prediction from a sample: a factor on each event's weight."""
+    sum_of_weights: SumOfWeights | None = None
+    """With `reweight`: the variation's own sum, so that it keeps the total cross section."""
     normalization: Relative | None = None
-    """In place of `source`: a relative error on all bins together."""
+    """In place of those: a relative error on all bins together."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.source is None) == (self.normalization is None):
-            raise ValueError("give either source or normalization")
+        if [self.source, self.reweight, self.normalization].count(None) != 2:
+            raise ValueError("give either source or normalization, or for a sample reweight")
+        if self.sum_of_weights and not self.reweight:
+            raise ValueError("sum_of_weights goes with reweight")
         return self
 
 
@@ -92,10 +99,27 @@ class PredictionSection(SourceSection):
 
     file: str | None = None
     """The file of its bare keys."""
+    sample: SampleParts | None = None
+    """In place of `source`: `signal`, or a sample with its cross section, whose truth is filled."""
     systematics: list[BandSection] = Field(default=[])
     """The uncertainties that make its band."""
     statistical: bool = False
     """Count the histogram's own errors too."""
+
+    @property
+    def is_signal(self) -> bool:
+        return [part.files for part in self.sample or ()] == [["signal"]]
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        of_histograms = self.model_fields_set - {"sample", "systematics", "statistical"}
+        if self.sample and (of_histograms or any(band.source for band in self.systematics)):
+            raise ValueError("a prediction from a sample has no sources. Vary it with reweight")
+        if not self.sample and any(band.reweight for band in self.systematics):
+            raise ValueError("reweight needs a prediction from a sample")
+        if self.is_signal and any(p.model_fields_set != {"files"} for p in self.sample or ()):
+            raise ValueError("the signal is taken as it is. For other keys, name its files")
+        return self
 
 
 class StepsSection(Section):
@@ -130,4 +154,6 @@ class ResultSection(StepsSection):
     def _one_way(self) -> Self:
         if (self.formula is None) == (self.combine is None):
             raise ValueError("give either formula or combine")
+        if any(own and own.sample for own in self.predictions.values()):
+            raise ValueError("a prediction from a sample belongs to the spectra, and follows here")
         return self

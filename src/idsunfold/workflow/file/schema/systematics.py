@@ -19,7 +19,15 @@ from idsunfold.workflow.file.schema.values import (
 
 #: The keys that name varied histograms, and those that say how trees are filled instead.
 HISTOGRAM_KEYS = ("response", "backgrounds", "data")
-EVENT_KEYS = ("branches", "truth_branches", "weight", "scale_factor", "tree", "truth_tree")
+EVENT_KEYS = (
+    "branches",
+    "truth_branches",
+    "weight",
+    "reweight",
+    "scale_factor",
+    "tree",
+    "truth_tree",
+)
 #: Stands for every year, in a luminosity's errors.
 EVERY_YEAR = ""
 
@@ -68,6 +76,8 @@ class SystematicSection(PatternSection):
     """The same on the truth side."""
     weight: str | None = None
     """In place of the selections' `weight`."""
+    reweight: str | None = None
+    """A further factor on each event's weight, on both sides."""
     scale_factor: str | None = None
     """In place of the selections' `scale_factor`."""
     tree: str | None = None
@@ -110,3 +120,28 @@ class SystematicSection(PatternSection):
                 "other files"
             )
         return self
+
+
+class StressTestSection(Section):
+    """Another signal, which is unfolded as if it were the data. A plain text stands for
+    `reweight`."""
+
+    reweight: str | None = None
+    """A factor on each signal event's weight, on both sides."""
+    signal: SampleParts | None = None
+    """Other files. They keep the keys of the nominal signal that they do not set."""
+    response: ResponseSources | None = None
+    """In place of those two: its histograms. It must name each one that the nominal one names."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.response is None) == (self.reweight is None and self.signal is None):
+            raise ValueError("give reweight or signal for trees, or else response")
+        return self
+
+    def as_systematic(self, name: str) -> SystematicSection:
+        """One that fills the same signal."""
+        samples = None if self.response else {"signal": self.signal}
+        return SystematicSection.model_construct(
+            name=[name], reweight=self.reweight, samples=samples, response=self.response
+        )

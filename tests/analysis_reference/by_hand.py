@@ -70,6 +70,16 @@ def edges_of(observable, key):
     return [a + (b - a) * n / parts for a, b in pairwise(edges) for n in range(parts)] + [edges[-1]]
 
 
+def members_of(entry):
+    """The patterns of each variation."""
+    if "members" in entry:
+        first, last = map(int, entry["members"].split(".."))
+        return [{"member": each} for each in range(first, last + 1)]
+    if "{direction}" in str(entry):
+        return [{"direction": each} for each in entry.get("directions", ["up", "down"])]
+    return [{}]
+
+
 class Unfolding:
     """One result of one spectrum: its regions are added up, and then unfolded."""
 
@@ -84,18 +94,14 @@ class Unfolding:
         self.reco_edges = [edges_of(each, "reco_edges") for each in self.observables]
         self.truth_edges = [edges_of(each, "edges") for each in self.observables]
         self.luminosity = sum(luminosity(file, year) for year in {year for _, year in regions})
+        self.is_blind = file.get("blind", False)
         self.nominal = self.inputs(None)
 
     def variations(self):
         """By the systematic's name."""
         found = {}
         for entry in self.systematics:
-            members = [{}]
-            if "{direction}" in str(entry):
-                members = [{"direction": each} for each in entry.get("directions", ["up", "down"])]
-            if "members" in entry:
-                first, last = map(int, entry["members"].split(".."))
-                members = [{"member": each} for each in range(first, last + 1)]
+            members = members_of(entry)
             keys = [key for key in ("channel", "year") if key in entry.get("uncorrelated", ())]
             for name, words in product(
                 listed(entry["name"]), product(*(self.file[f"{k}s"] for k in keys))
@@ -107,16 +113,20 @@ class Unfolding:
                 found[" ".join([name, *words])] = changes
         return found
 
-    def values(self, change):
-        """Unfolded, and in the published bins."""
-        inputs = self.nominal if change is None else self.inputs(change)
-        in_use = slice(None) if self.spectrum.get("flow") else slice(1, -1)
+    def used(self, array):
+        return array if self.spectrum.get("flow") else array[(slice(1, -1),) * array.ndim]
 
-        def used(array):
-            return array[(in_use,) * array.ndim]
+    def subtracted(self, inputs):
+        return self.used(inputs["data"][0] - sum(own[0] for own in inputs["backgrounds"].values()))
 
-        data = used(inputs["data"][0]) - sum(used(own[0]) for own in inputs["backgrounds"].values())
-        matrix, reco, truth = map(used, inputs["signal"])
+    def published(self, spectrum):
+        for axis, observable in enumerate(self.observables):
+            starts = range(0, spectrum.shape[axis], observable.get("subdivide", 1))
+            spectrum = np.add.reduceat(spectrum, starts, axis)
+        return spectrum
+
+    def unfolded(self, data, response):
+        matrix, reco, truth = map(self.used, response)
         matrix = matrix.reshape(reco.size, truth.size)
         matched = data.ravel() * matrix.sum(axis=1) / reco.ravel()
         folding, method = matrix / truth.ravel(), self.spectrum["method"]
@@ -131,10 +141,12 @@ class Unfolding:
                 spectrum = (
                     spectrum * (folding.T @ (matched / (folding @ spectrum))) / folding.sum(axis=0)
                 )
-        spectrum = spectrum.reshape(truth.shape)
-        for axis, observable in enumerate(self.observables):
-            starts = range(0, spectrum.shape[axis], observable.get("subdivide", 1))
-            spectrum = np.add.reduceat(spectrum, starts, axis)
+        return self.published(spectrum.reshape(truth.shape))
+
+    def values(self, change):
+        """Unfolded, and in the published bins."""
+        inputs = self.nominal if change is None else self.inputs(change)
+        spectrum = self.unfolded(self.subtracted(inputs), inputs["signal"])
         # The division by a luminosity that is larger by δ is written as the factor 1 - δ.
         years = {year: channel for channel, year in self.regions}
         more = sum(
@@ -142,6 +154,47 @@ class Unfolding:
             for y, c in years.items()
         )
         return spectrum * (1 - more / self.luminosity)
+
+    def named(self, key):
+        """Those of the defaults and the spectrum's own, less what it drops."""
+        given = self.file["defaults"].get(key, {}) | self.own.get(key, {})
+        return {name: entry for name, entry in given.items() if entry}
+
+    def other_signals(self):
+        """The response of each stress test, and of each systematic with other signal files."""
+        for entry in self.systematics:
+            change, named = Change(entry, {}, {}), entry.get("samples")
+            has_files = isinstance(named, dict) and "files" in named["signal"]
+            if has_files and any(change.acts_on(*region) for region in self.regions):
+                yield entry["name"], self.response(change)
+        for name, test in self.named("stress_tests").items():
+            test = {"reweight": test} if isinstance(test, str) else test
+            if "response" in test:
+                yield name, [np.pad(own, 1) for own in samples.stored_response()]
+            else:
+                named = {"signal": test["signal"]} if "signal" in test else ["signal"]
+                yield name, self.response(Change(test | {"samples": named}, {}, {}))
+
+    def recovered(self, response):
+        """Another signal's truth, and its unfolded reco side, at the size of the data."""
+        _, reco, truth = map(self.used, response)
+        scale = self.subtracted(self.nominal).sum() / reco.sum()
+        return self.published(truth * scale), self.unfolded(reco * scale, self.nominal["signal"])
+
+    def predicted(self, entry, band=None, patterns=None):
+        """The true events of a prediction's sample, or of one variation of its `band`."""
+        sample = self.file["samples"]["signal"] if entry["sample"] == "signal" else entry["sample"]
+        change = Change(band, patterns, {}) if band else None
+        truth = np.zeros([len(edges) + 1 for edges in self.truth_edges])
+        for region, given in product(self.regions, listed(sample)):
+            own_sum = {key: band[key] for key in band or () if key == "sum_of_weights"}
+            part = Part(self, "prediction", given | own_sum, *region, change)
+            for file in part.files:
+                for generated, weight in entries(file, "events", part.sides()[1]):
+                    for _, truth_bin in generated:
+                        if truth_bin:
+                            truth[truth_bin] += weight * part.factor
+        return self.published(self.used(truth))
 
     def has_unseen_bins(self):
         """Whether a truth bin has simulated events, and no positive weight of them is seen."""
@@ -166,11 +219,16 @@ class Unfolding:
         names = [*given.get("backgrounds", {}), *self.own.get("backgrounds", {})]
         names = [name for name in names if self.own.get("backgrounds", {}).get(name, True)]
         backgrounds = {name: self.histogram(name, change) for name in names}
-        return {
-            "data": self.histogram("data", change),
-            "signal": self.response(change),
-            "backgrounds": {name: own for name, own in backgrounds.items() if own},
-        }
+        backgrounds = {name: own for name, own in backgrounds.items() if own}
+        signal = self.response(change)
+        if not self.is_blind:
+            data = self.histogram("data", change)
+        elif change:
+            data = self.nominal["data"]
+        else:
+            expected = signal[1] + sum(own[0] for own in backgrounds.values())
+            data = expected, abs(expected)
+        return {"data": data, "signal": signal, "backgrounds": backgrounds}
 
     def histogram(self, name, change):
         """The contents and the variances. An event that serves two years is still one event."""
@@ -217,6 +275,12 @@ class Unfolding:
     def parts(self, name, change):
         given = self.file["samples"]
         sample = listed(given.get(name) or given["backgrounds"][name])
+        named = change and change.entry.get("samples")
+        if self.is_blind and any(part.get("from_data") for part in sample):
+            sample = given.get("when_blind", {}).get(name, [])
+            change = change if change and "normalization" in change.entry else None
+        elif len(sample) > 1 and isinstance(named, dict) and name in named:
+            sample = [named[name]]
         for (channel, year), part in product(self.regions, sample):
             if Change(part, {}, {}).acts_on(channel, year):
                 yield Part(self, name, part, channel, year, change)
@@ -287,7 +351,8 @@ class Part:
             femtobarns = float(part["cross_section"].removesuffix(" fb"))
             factor *= femtobarns * luminosity(unfolding.file, year) / self.sum_of_weights()
         elif self.is_signal and unfolding.serves_all_years_alike(self.change):
-            factor *= luminosity(unfolding.file, year)
+            years = {year for _, year in unfolding.regions}
+            factor *= luminosity(unfolding.file, year) / (unfolding.luminosity / len(years))
         return factor
 
     def texts(self, given):
@@ -301,18 +366,23 @@ class Part:
 
     def sum_of_weights(self):
         total = self.part["sum_of_weights"]
-        if total in ("w", {"weight": "w", "tree": "events"}):
-            events = (event for file in self.files for event in samples.events(file))
-            return sum(Names(event, self.definitions)["w"] for event in events)
+        total = {"weight": total} if isinstance(total, str) else total
         if not isinstance(total, dict):
             return total
-        return total.get("value") or sum(map(samples.stored_sum, self.files))
+        if "weight" not in total:
+            return total.get("value") or sum(map(samples.stored_sum, self.files))
+        events = [event for file in self.files for event in samples.events(file)]
+        if total.get("tree") == "sums":
+            events = [{"total": samples.stored_sum(file)} for file in self.files]
+        (weight,) = self.texts(total["weight"])
+        return sum(Names(event, self.definitions).value(weight) for event in events)
 
     def named(self, given):
         return tuple((one_spelling(name), *self.texts(text)) for name, text in given.items())
 
     def weights(self):
-        return (*self.factors("weight"), *self.texts(self.part.get("weight")))
+        further = self.texts(self.part.get("weight")) + self.texts(self.varied.get("reweight"))
+        return (*self.factors("weight"), *further)
 
     def passed(self):
         """The events that pass its own cut, which a later part may drop."""
@@ -342,8 +412,7 @@ class Part:
             yield file, bad | counted
             counted |= {event["event"] for event in samples.events(file) if drops}
 
-    def rows(self, earlier_parts=()):
-        """For each event or jet: which it is, and its bin and its weight on each side."""
+    def sides(self):
         unfolding, definitions = self.unfolding, tuple(self.definitions.items())
         varied, of_truth = (self.varied.get(key, {}) for key in ("branches", "truth_branches"))
         own_cuts, matches = self.texts(self.part.get("cut")), self.selected("match")
@@ -368,7 +437,11 @@ class Part:
             (self.named(varied) + self.named(of_truth),),
             "genjets.places" if unfolding.observables[0]["truth"] == "genjets.pt" else None,
         )
-        tree = self.varied.get("tree", "events")
+        return reco, truth
+
+    def rows(self, earlier_parts=()):
+        """For each event or jet: which it is, and its bin and its weight on each side."""
+        (reco, truth), tree = self.sides(), self.varied.get("tree", "events")
         for file, left_out in self.left_out(earlier_parts):
             found = rows(file, tree, reco, truth if self.is_signal else None)
             yield from (row for row in found if not (row[0] and row[0][0] in left_out))
@@ -466,6 +539,12 @@ def formula(entry, values, parts):
     used = [parts[name] for name in compiled(entry["formula"]).co_names]
     years = {year for part in used for _, year in part.regions}
     return result / sum(luminosity(used[0].file, year) for year in years)
+
+
+def mean(entry, values, parts):
+    """What a combination has of its measurements' predictions."""
+    scales = {n: 1 / parts[n].luminosity if "derived" in entry else 1 for n in entry["combine"]}
+    return np.mean([values[name] * scale for name, scale in scales.items()], axis=0)
 
 
 def combination(entry, values, covariances, parts):

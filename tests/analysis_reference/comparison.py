@@ -35,6 +35,7 @@ def assert_equal(ours, right, what):
 def compare(seed, folder):
     """It counts what was compared. The cache of earlier analyses stays, and must do no harm."""
     file = generator.analysis(seed)
+    folder = folder / "blind" if file.get("blind") else folder
     (folder / "a.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
     parts = by_hand.unfoldings(file)
     try:
@@ -47,6 +48,9 @@ def compare(seed, folder):
     for name, part in parts.items():
         compare_inputs(results[name], part, name)
     counts = compare_values(results, parts, file)
+    counts["blind"] += "blind" in file
+    counts["stress tests"] += sum(compare_stress_tests(results[n], p) for n, p in parts.items())
+    counts["predictions"] += compare_predictions(results, parts, file)
     if seed % 4 == 0:
         compare_runs(results, said, folder)
         counts["cached runs"] += 1
@@ -63,14 +67,9 @@ def compare_inputs(result, part, name):
         is_warned = f"The {key} serves several years" in str(result.warnings)
         if not is_warned and "replicas" not in part.file["samples"]:
             assert_equal(ours.variances(flow=True), variances, f"{name}: variances of {key}")
-    response, factor = result.response, 1
-    if "cross_section" not in str(part.file["samples"]["signal"]):
-        factor = (
-            response.truth.values().sum()
-            / right["signal"][2][(slice(1, -1),) * response.truth.ndim].sum()
-        )
+    response = result.response
     for key, values in zip(("matrix", "reco", "truth"), right["signal"], strict=True):
-        assert_equal(getattr(response, key).values(flow=True), values * factor, f"{name}: {key}")
+        assert_equal(getattr(response, key).values(flow=True), values, f"{name}: {key}")
 
 
 def compare_values(results, parts, file):
@@ -113,6 +112,66 @@ def compare_values(results, parts, file):
             assert_equal(result.values + shifts, varied, f"{name}: {source}")
             counts["shifts"] += len(shifts) * (source in result.shifts)
     return counts
+
+
+def compare_stress_tests(result, part):
+    with np.errstate(all="ignore"):
+        part.values(None)
+    others = dict(part.other_signals())
+    if not (others and part.is_sound):
+        return 0
+    tests, count = ids.stress_test(result).tests, 0
+    assert set(tests) == set(others)
+    for name, response in others.items():
+        with np.errstate(all="ignore"):
+            truth, unfolded = (by_hand.derived(own, part) for own in part.recovered(response))
+        assert_equal(tests[name].truth, truth, f"the truth of {name}")
+        if part.is_sound:
+            assert_equal(tests[name].unfolded, unfolded, f"stress test {name}")
+            count += 1
+    return count
+
+
+def compare_predictions(results, parts, file):
+    entry = parts[next(iter(parts))].named("predictions").get("model")
+    if not entry:
+        return 0
+
+    def everything(band=None, patterns=None, factor=1):
+        values = {
+            name: by_hand.derived(part.predicted(entry, band, patterns) * factor, part)
+            for name, part in parts.items()
+            if part.named("predictions")
+        }
+        for name, own in file.get("results", {}).items():
+            computed = by_hand.mean if "combine" in own else by_hand.formula
+            values[name] = computed(own, values, parts)
+        return values
+
+    nominal, bands = everything(), []
+    for band in entry["systematics"]:
+        if "normalization" in band:
+            error = by_hand.fraction(band["normalization"])
+            runs = [everything(factor=1 + sign * error) for sign in (1, -1)]
+        else:
+            runs = [everything(band, patterns) for patterns in by_hand.members_of(band)]
+        bands.append((band.get("combine"), runs))
+    assert [name for name, own in results.items() if own.predictions] == list(nominal)
+    for name, values in nominal.items():
+        ours, squares = results[name].predictions["model"], 0
+        assert_equal(ours.values, values, f"{name}: prediction")
+        for combine, runs in bands:
+            shifts = np.array([own[name] - values for own in runs])
+            if combine == "hessian":
+                squares += np.array([(shifts**2).sum(axis=0)] * 2)
+            else:
+                squares += np.array([shifts.min(0, initial=0), shifts.max(0, initial=0)]) ** 2
+        down, up = np.sqrt(squares)
+        if not entry.get("statistical"):
+            assert_equal(np.array(ours.band), [values - down, values + up], f"{name}: band")
+        else:
+            assert (ours.band[1].ravel() > (values + up).ravel()).all(), f"{name}: statistics"
+    return len(nominal)
 
 
 def compare_runs(results, said, folder):

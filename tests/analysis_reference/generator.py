@@ -2,7 +2,7 @@
 
 import random
 
-from analysis_reference import definitions
+from analysis_reference import definitions, unblinding
 from analysis_reference.samples import EDGES, YEARS
 
 OBSERVABLES = {
@@ -59,6 +59,7 @@ def analysis(seed):
         file["results"] = results
     if seed % 3:
         definitions.add(draw, file)
+    unblinding.add(draw, file)
     return file
 
 
@@ -214,6 +215,7 @@ def _of_events(draw, file):
         {"weight": "w * pu ** {member}", "members": "1..3", "combine": combine},
         {"scale_factor": "sf * (1 + {direction} * u)", "directions": [0.1, -0.1]},
         {"tree": "shifted"},
+        {"reweight": "1 + {direction} * pu", "directions": [0.2, -0.1]},
     ]
     kind = draw.choice(kinds)
     if "x" in kind.get("branches", {}) and "x * 1.1" in str(samples):

@@ -1,6 +1,7 @@
 """Small files of events, and the same events as plain dictionaries."""
 
 import json
+import shutil
 from functools import cache
 
 import awkward as ak
@@ -116,6 +117,12 @@ def stored_histogram(name):
     return np.random.default_rng(list(name.encode())).integers(1, 4, len(EDGES) - 1) * 1.0
 
 
+def stored_response():
+    """The matrix, the reco and the truth histogram of hists.root, such as ``other_matrix``."""
+    matrix = np.array([[50.0, 7, 1], [4, 60, 9], [0, 5, 80]])
+    return matrix, matrix.sum(axis=1) + 6, matrix.sum(axis=0) + 20
+
+
 def good_sections(name):
     """The content of a mask, such as golden.json or golden_2017.json."""
     return {run: own[:1] if "2017" in name else own for run, own in GOOD_SECTIONS.items()}
@@ -134,6 +141,7 @@ def _branches(events):
 
 
 def write(folder):
+    """Its folder `blind` has the same files, without the data."""
     for name in ("golden.json", *(f"golden_{year}.json" for year in YEARS)):
         (folder / name).write_text(json.dumps(good_sections(name)))
     for file in FILES:
@@ -146,8 +154,14 @@ def write(folder):
             output.mktree("sums", {"total": np.array([0.25, 0.75]) * stored_sum(file)})
             output["cutflow"] = np.array([1.0, stored_sum(file)]), np.arange(3.0)
     with uproot.recreate(folder / "hists.root") as output:
+        for key, values in zip(("matrix", "reco", "truth"), stored_response(), strict=True):
+            output[f"other_{key}"] = values, *[np.array(EDGES, float)] * values.ndim
         for year in ("", *YEARS):
             for channel in ("", "ee", "mm"):
                 for direction in ("", "up", "down"):
                     name = "_".join(filter(None, ["cosmics", year, channel, direction]))
                     output[name] = stored_histogram(name), np.array(EDGES, float)
+    (folder / "blind").mkdir()
+    for file in ["hists.root", *FILES]:
+        if not file.startswith(("data", "stream")):
+            shutil.copy(folder / file, folder / "blind")

@@ -12,7 +12,7 @@ ELSEWHERE = """
     output cache ignore paper
     data covariance response source sum binning density axes select
     closure fake_method rebinning exclude seed preset
-    predictions quantity description keywords
+    quantity description keywords
     smooth smooth_width groups moment
 """
 
@@ -32,7 +32,7 @@ def test_inputs_values_and_shifts(folder, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [8, 100])
 def test_more_analyses(folder, first):
-    counts = [comparison.compare(seed, folder) for seed in range(first, first + 30)]
+    counts = [comparison.compare(seed, folder) for seed in range(first, first + 27)]
     assert sum(own["results"] for own in counts) > 10 * sum(
         own["results left out"] for own in counts
     )

@@ -147,3 +147,23 @@ def test_a_category_axis_that_the_response_has_too_is_meant():
     text = message(lambda h: ids.unfold(h, response, METHOD), both)
     assert 'axis "systematic"' in text
     assert 'axis "channel"' not in text
+
+
+def written_by_uproot(path, axis):
+    migrations, data = hist.Hist(axis, axis), hist.Hist(axis)
+    migrations[...], data[...] = 900 * np.eye(4) + 50, [100, 200, 300, 400]
+    with uproot.recreate(path) as file:
+        file["matrix"], file["data"] = migrations, data
+    return ids.read_hist(f"{path}:data"), ids.read_response(f"{path}:matrix", truth_axis="y")
+
+
+@pytest.mark.parametrize(
+    "axis", [hist.axis.StrCategory(list("abcd")), hist.axis.IntCategory(range(4))]
+)
+def test_categories_from_uproot_are_merged_by_position(tmp_path, axis):
+    data, response = written_by_uproot(tmp_path / "a.root", axis)
+    fine = ids.unfold(data, response, ids.Inversion())
+    assert np.allclose(fine.rebin([0, 2, 3]).values, [fine.values[:2].sum(), fine.values[2]])
+    coarse = response.rebin(reco=[0, 2, 4], truth=[0, 2, 4])
+    right = np.linalg.solve(np.array([[2000, 200], [200, 2000]]) / 2200, [300, 700])
+    assert np.allclose(ids.unfold(data, coarse, ids.Inversion()).values, right)

@@ -152,9 +152,13 @@ def merging(source: Axis, target: Axis) -> Indices | None:
         other = len(want) + 1
         return np.array([0, *(place.get(str(label), other) for label in have), other])
     if have is not None or want is not None:
-        return (
-            _to_numeric(source, target) if want is None else _inverse(_to_numeric(target, source))
-        )
+        if len(source) == len(target):
+            if want is None:
+                return _to_numeric(source, target)
+            return np.argsort(_to_numeric(target, source))
+        # Texts lie between the edges 0, 1, 2 and so on. With numbers, an edge could be a label.
+        if not any(isinstance(axis, bh.axis.StrCategory) for axis in (source, target)):
+            return None
     edges, wanted = source.edges, target.edges
     if not np.array_equal(edges, wanted):
         edges = snapped(edges, wanted)
@@ -163,23 +167,17 @@ def merging(source: Axis, target: Axis) -> Indices | None:
     return np.append(0, np.searchsorted(wanted, edges, side="right"))
 
 
-def _to_numeric(labelled: Axis, numeric: Axis) -> Indices | None:
+def _to_numeric(labelled: Axis, numeric: Axis) -> Indices:
     """Labelling the bins of one ROOT histogram and not of another is common.
 
     Whole numbers go to the bins that hold them, if each has its own; other labels go by position.
     """
-    if len(labelled) != len(numeric):
-        return None
     positions = np.arange(len(numeric) + 2)
     if isinstance(labelled, bh.axis.IntCategory):
         by_value = np.searchsorted(numeric.edges, np.array(list(labelled)), side="right")
         if np.array_equal(np.sort(by_value), positions[1:-1]):
             positions[1:-1] = by_value
     return positions
-
-
-def _inverse(permutation: Indices | None) -> Indices | None:
-    return None if permutation is None else np.argsort(permutation)
 
 
 def same(first: Axis, second: Axis) -> bool:

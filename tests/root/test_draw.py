@@ -166,7 +166,7 @@ def test_the_manual_is_right_that_these_differ(compare, value, cut):
     [
         ("x^2", "", "Write **"),
         ("x", "vf>0", "once per object"),
-        ("vf+var", "", "same lengths"),
+        ("vf+var", "", "different lengths"),
         ("grid", "", "one list of numbers"),
         ("grid[][1]", "", "Give each index"),
         ("list", "", "has the members a, b, c"),

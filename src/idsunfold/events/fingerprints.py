@@ -25,6 +25,7 @@ def fingerprints(requests: Mapping[Key, Request], trees: Trees) -> dict[Key, str
     files = [list(map(_state, side)) for side in trees.locations()]
     data_sets = [
         [list(map(_state, expanded(own.source))), _texts(*own.cuts), _texts(*own.keys)]
+        + [{name: new.meaning for name, new in layer} for layer in own.replaced]
         for own in trees.data_sets
     ]
     common = _digest([__version__, files, data_sets])

@@ -370,3 +370,13 @@ def test_a_copied_part_is_noticed():
 def test_another_tree_is_not_taken_to_be_the_same_table(text):
     with pytest.raises(ids.UnfoldingError, match="holds one table and nothing called"):
         run(text)
+
+
+def test_a_part_whose_lists_are_empty_and_have_no_type(tmp_path):
+    events, bare = EVENTS[["Jet", "w"]], ak.Array({"Jet": [[], []], "w": [1.0, 1.0]})
+    ak.to_parquet(events, tmp_path / "a.parquet")
+    ak.to_parquet(bare, tmp_path / "b.parquet")
+    with pytest.raises(ids.UnfoldingError, match=r"b\.parquet has no Jet in any event.*enforce"):
+        filled(tmp_path, "sum(Jet.pt)")
+    ak.to_parquet(ak.enforce_type(bare, events.type.content), tmp_path / "b.parquet")
+    assert filled(tmp_path, "sum(Jet.pt)").sum() == len(events) + 2

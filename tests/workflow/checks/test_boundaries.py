@@ -427,3 +427,14 @@ def test_data_beyond_the_reco_range_hide_no_excess_of_backgrounds():
     contents = {"d": histogram([10, 10, 9000], [*edges, 3]), "b": histogram([90, 90], edges)}
     ids.write_root("a.root", contents | {"m": histogram(900 * np.eye(2), edges, edges)})
     assert "backgrounds have 180 events, and the data only 20" in yields("years: a")
+
+
+def test_shared_events_are_found_with_a_parts_own_branches(run, tree):
+    for name in "ab":
+        tree(name, 100, fired=0)
+    parts = (
+        "{files: a.root, cut: fired, branches: {fired: event < 60}}, "
+        "{files: b.root, cut: event >= 40, drop_duplicates: event}"
+    )
+    results = run(f"samples: {{data: [{parts}], signal: signal.root}}\nspectra: {{s: {{}}}}")[0]
+    assert results["s"].data.values().sum() == 100

@@ -14,7 +14,7 @@ from idsunfold.events.accumulate.bins import Binned, counted_per_object, unequal
 from idsunfold.events.accumulate.findings import Findings
 from idsunfold.events.columns.column import Column, UnequalListsError, common_level
 from idsunfold.events.columns.level import Level
-from idsunfold.events.language.indices import Located, counted_lists, located
+from idsunfold.events.language.indices import Located, counted_lists, doubts_of, located
 from idsunfold.events.language.operators import filled
 from idsunfold.remarks import Remark
 
@@ -99,7 +99,8 @@ def by_index(name: str, reco: Binned, truth: Binned, index: Column) -> Binned:
         _SHARED: np.count_nonzero(found.valid) - np.count_nonzero(is_first),
     }
     remarks = _counts_in_selection(name, own, found, truth.level) if searched == "stored" else ()
-    findings = Findings(frozenset(remarks), Counter({r: int(n) for r, n in counts.items() if n}))
+    numbers = Counter({remark: int(n) for remark, n in counts.items() if n})
+    findings = Findings(doubts_of(index, truth.level).union(remarks), numbers)
     return _cells(reco, truth, partners, findings.with_those_of([index]))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from idsunfold.remarks import Remark
 
 #: So many events of a table are turned at a time: they fit the processor's cache.
 _TRANSPOSED = 2048
+CountsIn: TypeAlias = Level | Literal["stored", "given", "mixed"]
 
 
 class UnequalListsError(ValueError):
@@ -29,8 +30,9 @@ class Column:
     #: None for one value per event, one for a list per event, two for lists of lists.
     levels: tuple[Level, ...] = ()
     #: Taken as indices, the lists that they count in: those that a function has searched, the
-    #: stored ones if they come from a branch, and else whichever they are applied to.
-    counts_in: Level | Literal["stored", "given"] = "given"
+    #: stored ones if they come from a branch, and else whichever they are applied to. A choice
+    #: between indices of different lists is mixed.
+    counts_in: CountsIn = "given"
     #: How many objects an index has left out on the way here.
     left_out: int = 0
     #: The doubts that came up on the way here.

@@ -25,6 +25,8 @@ class Level:
     is_sorted: bool = False
     #: Whether they are those of a collection, and not of a single branch.
     is_collection: bool = False
+    #: Whether they hold what a list of indices picked from a collection, in that list's places.
+    is_looked_up: bool = False
 
     @classmethod
     def of_owners(cls, owners: Indices, lists: int) -> "Level":

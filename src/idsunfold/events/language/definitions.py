@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError, blamed
+from idsunfold.events.language.kinematics import QUANTITIES
 from idsunfold.events.language.parser import Expression, tokens
 from idsunfold.limits import MAX_DEFINITIONS
 
@@ -80,10 +81,32 @@ def check_spelled_once(names: Iterable[str]) -> None:
             raise UnfoldingError(f"{first} and {name} are one name. Keep one.")
 
 
+def may_read(expression: Expression, branch: str) -> bool:
+    """By its name, or as a member of some of its collection's objects, as jets.pt reads Jet_pt."""
+    wanted, names = spelled_alike(branch), set(map(spelled_alike, expression.names))
+    members = set()
+    for step in expression.all_steps:
+        if step.operation == ".":
+            members.add(step.literal)
+        elif step.operation == "sort_by_pt":
+            members.add("pt")
+        elif step.operation == "name" and step.literal.partition(".")[0] in expression.definitions:
+            members.add(step.literal.partition(".")[2])
+    # Any quantity of a four-vector may be computed from any other.
+    if not members.isdisjoint(QUANTITIES):
+        members.update(QUANTITIES)
+    return wanted in names or any(
+        wanted == spelled_alike(f"{name}.{member}") for name in names for member in members
+    )
+
+
 def _may_mean(mentioned: str, defined: str) -> bool:
     """Without the tree, any member of a collection that is mentioned may be needed."""
     head, *members = mentioned.split(".")
     if head == defined or spelled_alike(mentioned) == spelled_alike(defined):
+        return True
+    # A friend's name may stand in front.
+    if members and f"{spelled_alike(defined)}_".startswith(f"{spelled_alike(members[0])}_"):
         return True
     # A list of leaves, such as point.x, may be named by its last part alone.
     is_last_part = defined.rpartition(".")[2] == mentioned or members[-1:] == [defined]

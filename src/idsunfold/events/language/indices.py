@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idsunfold.core.arrays import Indices, Mask
+from idsunfold.errors import UnfoldingError
 from idsunfold.events.columns.column import Column, UnequalListsError, common_level
 from idsunfold.events.columns.level import Level, both
 from idsunfold.events.language.operators import check_numbers
@@ -18,6 +19,14 @@ _SELECTED_BRANCH = Remark(
     "Select the collection, as in Jet[cut][Muon_jetIdx].pt, whose objects keep their indices. If "
     "it counts among the selected ones, write position(index).",
     subject="index into a selection",
+)
+_LOOKED_UP = Remark(
+    "matching",
+    "An index from a branch is applied to objects that a list of indices has picked, as in "
+    "Jet[good_jets][Muon_jetIdx]. It counts in that list, and not among all stored objects. If "
+    "that is wrong, select the objects by a condition. If it is meant, put one index within the "
+    "other, as in Jet[good_jets[k]], or in match write position(index).",
+    subject="index into a list of indices",
 )
 
 
@@ -34,10 +43,20 @@ class Located(NamedTuple):
 
 def counted_lists(index: Column, lists: Level) -> Level:
     """Those in which an index counts, if it is to pick from `lists`."""
+    if index.counts_in == "mixed":
+        raise UnfoldingError(
+            "An index is chosen from two that count in different lists, such as a stored one and "
+            "one from a search among selected objects. Search the whole collection, as in "
+            "nearest(jets, GenJet, 0.2), or choose between objects, as in where(c, Jet[i], Jet[k])."
+        )
     if isinstance(index.counts_in, Level):
         are_related = index.counts_in.stored.has_counts_of(lists.stored)
         return index.counts_in if are_related else lists
     return lists.stored if index.counts_in == "stored" else lists
+
+
+def doubts_of(index: Column, lists: Level) -> frozenset[Remark]:
+    return frozenset([_LOOKED_UP] if index.counts_in == "stored" and lists.is_looked_up else [])
 
 
 def located(index: Column, counted: Level, lists: Level) -> Located:
@@ -70,20 +89,25 @@ def element(objects: Column, index: Column) -> Column:
     check_numbers(index)
     if not objects.levels:
         raise IndexError("an index needs a list of objects in each event")
-    if index.levels and index.kind == "b":
-        return _selected(objects, index)
+    # Of a single branch, x[true] is x[1], as in TTree::Draw.
+    if index.kind == "b" and (index.levels or objects.levels[0].is_collection):
+        return _selected(objects, spread(index, objects))
     if index.is_constant:
         return _at(objects, float(index.values))
     if index.depth > 1:
         raise IndexError("an index cannot be a list of lists")
-    lists, remarks = objects.levels[0], frozenset[Remark]()
-    counted = counted_lists(index, lists)
+    lists = objects.levels[0]
+    counted, remarks = counted_lists(index, lists), doubts_of(index, lists)
     if index.counts_in == "stored" and lists.source and not lists.is_collection:
         # Such an index may as well count among the selected values, as n_selected - 1 does.
         counted, remarks = lists, frozenset([_SELECTED_BRANCH])
     places, valid, _ = located(index, counted, lists)
     if index.levels:
-        picked = objects.objects.taken(places, valid).within(index.levels[0])
+        level = index.levels[0]
+        is_order = level.is_sorted and level.source is index.counts_in
+        if lists.is_collection and not is_order:
+            level = level.changed(is_looked_up=True)
+        picked = objects.objects.taken(places, valid).within(level)
         reached = np.zeros(lists.size, dtype=bool)
         reached[places[valid]] = True
         left_out = lists.size - np.count_nonzero(reached)
@@ -122,7 +146,16 @@ def _selected(objects: Column, condition: Column) -> Column:
     picked, level = condition.selection
     level = level.changed(present=lists.present, source=own, picked=picked)
     level = level.changed(is_sorted=own.is_sorted, is_collection=own.is_collection)
+    level = level.changed(is_looked_up=own.is_looked_up)
     return objects.objects.taken(picked).within(level)
+
+
+def spread(value: Column, objects: Column) -> Column:
+    """A value of the whole event, once for each of its objects. Lists stay as they are."""
+    if value.levels or not objects.levels:
+        return value
+    lists = objects.levels[0]
+    return value.per_object(lists).expanded(lists.size).within(lists)
 
 
 def positions(member: Column) -> Column:
@@ -141,11 +174,15 @@ def at_positions(member: Column, stored: Column, chosen: Column) -> Column:
     if member.is_constant:
         return Column(np.full(len(chosen.values), member.values), chosen.present, chosen.levels)
     if stored.levels:
-        member = member.per_object(_lists_of(member, stored))
+        _check_is_member(member, stored)
+        member = member.per_object(stored.levels[0])
     return member.taken(chosen.values, chosen.present).within(*chosen.levels)
 
 
-def _lists_of(member: Column, stored: Column) -> Level:
-    if not (member.levels and member.levels[0].has_counts_of(stored.levels[0])):
+def _check_is_member(member: Column, stored: Column) -> None:
+    try:
         common_level([member, stored])
-    return stored.levels[0]
+    except UnequalListsError as error:
+        raise IndexError(
+            f"a member needs a value for each stored object, in their order, but {error}"
+        ) from error

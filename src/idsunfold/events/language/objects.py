@@ -43,6 +43,10 @@ class Objects:
     def positions(self) -> int:
         return self.writer.positions(self.anchor()) if self.chosen is None else self.chosen
 
+    @property
+    def has_momentum(self) -> bool:
+        return bool({"pt", "px"} & kinematics.stored_as(self.members).keys())
+
     def picked(self, index: int) -> "Objects":
         return replace(self, chosen=self.writer.operation("[]", self.positions, index), count=None)
 

@@ -148,7 +148,11 @@ class Scope:
                 continue
             self._writer.text = expression.text
             if step.operation == "default":
-                meanings[number] = meanings.get(step.arguments[0], meanings[step.arguments[1]])
+                own, other = step.arguments
+                if own not in meanings:
+                    meanings[number] = self._as_member(steps[own].literal, meanings[other])
+                else:
+                    meanings[number] = meanings[own]
             elif step.operation == "name":
                 meanings[number] = self._named(step.literal)
                 regroupings |= self._regrouped_names.get(step.literal, frozenset())
@@ -189,6 +193,24 @@ class Scope:
         self._compiler.defaults[name] = found or self._compiler.defaults.get(name, False)
         return found
 
+    def _as_member(self, name: str, value: Meaning, of_stored: bool = False) -> Meaning:
+        """If the name is that of a member of particles, a value of the event holds for each."""
+        if isinstance(value, Objects) or self._compiler.is_empty:
+            return value
+        head, dot, _ = name.partition(".")
+        owner = self._own(head) if dot and not of_stored else None
+        if owner is None and (stored := self._collection_of(name)):
+            owner = self._collection(stored)
+        if isinstance(owner, Objects) and owner.has_momentum:
+            return self._writer.spread(value, owner.positions)
+        return value
+
+    def _collection_of(self, member: str) -> str | None:
+        """The stored collection that has, or would have, a member of this full name."""
+        name = member.replace("AuxDyn.", ".")
+        heads = [name[:place] for place, letter in enumerate(name) if place and letter in "._"]
+        return next((head for head in reversed(heads) if self._stored_collection(head)), None)
+
     def _named(self, name: str) -> Meaning:
         head, _, member = name.partition(".")
         if member and (owner := self._own(head)) is not None:
@@ -219,7 +241,7 @@ class Scope:
             others = (*self._layers[:number], *self._layers[number + 1 :])
             new = self._layers[number][written]
             scope = self._compiler.scope(new, others)
-            found = scope.meaning(new)
+            found = scope._replacement(written, new)
             self._regrouped_names[name] = scope.regroupings[new.text]
             return found
         if key not in self._defined or self._open[-1:] == [key]:
@@ -227,12 +249,30 @@ class Scope:
         if key not in self._of_names:
             defined = self._defined[key]
             try:
-                self._of_names[key] = self._nested(key, self._definitions[defined])
+                self._of_names[key] = self._definition(key, defined)
             except UnfoldingError as error:
                 if str(error).startswith(_WITHIN):
                     raise
                 raise UnfoldingError(f"{_WITHIN} {defined}: {error}") from error
         return self._of_names[key]
+
+    def _replacement(self, name: str, new: Expression) -> Meaning:
+        """In that of Jet.pt, Jet is the stored collection, even if a selection has its name."""
+        head = self._collection_of(name) if self._definitions else None
+        if head and (key := self._compiler.key(head)) in self._defined:
+            return self._nested(key, new)
+        return self.meaning(new)
+
+    def _definition(self, key: Leaf | str, name: str) -> Meaning:
+        found = self._nested(key, self._definitions[name])
+        members = [own for own in self._definitions if own.startswith(f"{name}.")]
+        if members and not self._compiler.is_empty and not self._stored_collection(name):
+            raise UnfoldingError(
+                f"{members[0]} cannot be defined, since {name} is a definition itself. Give the "
+                f"member to the stored collection, as in Jet{members[0].removeprefix(name)}, or "
+                "give it a name without a dot."
+            )
+        return self._as_member(name, found, of_stored=True) if "." in name else found
 
     def _in_trees(self, name: str) -> Meaning | None:
         tree, found = self._compiler.find(name) or (None, None)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
-from idsunfold.events.columns.column import Column
+from idsunfold.events.columns.column import Column, CountsIn
 from idsunfold.events.columns.level import Level
 from idsunfold.events.language import indices
 from idsunfold.events.language.functions import OPERATIONS
@@ -19,7 +19,9 @@ from idsunfold.remarks import Remark
 #: They give counts or new indices, whatever their arguments were.
 _COUNTING = ("len", "Length$", "@size", "position")
 #: They give some of the values of their first argument.
-_PICKING = ("[]", "member")
+_PICKING = ("[]", "member", "spread")
+#: They give one of their last two arguments.
+_CHOOSING = ("where", "?", "Alt$")
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,21 @@ class _Computation:
         )
 
 
-def _counts_in(
-    name: str, arguments: Sequence[Column], result: Column
-) -> Level | Literal["stored", "given"]:
+def _counts_in(name: str, arguments: Sequence[Column], result: Column) -> CountsIn:
     """An index stays one of the same lists through arithmetic, choices and selections."""
     if isinstance(result.counts_in, Level):
         return result.counts_in
     if result.kind == "b" or name in _COUNTING:
         return "given"
-    sources = arguments[:1] if name in _PICKING else arguments
-    found = [source.counts_in for source in sources if source.kind != "b"]
+    if name in _PICKING:
+        arguments = arguments[:1]
+    elif name in _CHOOSING:
+        arguments = arguments[-2:]
+    found = [source.counts_in for source in arguments if source.kind != "b"]
+    # All stored objects have no `picked`, and each selection has its own.
+    selections = {id(getattr(lists, "picked", None)) for lists in found if lists != "given"}
+    if "mixed" in found or (name in _CHOOSING and len(selections) > 1):
+        return "mixed"
     searched = [lists for lists in found if isinstance(lists, Level)]
     return searched[0] if searched else "stored" if "stored" in found else "given"
 
@@ -114,6 +121,9 @@ class Writer:
 
     def positions(self, member: int) -> int:
         return self.function("len", indices.positions, [member])
+
+    def spread(self, value: int, positions: int) -> int:
+        return self.function("spread", indices.spread, [value, positions])
 
     def member(self, member: int, stored: int, chosen: int) -> int:
         return self.function("member", indices.at_positions, [member, stored, chosen])

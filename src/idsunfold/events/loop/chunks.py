@@ -28,7 +28,7 @@ class Chunk:
     #: Which of its own entries count, if not all.
     chosen: Indices | None = None
     #: The lists of the branches that were read, by their number of objects.
-    levels: dict[int, Level] = field(default_factory=dict)
+    levels: dict[int, list[Level]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.own if self.chosen is None else self.chosen)
@@ -59,11 +59,17 @@ class Chunk:
 
     def _sharing(self, column: Column) -> Column:
         """The members of a collection get one level, so what follows from that is found once."""
-        if not column.levels or column.events_present is not None:
+        if not column.levels:
             return column
         own = column.levels[0]
-        known = self.levels.setdefault(own.size, own)
-        return column.objects.within(known) if known.has_counts_of(own) else column
+        known = self.levels.setdefault(own.size, [])
+        shared = next((level for level in known if level.has_counts_of(own)), None)
+        if shared is None:
+            known.append(own)
+            return column
+        if shared.present is not own.present:
+            shared = shared.changed(present=own.present)
+        return column.objects.within(shared)
 
 
 def entries_at_once(trees: Sequence[Tree], most: int) -> int:

@@ -35,6 +35,8 @@ class DataSet(NamedTuple):
     cuts: tuple[Expression, ...]
     #: What identifies an event.
     keys: tuple[Expression, ...]
+    #: What stands in for some branches: each layer's names with their expressions.
+    replaced: tuple[tuple[tuple[str, Expression], ...], ...] = ()
 
 
 def repeated_entries(sets: Sequence[DataSet], size: int, home: str) -> list[NDArray[np.uint8]]:
@@ -66,7 +68,8 @@ def _entries(location: Location, home: str) -> int:
 
 def _collect(rows: Partitions, file: int, own: DataSet, tree: Tree, size: int) -> None:
     program = Program()
-    steps = list(map(Compiler(program, [tree]).add, (*own.keys, *own.cuts)))
+    compiler, replaced = Compiler(program, [tree]), tuple(map(dict, own.replaced))
+    steps = [compiler.add(expression, replaced) for expression in (*own.keys, *own.cuts)]
     run = program.runner([program.add(partial(_keep, rows, file, own), [CHUNK, *steps])])
     size = entries_at_once([tree], size)
     for chunk in chunks(tree.ranges(size), size):

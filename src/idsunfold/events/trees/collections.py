@@ -36,10 +36,16 @@ def collection(name: str, trees: Sequence[Tree], with_friends: Iterable[Tree]) -
     # The likeliest to be read anyway come first.
     likely = sorted(leaves, key=lambda member: member.lower() not in ("pt", "px"))
     candidates = (leaves[member] for member in likely)
-    lists = (own for own in candidates if own.tree.is_list(own) and own.tree.holds_numbers(own))
+    # With one momentum in each event it is one object, whatever lists it has besides.
+    momenta = [leaves[member] for member in likely if member.lower() in ("pt", "px")]
+    anchors = (
+        own
+        for own in candidates
+        if own.tree.holds_numbers(own) and (own in momenta or own.tree.is_list(own))
+    )
     return Collection(
         {member: members[member] for member in leaves},
-        next(lists, leaves[likely[0]]),
+        next(anchors, leaves[likely[0]]),
         own if own and own.tree.is_collection(own.name) else None,
         own is not None and all(members[member] == f"{name}.{member}" for member in leaves),
         any(full.startswith(name + xaod) for full in members.values() for xaod in SEPARATORS[2:]),

@@ -2,12 +2,13 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import IO, Any
 
 import awkward as ak
 
+from idsunfold.arguments import brief
 from idsunfold.caching import cached
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.trees.parquet_schema import ParquetColumn, columns_of
@@ -87,6 +88,17 @@ class ParquetTable(Tree):
     def type_name(self, leaf: Leaf) -> str:
         column = self._columns[leaf.name]
         return column.type_name + "[]" * column.lists
+
+    def missing(self, name: str, defined: Iterable[str] = ()) -> UnfoldingError:
+        for own in self._columns.values():
+            if own.type_name == "null" and name.startswith((f"{own.name}.", f"{own.name}_")):
+                return UnfoldingError(
+                    f"{self.location} has no {own.name} in any event, and was written without "
+                    f"their type, so it does not know {brief(name)}. Write it again with the type "
+                    "of the other files, as by ak.enforce_type(events, other.type.content). Do not "
+                    "leave it out: its events count too."
+                )
+        return super().missing(name, defined)
 
     def _leaf(self, name: str) -> Leaf | None:
         key = self.dotted_names.get(name) or self._member_branch(name) or self._as_flat.get(name)

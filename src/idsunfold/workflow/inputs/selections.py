@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.accumulate.tally import Bootstrap
-from idsunfold.events.language.definitions import check_spelled_once, spelled_alike, without
+from idsunfold.events.language.definitions import (
+    check_spelled_once,
+    may_read,
+    spelled_alike,
+    without,
+)
 from idsunfold.events.language.parser import Expression
 from idsunfold.events.loop.duplicates import DataSet
 from idsunfold.events.luminosity_sections import lumi_cut
@@ -70,8 +75,14 @@ def data_sets(sample: Sample) -> tuple[tuple[DataSet, ...], list[PlacedExpressio
         place = (*sample.place, "drop_duplicates")
         keys = [placed(part, key, place) for key in sample.section.drop_duplicates or ()]
         cuts = [placed(part, cut, (*part.place, "cut")) for cut in part.section.cut]
-        expressions = (tuple(own.expression for own in each) for each in (cuts, keys))
-        sets.append(DataSet(part.trees("tree"), *expressions))
+        sets.append(
+            DataSet(
+                part.trees("tree"),
+                tuple(own.expression for own in cuts),
+                tuple(own.expression for own in keys),
+                tuple(tuple(layer.items()) for layer in request_of(part)[0].sides[0].replaced),
+            )
+        )
     return tuple(sets), keys
 
 
@@ -229,11 +240,10 @@ class _Selection:
             return
         section, place = self.variation.section, (*self.variation.place, "branches")
         said = {spelled_alike(self.sample.filled(key, place)) for key in section.truth_branches}
-        others = {name for own in (*truth.values, *truth.cuts) for name in own.names}
-        in_both = set(map(spelled_alike, truth.weight.names)) & set(map(spelled_alike, others))
         for key in section.branches:
             name = self.sample.filled(key, (*place, key))
-            if spelled_alike(name) in in_both - said:
+            is_in_others = any(may_read(own, name) for own in (*truth.values, *truth.cuts))
+            if is_in_others and may_read(truth.weight, name) and spelled_alike(name) not in said:
                 with at(self.entry.where_is((*place, key))):
                     raise UnfoldingError(
                         f"{name} is in the weight, and in the truth side's values or cuts too. Say "

@@ -100,3 +100,10 @@ def test_hepdata_accepts_it_beside_flow_bins(edges, events, rows, tmp_path):
     assert len(table["independent_variables"][0]["values"]) == rows
     ids.export(result, tmp_path / "a.tex", format="latex")
     assert "geq inf" not in (tmp_path / "a.tex").read_text()
+
+
+def test_a_function_of_the_centres_takes_an_open_bin_as_wide_as_its_neighbour():
+    edges = [-np.inf, 0, 1, 3, np.inf]
+    response = ids.Response((100 * np.eye(4), edges, edges), truth_axis="y")
+    weighted = response.reweighted(lambda x: np.exp(-x)).truth.values()
+    assert weighted == pytest.approx(100 * np.exp([0.5, -0.5, -2, -4]))

@@ -182,8 +182,9 @@ class Response:
         ----------
         weights
             A factor for each truth bin: an array, a histogram in these or wider bins, or a
-            function of the bin centres with one argument per truth axis. To unfold with
-            ``flow=True``, give an array that includes the flow bins.
+            function of the bin centres with one argument per truth axis. An open bin counts as
+            wide as its neighbour. To unfold with ``flow=True``, give an array that includes the
+            flow bins.
 
         Examples
         --------

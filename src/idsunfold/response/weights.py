@@ -89,7 +89,7 @@ def _from_histogram(weights: Histogram, truth: Binning) -> Array:
 
 def _from_function(function: Callable[..., object], truth: Binning) -> Array:
     centres = []
-    for axis in truth.axes:
+    for axis in truth.closed().axes:
         labels = axis_tools.categories(axis)
         if labels is None and axis.traits.continuous:
             centres.append(axis.centers)

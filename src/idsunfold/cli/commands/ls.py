@@ -17,5 +17,8 @@ def ls(
         typer.Argument(help="Keep the names or classes that contain this, or match its * and ?."),
     ] = "",
 ) -> None:
-    """List the usable objects of a file, or the collections and branches of a tree."""
+    """List what a file or a tree holds.
+
+    Those are the usable objects of a file, or the collections and branches of a tree.
+    """
     show(ids.list_objects(file, pattern))

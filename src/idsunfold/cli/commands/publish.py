@@ -29,7 +29,10 @@ def report(
     energy: Energy = None,
     force: Force = False,
 ) -> None:
-    """Write a self-contained HTML page: verdicts, figures, tables, settings and inputs."""
+    """Write a report as one self-contained HTML page.
+
+    It has verdicts, figures, tables, settings and inputs.
+    """
     ids.write_report(
         file,
         output,
@@ -67,7 +70,7 @@ def export(
     ] = 2,
     force: Force = False,
 ) -> None:
-    """Write results for HEPData, a paper, Rivet, a spreadsheet or a script."""
+    """Write results for HEPData, LaTeX, Rivet, CSV or JSON."""
     chosen: Any = format.lower()
     ids.export(
         file,

@@ -25,7 +25,10 @@ def run(
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
-    """Do an analysis file: fill, unfold with systematics, combine, and write for the paper."""
+    """Do a whole analysis from its YAML file.
+
+    It fills, unfolds with systematics, combines, and writes for the paper.
+    """
     from idsunfold.publish.run_summary import check_summaries, rounded_summary
     from idsunfold.results.result import record_of
     from idsunfold.workflow import running

@@ -89,6 +89,7 @@ def test_a_combination_is_reported_with_its_predictions_and_groups(tmp_path):
     chi2, ndf, p_value = combined.chi2("NLO")
     assert f"NLO{chi2:.4g}{ndf}{p_value:.3g}" in text
     assert "systematic/JESjes_a, jes_b" in text
+    assert text.count("Simulation statistics") == 2 * text.count("least %") > 0
     assert "consistency" in text
     # Each unfolding also gets its own checks.
     assert (text.count("refolding"), text.count("coverage")) == (4, 2)

@@ -1,6 +1,7 @@
 """Bins along the axis of a figure."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
-from idsunfold.plot.canvas import BAND, font_points, label, line_width, size_points
-from idsunfold.plot.open_bins import name_open_bins
+from idsunfold.plot.canvas import BAND, font_points, label, line_style, line_width, size_points
+from idsunfold.plot.lines import MAX_UNMARKED, Steps, marker_style
+from idsunfold.plot.open_bins import name_edges, name_open_bins
 from idsunfold.plot.ranges import Limits
 from idsunfold.plot.text import display
 
@@ -68,23 +70,44 @@ class Abscissa:
 
     def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
         style = {"linewidth": line_width(), "zorder": 2, "baseline": None, **style}
-        return _added(ax, StepPatch(values, self.edges, fill=False, **style))
+        return _added(ax, Steps(values, self.edges, fill=False, **style))
+
+    def line(self, ax: Axes, values: Array, number: int, count: int) -> Any:
+        """The steps of one of `count` lines."""
+        steps = self.steps(ax, values, **line_style(number))
+        if count > MAX_UNMARKED:
+            # Each line has its own place along the bin, so that equal ones show both markers.
+            places = self.places(ax, (number + 1) / (count + 1))
+            size = min(0.5 * font_points("xtick.labelsize"), size_points(ax)[1] / 32)
+            every = int(np.ceil(6 * size * len(values) / size_points(ax)[0]))
+            chosen = slice(number % every, None, every)
+            style = marker_style(number, size)
+            (steps.markers,) = ax.plot(places[chosen], values[chosen], zorder=2.1, **style)
+        return steps
+
+    def places(self, ax: Axes, share: float) -> Array:
+        """That far along each bin, as it is drawn."""
+        low, high = self._limits(ax)[:-1], self.edges[1:]
+        if ax.get_xscale() == "log":
+            return np.asarray(low * (high / low) ** share)
+        return low + share * (high - low)
 
     def centres(self, ax: Axes) -> Array:
-        low, high = self._limits(ax)[:-1], self.edges[1:]
-        return np.sqrt(low * high) if ax.get_xscale() == "log" else (low + high) / 2
+        return self.places(ax, 0.5)
 
     def marker_size(self, ax: Axes) -> float:
         largest = 0.4 * font_points("xtick.labelsize") + 0.5
         return float(np.clip(0.6 * size_points(ax)[0] / len(self.bins), largest / 2.5, largest))
 
-    def points(self, ax: Axes, values: Array, errors: Array, **style: Any) -> Any:
+    def points(
+        self, ax: Axes, values: Array, errors: Array, share: float = 0.5, **style: Any
+    ) -> Any:
         size = self.marker_size(ax)
         style = {"color": "black", "marker": "o", "markersize": size, **style}
         style |= {"elinewidth": max(size / 5, 0.6), "markeredgewidth": size / 6}
         # Not by mplhep, which drops tiny errors and centres points linearly on a log axis.
         return ax.errorbar(
-            self.centres(ax), values, errors, linestyle="none", capsize=0, zorder=3, **style
+            self.places(ax, share), values, errors, linestyle="none", capsize=0, zorder=3, **style
         )
 
     def band(self, ax: Axes, centre: Array | float, errors: Array) -> Any:
@@ -162,6 +185,26 @@ class Abscissa:
         ax.set(**{f"{which}lim": self._limits(ax, which)[[0, -1]]})
         if self.binning.ndim == 1:
             name_open_bins(ax, which, self.binning.axes[0].edges, self._limits(ax, which))
+
+    def scale_evenly(self, ax: Axes, which: Literal["x", "y"]) -> None:
+        """As `scale`, but each bin takes the same length, and the ticks are at the edges."""
+        if self.binning.ndim > 1 or axis_tools.categories(self.binning.axes[0]) is not None:
+            self.scale(ax, which)
+            return
+        axis, steps = ax.xaxis if which == "x" else ax.yaxis, np.arange(len(self.edges))
+        there, back = (
+            partial(np.interp, xp=a, fp=b) for a, b in ((self.edges, steps), (steps, self.edges))
+        )
+        (ax.set_xscale if which == "x" else ax.set_yscale)("function", functions=(there, back))
+        names = name_edges(axis, self.binning.axes[0].edges, self.edges)
+        size = font_points("xtick.labelsize")
+        room = 0.85 * size_points(ax)[which == "y"] / len(self.bins)
+        longest = max(map(len, names))
+        fitting = room / (0.62 * longest + 0.4)
+        is_turned = which == "x" and fitting < 0.65 * size
+        fitting = 0.9 * room if is_turned or which == "y" else fitting
+        axis.set_tick_params(pad=0.4 * size, labelsize=min(size, fitting), rotation=90 * is_turned)
+        ax.set(**{f"{which}lim": self.edges[[0, -1]]})
 
     def _limits(self, ax: Axes, which: Literal["x", "y"] = "x") -> Array:
         """The edges, with a start above 0 if the axis is logarithmic."""

@@ -20,6 +20,7 @@ from idsunfold.results.uncertainty import SYSTEMATIC
 from idsunfold.text.tables import number
 
 DATA, TOTAL = "Unfolded", "Total uncertainty"
+EXPECTED = "Expected"
 
 
 class Curve(NamedTuple):
@@ -68,7 +69,7 @@ class Shown:
             total,
             statistical_errors(measured),
             _curves(measured, predictions, chi2),
-            "Expected" if record_of(result).is_expected else "Unfolded data",
+            EXPECTED if record_of(result).is_expected else "Unfolded data",
         )
 
     def transformed(self, factors: Array | float, offsets: Array | float = 0.0) -> "Shown":
@@ -122,7 +123,7 @@ class Shown:
             if ax.get_yscale() == "log":
                 # Or a line would drop from there through all that lies below.
                 heights = np.where(heights > 0, heights, np.nan)
-            artists[name] = abscissa.steps(ax, heights, **style)
+            artists[name] = abscissa.line(ax, heights, place, len(self.curves))
         return artists
 
     def entries(self, artists: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from idsunfold.plot.canvas import (
     panels,
     size_points,
 )
+from idsunfold.plot.lines import with_markers
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import is_wide
 from idsunfold.plot.text import display
@@ -46,7 +47,7 @@ def curves(
         if band:
             artists["±1"] = abscissa.band(ax, 0.0, np.ones(len(abscissa.bins)))
         for number, (name, values) in enumerate(named.items()):
-            artists[name] = abscissa.steps(ax, abscissa.shown(values), **line_style(number))
+            artists[name] = abscissa.line(ax, abscissa.shown(values), number, len(named))
     fit_range(sheet.leader(level), log=log)
     sheet.label(level, y)
     return artists
@@ -100,8 +101,9 @@ def checks(study: Checks, *, along: int | str | None = None, ax: Axes | None = N
     pulls = {"Mean": study.pull_means + hidden, "Width": study.pull_widths + hidden}
     artists = curves(sheet, 0, pulls, "Pulls over toys", band=True)
     artists |= curves(sheet, 1, {"Coverage": 100 * study.coverage + hidden}, "Coverage [%]")
-    for _, panel in sheet.level(1):
-        panel.axhline(100 * ONE_SIGMA, color="black", linewidth=0.8)
+    for level, ideal in ((0, 0), (0, 1), (1, 100 * ONE_SIGMA)):
+        for _, panel in sheet.level(level):
+            panel.axhline(ideal, color="black", linewidth=0.8)
     sheet.leader(1).set_ylim(0, 100)
     return sheet.finish(artists, entries(artists, pulls))
 
@@ -124,7 +126,8 @@ def stress_tests(
             if test.noise.any():
                 style = {"color": line_style(number)["color"], "marker": "none"}
                 noise = abscissa.shown(100 * test.noise / size)
-                abscissa.points(panel, abscissa.shown(biases[name]), noise, **style)
+                share = (number + 1) / (len(study.tests) + 1)
+                abscissa.points(panel, abscissa.shown(biases[name]), noise, share, **style)
     for level in range(2):
         for _, panel in sheet.level(level):
             panel.axhline(0, color="black", linewidth=0.8)
@@ -167,7 +170,8 @@ def comparison(study: Comparison, *, ax: Axes | None = None) -> Drawing:
         for name in artists
     ]
     axes[1].axis("off")
-    key = axes[1].legend(list(artists.values()), names, loc="center", frameon=False)
+    handles = list(map(with_markers, artists.values()))
+    key = axes[1].legend(handles, names, loc="center", frameon=False, handlelength=2.5)
     key.set_in_layout(False)
     for text in key.get_texts():
         fit_text(text, 0.8 * size_points(axes[1])[0])

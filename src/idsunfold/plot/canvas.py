@@ -1,4 +1,4 @@
-"""What all figures share: axes to draw on, colours, labels and legends that fit."""
+"""What all figures share: axes to draw on, labels and legends that fit."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -13,10 +13,8 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 
 from idsunfold.errors import UnfoldingError
+from idsunfold.plot.lines import COLOURS, DASHES, with_markers
 
-#: From Petroff's sequence (arXiv:2107.02270), which colour-blind readers can tell apart.
-COLOURS = ("#3f90da", "#bd1f01", "#ffa90e", "#832db6", "#a96b59", "#e76300", "#b9ac70", "#717581")
-DASHES = ("-", "--", "-.")
 BAND = "#c9ccd3"
 #: The label of the bare axes that hold the legend above a grid of slices.
 HEADER = "header"
@@ -183,7 +181,7 @@ def fitted_legend(
     lengths = []
     for name in entries:
         probe.set_text(name)
-        lengths.append(size_points(probe)[0] + 3.5 * size)
+        lengths.append(size_points(probe)[0] + 4.2 * size)
     probe.remove()
 
     def shrinking(columns: int) -> float:
@@ -194,13 +192,13 @@ def fitted_legend(
     choices = range(1, len(entries) + 1)
     columns = min(choices, key=lambda n: (shrinking(n), -(-len(entries) // n) if flat else n))
     return ax.legend(
-        list(entries.values()),
+        list(map(with_markers, entries.values())),
         list(entries),
         ncols=columns,
         fontsize=size / shrinking(columns),
         frameon=False,
         columnspacing=1.0,
-        handlelength=1.8,
+        handlelength=2.5,
         handletextpad=0.6,
         labelspacing=0.3,
         borderpad=0.4,

@@ -10,7 +10,6 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import (
-    COLOURS,
     Drawing,
     fit_range,
     label,
@@ -19,14 +18,16 @@ from idsunfold.plot.canvas import (
     new_axes,
     panels,
 )
+from idsunfold.plot.lines import COLOURS
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import (
     cut_off,
+    difference_limits,
     few_ticks,
     is_wide,
+    off_scale,
     set_limits,
     spectrum_limits,
-    symmetric_limits,
 )
 from idsunfold.plot.spectra import WITH_RATIO
 from idsunfold.results.result import Result, provenance_of, spectrum_of
@@ -61,7 +62,7 @@ def refolding(
     data, variances = inputs.subtracted.used(flow)
     errors, simulated = np.sqrt(variances), inputs.migration.reco.total.used(flow).values
     refolded = provenance_of(result).folded.used(flow).values
-    goodness = rf"$\chi^2$ = {number(result.refolding_chi2, 3)} / {result.refolding_bins}"
+    goodness = rf"$\chi^2$ = {number(result.refolding_chi2, 3)} for {result.refolding_bins} bins"
     curves = {
         f"Refolded, {goodness}": refolded,
         "Simulation, scaled": simulated * quotient(data.sum(), simulated.sum()),
@@ -74,24 +75,25 @@ def refolding(
     points = np.where((data == 0) & (errors == 0), np.nan, data)
     name = "Expected data" if provenance_of(result).is_expected else "Data"
     name += " − background" * bool(inputs.backgrounds)
+    marks = []
     for abscissa, panel in sheet.level(0):
         artists = {name: abscissa.points(panel, abscissa.shown(points), abscissa.shown(errors))}
         for n, (key, values) in enumerate(curves.items()):
             artists[key] = abscissa.steps(panel, abscissa.shown(values), **line_style(n))
-        abscissa.mark_beyond(panel, abscissa.shown(points), limits)
+        marks.append(abscissa.mark_beyond(panel, abscissa.shown(points), limits))
         cut_off(panel, limits[1])
     pulls = quotient(data - refolded, errors, np.nan)
-    limits = symmetric_limits(pulls[whole.bins], least=2)
+    limits = difference_limits([pulls[whole.bins]], [np.array([2.0])])
     set_limits(sheet.leader(1), limits)
     few_ticks(sheet.leader(1))
     for abscissa, panel in sheet.undivided().level(1):
         panel.axhline(0, color="black", linewidth=0.8)
         abscissa.band(panel, 0.0, np.ones(len(abscissa.bins)))
         abscissa.steps(panel, abscissa.shown(pulls), **line_style(0))
-        abscissa.mark_beyond(panel, abscissa.shown(pulls), limits, COLOURS[0])
+        marks.append(abscissa.mark_beyond(panel, abscissa.shown(pulls), limits, COLOURS[0]))
     sheet.label(0, whole.quantity("Events"))
     sheet.label(1, "Pull")
-    return sheet.finish(artists, artists)
+    return sheet.finish(artists, artists | off_scale() if any(marks) else artists)
 
 
 def background_fluctuations(

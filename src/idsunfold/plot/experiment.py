@@ -60,7 +60,9 @@ class Experiment:
         ax = headers[0] if headers else drawing.ax
         legend = ax.get_legend()
         has_room = not headers and legend and ax.bbox.contains(*legend.get_window_extent().p0)
-        if has_room and self.name.lower() in ("atlas", "lhcb", "alice"):
+        # In a low panel, the label and the legend would leave little to what is drawn.
+        is_tall = ax.bbox.height > 0.5 * drawing.figure.bbox.height
+        if has_room and is_tall and self.name.lower() in ("atlas", "lhcb", "alice"):
             _make_room(ax, self._write(ax, _INSIDE))
         else:
             self._write(ax, _ABOVE)

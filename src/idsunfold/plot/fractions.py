@@ -25,6 +25,7 @@ from idsunfold.plot.slicing import Slices, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.overlap import overlap
 from idsunfold.response.response import Response
+from idsunfold.results.labels.sources import TOTAL, source_titles
 from idsunfold.results.result import Result, provenance_of, spectrum_of
 from idsunfold.results.steps.grouping import grouped_sources
 from idsunfold.results.uncertainty import SYSTEMATIC
@@ -107,10 +108,9 @@ def uncertainties(
     if relative is None:
         relative = is_away_from_zero(whole.shown(values), whole.shown(errors))
     scale = quotient(100.0, np.abs(values), np.nan) if relative else np.where(errors, 1.0, np.nan)
-    shares = {
-        source_name(name): np.sqrt(u.variances) * scale
-        for name, u in grouped_sources(spectrum).items()
-    }
+    sources = grouped_sources(spectrum)
+    shares = {_key(source): np.sqrt(u.variances) * scale for source, u in sources.items()}
+    titles = {_key(source): title for source, title in source_titles(sources).items()}
     total = errors * scale
     # What cancels in a ratio or a shape would have a name in the legend, and no line.
     curves = _largest({name: s for name, s in shares.items() if (s > 1e-9 * total).any()}, most)
@@ -123,15 +123,15 @@ def uncertainties(
     for abscissa, panel in sheet.level(0):
         # Under the others, or it would hide the source that dominates.
         heavy = {"color": "black", "linewidth": 2 * line_width(), "zorder": 1.9}
-        artists = {"Total": abscissa.steps(panel, abscissa.shown(total), **heavy)}
+        artists = {TOTAL: abscissa.steps(panel, abscissa.shown(total), **heavy)}
         for number, (name, curve) in enumerate(curves.items()):
-            artists[name] = abscissa.steps(panel, abscissa.shown(curve), **line_style(number))
+            artists[name] = abscissa.line(panel, abscissa.shown(curve), number, len(curves))
         marks.append(abscissa.mark_beyond(panel, abscissa.shown(total), limits))
         cut_off(panel, limits[1])
     unit = display(spectrum.quantity_name.tlatex_unit)
     absolute = f"Absolute uncertainty [{unit}]" if unit else "Absolute uncertainty"
     sheet.label(0, "Relative uncertainty [%]" if relative else absolute)
-    entries = {display(name): artist for name, artist in artists.items()}
+    entries = {display(titles.get(key, key)): artist for key, artist in artists.items()}
     if any(marks):
         entries |= off_scale()
     drawing = sheet.finish(artists, entries)
@@ -148,9 +148,12 @@ def _largest(shares: Mapping[str, Array], most: int) -> dict[str, Array]:
 
     order = sorted(shares, key=usual, reverse=True)
     if len(order) <= most + 1:
-        return {name: shares[name] for name in order}
+        return dict(shares)
     rest = np.sqrt(sum(shares[name] ** 2 for name in order[most:]))
-    return {name: shares[name] for name in order[:most]} | {f"{len(order) - most} others": rest}
+    # In their own order, so that the first sources look the same in every figure.
+    return {n: shares[n] for n in shares if n in order[:most]} | {
+        f"{len(order) - most} others": rest
+    }
 
 
 def _scale(totals: Array, relative: bool, logy: bool | None) -> tuple[bool, Limits]:
@@ -163,7 +166,8 @@ def _scale(totals: Array, relative: bool, logy: bool | None) -> tuple[bool, Limi
     return log, (float(np.quantile(totals, 0.1)) / 30, 1.3 * top) if log else (0.0, 1.08 * top)
 
 
-def source_name(source: str) -> str:
+def _key(source: str) -> str:
+    """Of its line among the artists. Unlike its title, it does not depend on the others."""
     group, _, name = source.partition("/")
     if source.startswith(SYSTEMATIC):
         return f"{name} (syst.)"

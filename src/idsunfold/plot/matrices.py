@@ -1,5 +1,7 @@
 """The response and the correlation, as colour maps."""
 
+import re
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from idsunfold.core.arrays import Array, Indices, quotient
 from idsunfold.histograms.binning import Binning
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, fit_text, font_points, label, new_axes, size_points
+from idsunfold.plot.cell_numbers import write_in_cells
 from idsunfold.plot.slicing import Slices, axis_name, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.migration import Migration
@@ -20,11 +23,18 @@ from idsunfold.results.result import Result, provenance_of, spectrum_of
 
 #: A larger mesh is a picture within a PDF, not one shape per cell.
 MAX_SHAPES = 2500
+#: With at most this many bins on each side, the cells are of one size and show their numbers.
+MAX_NUMBERED = 15
+#: A smaller share or correlation would read 0.00.
+LEAST_WRITTEN = 0.005
 _SIGNED: dict[str, Any] = {"vmin": -1, "vmax": 1, "cmap": "RdBu_r"}
 
 
-def colour_bar(ax: Axes, mesh: Any, text: str) -> Any:
-    bar = ax.figure.colorbar(mesh, ax=ax, pad=0.02)
+def colour_bar(ax: Axes, mesh: Any, text: str, values: Array) -> Any:
+    """It ends in a point where some of the `values` lie beyond it."""
+    below, above = (values < mesh.norm.vmin - 1e-6).any(), (values > mesh.norm.vmax + 1e-6).any()
+    extend = ("both" if above else "min") if below else "max" if above else "neither"
+    bar = ax.figure.colorbar(mesh, ax=ax, pad=0.02, extend=extend)
     bar.set_label(text, labelpad=0.4 * font_points("axes.labelsize"))
     fit_text(bar.ax.yaxis.label, 0.85 * size_points(ax)[1])
     return bar
@@ -56,9 +66,9 @@ class _Side(NamedTuple):
         outer = [display(axis.label or f"x{n + 1}") for n, axis in self.slices.others.items()]
         return f"Bins of {inner} in each range of {', '.join(outer)}"
 
-    def scale(self, ax: Axes, which: Literal["x", "y"]) -> None:
+    def scale(self, ax: Axes, which: Literal["x", "y"], evenly: bool) -> None:
         if self.slices is None:
-            self.abscissa.scale(ax, which)
+            (self.abscissa.scale_evenly if evenly else self.abscissa.scale)(ax, which)
             return
         axis = ax.xaxis if which == "x" else ax.yaxis
         borders = self.abscissa.edges[:: len(self.slices.axis)]
@@ -78,21 +88,34 @@ class _Side(NamedTuple):
         ax.set(**{f"{which}lim": borders[[0, -1]]})
 
 
+def _two_places(value: float) -> str:
+    return f"{value:.2f}".replace("-", "−") if abs(value) >= LEAST_WRITTEN else ""
+
+
+def _events(value: float) -> str:
+    text = f"{value:.0f}" if 100 <= abs(value) < 1e5 else f"{value:.3g}"
+    return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−") if value else ""
+
+
 def _mesh(
     ax: Axes | None,
     x: _Side,
     y: _Side,
     values: Array,
     text: str,
+    *,
+    coloured: Array | None = None,
+    written: Callable[[float], str] = _two_places,
     **style: Any,
 ) -> Drawing:
-    """`values` is over the bins in use of `x` and `y`."""
-    ax = new_axes(ax)
-    x.scale(ax, "x")
-    y.scale(ax, "y")
+    """`values` is over the bins in use of `x` and `y`. `coloured` may stand in for the colours."""
+    ax, is_small = new_axes(ax), max(len(x.bins), len(y.bins)) <= MAX_NUMBERED
+    x.scale(ax, "x", evenly=is_small)
+    y.scale(ax, "y", evenly=is_small)
     limits = ax.get_xlim(), ax.get_ylim()
     edges = (np.maximum(s.abscissa.edges, low) for s, (low, _) in zip((x, y), limits, strict=True))
-    cells = values[np.ix_(x.bins, y.bins)].T
+    chosen = np.ix_(x.bins, y.bins)
+    cells = (values if coloured is None else coloured)[chosen].T
     if values.size > MAX_SHAPES:
         style["rasterized"] = True
     else:
@@ -100,12 +123,21 @@ def _mesh(
         style |= {"edgecolors": "face", "linewidth": 0.3}
     mesh = ax.pcolormesh(*edges, cells, **style)
     ax.set(xlim=limits[0], ylim=limits[1])
-    bar = colour_bar(ax, mesh, text)
+    bar = colour_bar(ax, mesh, text, cells)
     if x.title == y.title and x.role != y.role:
         label(ax, f"{x.title} ({x.role})", f"{y.title} ({y.role})")
     else:
         label(ax, x.title, y.title)
-    return Drawing((ax,), {"mesh": mesh, "colorbar": bar})
+    artists = {"mesh": mesh, "colorbar": bar}
+    if is_small:
+        texts = {
+            (r, c): own for (r, c), v in np.ndenumerate(values[chosen].T) if (own := written(v))
+        }
+        width, height = size_points(ax)
+        # The layout has yet to make room for the colour bar and the labels.
+        room = 0.85 * width, 0.9 * height
+        artists["numbers"] = write_in_cells(ax, texts, mesh.to_rgba(cells), room)
+    return Drawing((ax,), artists)
 
 
 def migration_in(source: Response | Result) -> tuple[Migration, bool]:
@@ -154,7 +186,15 @@ def response(
     if negative.any():
         text += " (pink: negative)"
     return _mesh(
-        ax, reco, truth, np.ma.masked_where(cells == 0, shown), text, norm=norm, cmap=colours
+        ax,
+        reco,
+        truth,
+        cells,
+        text,
+        coloured=np.ma.masked_where(cells == 0, shown),
+        written=_two_places if normalize else _events,
+        norm=norm,
+        cmap=colours,
     )
 
 
@@ -174,8 +214,14 @@ def smearing(result: Result, *, along: int | str | None = None, ax: Axes | None 
     """
     binning, flow = spectrum_of(result).binning, spectrum_of(result).flow
     true, unfolded = (_Side.of(binning, flow, side, along) for side in ("Truth", "Unfolded"))
-    matrix, text = result.smearing, "Smearing: ∂ unfolded / ∂ truth"
-    if spectrum_of(result).quantity.per_width:
-        widths = binning.closed().volumes(flow)
-        matrix, text = matrix * np.divide.outer(widths, widths), f"{text}, of bin contents"
+    matrix, text = drawn_smearing(result)
     return _mesh(ax, true, unfolded, matrix.T, text, **_SIGNED)
+
+
+def drawn_smearing(result: Result) -> tuple[Array, str]:
+    """The matrix, and its title."""
+    spectrum, text = spectrum_of(result), "Smearing: ∂ unfolded / ∂ truth"
+    if not spectrum.quantity.per_width:
+        return result.smearing, text
+    widths = spectrum.binning.closed().volumes(spectrum.flow)
+    return result.smearing * np.divide.outer(widths, widths), f"{text}, of bin contents"

@@ -19,6 +19,8 @@ WILD = 4
 WILD_VALUE = 20
 #: On a logarithmic axis, a few bins are wild if this many decades part them from all the others.
 WILD_DECADES = 3
+#: A ratio this near to 1 is always on the scale.
+MILD_RATIO = 0.5
 
 
 def bulk(sizes: Array, wild: float = WILD) -> float:
@@ -89,11 +91,21 @@ def _without_strays(sizes: Array) -> Limits:
     return float(ordered[first]), float(ordered[last])
 
 
-def symmetric_limits(*deviations: Array, centre: float = 0.0, least: float = 0.0) -> Limits:
-    reach = 1.25 * max(least, *map(bulk, deviations))
-    if reach <= 1e-9 * centre:
-        reach = 0.1
-    return centre - reach, centre + reach
+def difference_limits(differences: list[Array], errors: list[Array], mild: float = 0.0) -> Limits:
+    """Around 0. They leave out only what is beyond `mild`, and dwarfs the errors and the rest."""
+    usual = max(map(bulk, [*differences, *errors]))
+    sizes = np.abs(np.concatenate([[usual], *differences]))
+    reach = 1.2 * float(sizes[sizes <= max(WILD * usual, mild)].max())
+    return (-reach, reach) if reach else (-0.1, 0.1)
+
+
+def ratio_limits(ratios: list[Array], errors: list[Array]) -> Limits:
+    """Around 1, and not far below 0 unless a ratio is."""
+    _, reach = difference_limits([ratio - 1 for ratio in ratios], errors, MILD_RATIO)
+    reach = reach if reach > 1e-9 else 0.1
+    shown = np.concatenate([[0.0], *ratios])
+    lowest = float(shown[shown > 1 - reach].min(initial=0.0))
+    return max(1 - reach, 1.2 * lowest - 0.1), 1 + reach
 
 
 def off_scale() -> dict[str, Line2D]:

@@ -11,7 +11,6 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.binned_studies import curves, entries
 from idsunfold.plot.canvas import (
-    COLOURS,
     Drawing,
     fit_range,
     label,
@@ -20,7 +19,9 @@ from idsunfold.plot.canvas import (
     panels,
     size_points,
 )
+from idsunfold.plot.cell_numbers import write_in_cells
 from idsunfold.plot.diagnostics import curve
+from idsunfold.plot.lines import COLOURS
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import plain_logarithmic
 from idsunfold.plot.text import display
@@ -155,15 +156,9 @@ def lambdas(study: LambdaScan, *, ax: Axes | None = None, by_bin: bool = False) 
         artists[title] = panel.imshow(
             values[row], origin="lower", aspect="auto", norm=norm, cmap="viridis"
         )
-        size = min(
-            size_points(panel)[0] / len(study.lambda_m) / 3.5,
-            size_points(panel)[1] / len(study.lambda_u) / 2.5,
-        )
-        for (y, x), value in np.ndenumerate(values[row]):
-            colour = "black" if norm(value) > 0.6 else "white"
-            panel.text(
-                x, y, number(value, 3), ha="center", va="center", color=colour, fontsize=size
-            )
+        texts = {(y, x): number(value, 3) for (y, x), value in np.ndenumerate(values[row])}
+        width, height = size_points(panel)
+        write_in_cells(panel, texts, artists[title].to_rgba(values[row]), (0.85 * width, height))
         panel.set_xticks(range(len(study.lambda_m)), _names(study.lambda_m))
         panel.set_yticks(range(len(study.lambda_u)), _names(study.lambda_u))
         panel.tick_params(which="both", length=0)

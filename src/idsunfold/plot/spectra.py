@@ -8,16 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from idsunfold.core.arrays import quotient
-from idsunfold.plot.artists import Shown
+from idsunfold.plot.artists import EXPECTED, Shown
 from idsunfold.plot.canvas import Drawing, line_style, new_axes
 from idsunfold.plot.panel_grid import Frame, Sheet
 from idsunfold.plot.ranges import (
     cut_off,
+    difference_limits,
     few_ticks,
     is_away_from_zero,
     off_scale,
+    ratio_limits,
     set_limits,
-    symmetric_limits,
 )
 from idsunfold.results.result import Result
 
@@ -107,20 +108,19 @@ def _draw(shown: Shown, sheet: Sheet, logy: bool | None) -> Drawing:
 def _compare(shown: Shown, sheet: Sheet) -> list[Any]:
     """The lower panels. A ratio to values around 0 would say nothing, so those are subtracted."""
     values, errors, _ = shown.measured()
+    measured = "exp." if shown.name == EXPECTED else "data"
     if is_away_from_zero(values, errors):
-        centre, title = 1.0, "Pred. / data"
+        centre, title = 1.0, f"Pred. / {measured}"
         # The widths drop out of a ratio.
         sheet = sheet.undivided()
         compared = replace(shown, whole=sheet.whole).transformed(
             quotient(1.0, shown.values, np.nan)
         )
     else:
-        centre, title = 0.0, "Pred. − data"
+        centre, title = 0.0, f"Pred. − {measured}"
         compared = shown.transformed(1.0, shown.values)
     _, errors, curves = compared.measured()
-    limits = symmetric_limits(errors, *(curve - centre for curve in curves), centre=centre)
-    if centre:
-        limits = max(limits[0], -0.1), limits[1]
+    limits = (ratio_limits if centre else difference_limits)(curves, [errors])
     set_limits(sheet.leader(1), limits)
     few_ticks(sheet.leader(1))
     marks = []

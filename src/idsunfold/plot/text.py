@@ -7,10 +7,8 @@ from matplotlib.mathtext import MathTextParser
 from idsunfold.limits import MAX_FORMULA_LENGTH
 from idsunfold.results.labels.naming import split_label, with_plain_brackets
 from idsunfold.text.tables import printable
-from idsunfold.text.titles import as_tex
+from idsunfold.text.titles import FORMULA, as_tex
 
-#: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
-FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
 _TEX_WITH_UNIT = re.compile(r"(.*\S)\s*\[([^\[\],]+)\]\s*")
 #: The TeX that matplotlib lacks, with what it draws alike.
 _MATHTEXT = {

@@ -7,7 +7,6 @@ import numpy as np
 
 from idsunfold.core.arrays import Array, Indices, quotient
 from idsunfold.plot.artists import statistical_errors
-from idsunfold.plot.fractions import source_name
 from idsunfold.plot.ranges import is_away_from_zero
 from idsunfold.plot.slicing import best_axis
 from idsunfold.plot.text import name_and_unit
@@ -16,6 +15,7 @@ from idsunfold.publish.columns import AxisColumn, axis_columns
 from idsunfold.publish.latex_text import latex
 from idsunfold.publish.record import MAX_DIGITS, Record
 from idsunfold.results.comparison.goodness_of_fit import chi2_table
+from idsunfold.results.labels.sources import source_titles
 from idsunfold.results.result import Result, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.steps.grouping import grouped_sources
@@ -86,14 +86,14 @@ def _tables(name: str, result: Result, record: Record) -> Iterator[str]:
     caption = f"{description} Values of {latex(quantity.tex_name)}" if description else subject
     yield from tables(f"{caption}{unit}.{note}", bins + scale, columns)
 
-    sources = {
-        latex(source_name(s)): np.sqrt(u.variances) for s, u in grouped_sources(spectrum).items()
-    }
+    grouped = grouped_sources(spectrum)
+    titles = source_titles(grouped)
+    sources = [(latex(titles[source]), np.sqrt(u.variances)) for source, u in grouped.items()]
     if sources and is_away_from_zero(values, errors):
-        shares = [(title, _percent(sizes, values)) for title, sizes in sources.items()]
+        shares = [(title, _percent(sizes, values)) for title, sizes in sources]
         yield from tables(f"{subject}. Uncertainties by source, in percent.", bins, shares)
     elif sources:
-        sizes = [(title, [f"${c}$" for c in cells(part)]) for title, part in sources.items()]
+        sizes = [(title, [f"${c}$" for c in cells(part)]) for title, part in sources]
         yield from tables(f"{subject}{unit}. Uncertainties by source.{note}", bins + scale, sizes)
     if spectrum.predictions:
         curves = [(latex(n), _with_band(p, cells)) for n, p in spectrum.predictions.items()]

@@ -3,10 +3,10 @@
 import re
 import unicodedata
 
-from idsunfold.plot.text import FORMULA, display
+from idsunfold.plot.text import display
 from idsunfold.text.symbols import SYMBOLS, TEX_SYMBOLS, UNICODE
 from idsunfold.text.tables import printable
-from idsunfold.text.titles import as_tex
+from idsunfold.text.titles import FORMULA, as_tex
 
 _COMMAND = re.compile(r"\\([A-Za-z]+)")
 _KNOWN = {

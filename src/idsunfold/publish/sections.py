@@ -9,7 +9,8 @@ from markupsafe import Markup
 from idsunfold.analysis.unfolder import Unfolder
 from idsunfold.core.arrays import quotient
 from idsunfold.errors import UnfoldingError
-from idsunfold.results.labels.naming import axis_names
+from idsunfold.results.labels.naming import axis_names, plain_title
+from idsunfold.results.labels.sources import TITLES, source_titles
 from idsunfold.results.result import Result, is_composite, provenance_of, record_of, spectrum_of
 from idsunfold.results.spectrum import Spectrum
 from idsunfold.results.steps.grouping import grouped_sources, groups_of
@@ -75,9 +76,13 @@ class ReportSection:
         summary = summarize(spectrum_of(self.result), record_of(self.result))
         binning = spectrum_of(self.result).binning
         axes = " × ".join(map(str, axis_names(binning)))
-        header = ["bin", axes, str(self.result.quantity), *summary.header[3:]]
+        titles = {f"{kind} %": f"{title} %" for kind, title in TITLES.items()}
+        header = ["bin", axes, str(self.result.quantity)]
+        header += [titles.get(heading, heading) for heading in summary.header[3:]]
+        agreement = summary.sequel or Summary("")
+        predictions = [[plain_title(name), *cells] for name, *cells in agreement.rows]
         tables = {
-            "Predictions": summary.sequel or Summary(""),
+            "Predictions": replace(agreement, rows=predictions),
             "Values": replace(summary, header=header, facts=(), remarks=(), sequel=None),
             "Stress tests": replace(self.stress._summary(), facts=())
             if self.stress
@@ -177,14 +182,16 @@ def _statistical(result: Result, toys: int) -> Result | None:
 
 def _uncertainties(spectrum: Spectrum) -> Summary:
     values, groups = np.abs(spectrum.values.ravel()), groups_of(spectrum)
-    rows = []
-    for source, uncertainty in grouped_sources(spectrum).items() if values.any() else ():
+    sources, rows = grouped_sources(spectrum), []
+    titles = source_titles(sources)
+    for source, uncertainty in sources.items() if values.any() else ():
         shares = 100 * quotient(np.sqrt(uncertainty.variances), values)[values > 0]
         parts = groups.get(source.removeprefix(SYSTEMATIC)) if source.startswith(SYSTEMATIC) else ()
         sizes = (number(size, 3) for size in np.quantile(shares, [0, 0.5, 1]))
-        rows.append([source, ", ".join(parts) if parts else uncertainty.kind, *sizes])
-    header = ["source", "from", "least %", "median %", "most %"]
-    return Summary("", (), header, rows, text_columns=(0, 1))
+        origin = ", ".join(parts) if parts else uncertainty.kind
+        rows.append([plain_title(titles[source]), *sizes, source, origin])
+    header = ["source", "least %", "median %", "most %", "key in the result", "from"]
+    return Summary("", (), header, rows, text_columns=(0, 4, 5))
 
 
 def _inputs(lead: str, result: Result) -> list[list[str]]:

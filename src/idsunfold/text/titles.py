@@ -7,6 +7,9 @@ from idsunfold.limits import MAX_FORMULA_LENGTH
 from idsunfold.text.tables import printable
 from idsunfold.text.tlatex import SPACE, NotAFormulaError, Piece, joined, parsed, spelled
 
+#: Dollar signs that hug a formula, which prices such as "$5 and $6" do not.
+FORMULA = re.compile(r"\$(?!\s)[^$]+(?<!\s)\$(?!\d)")
+
 
 def as_tex(text: str) -> str:
     """With each word that has markup between dollar signs.

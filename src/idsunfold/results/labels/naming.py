@@ -11,7 +11,7 @@ from idsunfold.results.labels.formula import COMBINATION, NUMBER, Formula
 from idsunfold.results.labels.quantity import CROSS_SECTION, EVENTS, FRACTION, MOMENT, Quantity
 from idsunfold.text.symbols import TEX_SYMBOLS
 from idsunfold.text.tables import printable
-from idsunfold.text.titles import as_tex, as_unicode
+from idsunfold.text.titles import FORMULA, as_tex, as_unicode
 from idsunfold.text.tlatex import NotAFormulaError, bracketed, joined, parsed
 
 #: Round brackets and slashes are common in names too, so only these count as units there.
@@ -101,8 +101,13 @@ def split_label(label: str) -> QuantityName:
     return QuantityName(label)
 
 
+def plain_title(title: str) -> str:
+    """A name in TLatex or in TeX, for a table."""
+    return as_unicode(FORMULA.sub(_as_tlatex, title))
+
+
 def _as_tlatex(match: re.Match[str]) -> str:
-    formula = re.sub(r"\\[,;! ]", " ", match[1])
+    formula = re.sub(r"\\[,;! ]", " ", match[0][1:-1])
     formula = re.sub(r"\{\\rm\s+", r"{", formula)
     formula = re.sub(r"\\(?:mathrm|text)\{([^{}]*)\}", r"{\1}", formula)
     formula = re.sub(r"([_^])(\\[A-Za-z]+|[^{])", r"\1{\2}", formula)

@@ -85,11 +85,13 @@ def events(rng, first):
 
 
 def write(path, count, seed):
-    rng = np.random.default_rng(seed)
-    with uproot.recreate(path, compression=(uproot.LZ4 if count > 5e6 else uproot.ZLIB)(1)) as file:
-        file.mktree("Events", events(rng, 0))
+    """A file that is only for the memory repeats its events, and is not compressed."""
+    rng, is_large = np.random.default_rng(seed), count > 5e6
+    with uproot.recreate(path, compression=None if is_large else uproot.ZLIB(1)) as file:
+        basket = events(rng, 0)
+        file.mktree("Events", basket)
         for first in range(BASKET, count, BASKET):
-            file["Events"].extend(events(rng, first))
+            file["Events"].extend(basket if is_large else events(rng, first))
 
 
 def ours(folder, cores=2, replicas=0, kept=False):

@@ -89,7 +89,8 @@ def test_the_advice_works_in_python_and_for_a_file(role, kind, tmp_path):
         assert re.search(rf'axis "?{axis.name or 0}"? of .*{re.escape(str(labels))}', text)
     picked = eval(re.search(r"(h\[.*?\]) in Python", text)[1], {"h": h, "hist": hist})
     assert np.allclose(use(picked), right)
-    if h.ndim > 3:
+    # In a file, an axis of whole numbers is no category axis.
+    if h.ndim > 3 or kind == "numbers":
         return
     with uproot.recreate(tmp_path / "h.root") as file:
         file["h"] = h
@@ -109,8 +110,8 @@ def test_categories_that_uproot_wrote_keep_their_labels_and_their_positions(tmp_
     for wanted in ("nominal", 1, 1.5, "1:2", (1, 2)):
         found = ids.read_hist(f"{tmp_path}/h.root:h", select={0: wanted}, axes=[1])
         assert np.array_equal(found.values(), spectrum().values())
-    with pytest.raises(ids.UnfoldingError, match="no label 0"):
-        ids.read_hist(f"{tmp_path}/h.root:year", select={0: 0})
+    first = ids.read_hist(f"{tmp_path}/h.root:year", select={0: 0}, axes=[1])
+    assert np.array_equal(first.values(), spectrum().values())
 
 
 def test_a_matrix_with_a_leftover_axis_and_a_truth_without():

@@ -102,11 +102,12 @@ def _axis(
     if used > 1 and all(names[:used]):
         # Filling by label takes bins in the order of first appearance, and leaves the rest blank.
         names[used:] = [f"{axis_tools.UNLABELLED}{n + 1})" for n in range(used, bins)]
-    # uproot gives hist's category axes the edges 0, 1, 2 and so on. Those labels add nothing.
-    is_from_uproot = np.array_equal(edges, np.arange(bins + 1))
-    counts_bins = uniform or (is_from_uproot and names != list(map(str, range(bins))))
+    are_whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name) for name in names)
+    # uproot gives hist's category axes the edges 0, 1, 2 and so on. With numbers as labels such an
+    # axis stays numeric, since a number in select or rebin means a position on it.
+    counts_bins = uniform or (np.array_equal(edges, np.arange(bins + 1)) and not are_whole)
     if counts_bins and names and all(names) and len(set(names)) == bins:
-        if all(re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name) for name in names):
+        if are_whole:
             return hist.axis.IntCategory(list(map(int, names)), label=title)
         return hist.axis.StrCategory(names, label=title)
     if uniform and limits[0] < limits[1]:

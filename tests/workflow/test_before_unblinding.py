@@ -182,6 +182,9 @@ def test_the_noise_of_another_sample_is_its_spread():
         reco, truth = (np.histogram(own[k], EDGES, weights=weights)[0] for k in ("x", "true_x"))
         misses.append(slopes @ reco - truth)
     assert ids.stress_test(result).tests["other"].noise == pytest.approx(np.std(misses, 0), rel=0.2)
+    response = ids.fill_response("other.root", "x", "true_x", reco_bins=EDGES, weight="w")
+    by_hand = ids.stress_test(result, {"other": response}, independent=True)
+    assert by_hand.tests["other"].noise == pytest.approx(np.std(misses, 0), rel=0.2)
 
 
 def test_a_run_ends_with_what_did_not_pass(command):

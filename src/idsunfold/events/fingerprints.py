@@ -12,19 +12,32 @@ from idsunfold.events.language.parser import Expression
 from idsunfold.events.requests import Request
 from idsunfold.events.trees.files import anchored, expanded
 from idsunfold.events.trees.opening import opened_tree
+from idsunfold.events.trees.tree import Tree
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.io.locate.sources import Location
 
 
-def fingerprints(requests: Mapping[Key, Request], trees: Trees) -> dict[Key, str]:
+def fingerprints(
+    requests: Mapping[Key, Request],
+    trees: Trees,
+    states: Mapping[Location, list[Any]] | None = None,
+) -> dict[Key, str]:
     """For each request, 64 hexadecimal digits that are the same in every process.
 
     They change with the request, the list of files, any file or friend's file, and the
-    version of this package; not with the key or the other requests.
+    version of this package; not with the key or the other requests. A tree is opened unless
+    `states` has its `state_of`.
     """
-    files = [list(map(_state, side)) for side in trees.locations()]
+
+    def state(location: Location) -> list[Any]:
+        if states and anchored(location) in states:
+            return states[anchored(location)]
+        with opened_tree(anchored(location), str(Path.cwd())) as tree:
+            return state_of(tree)
+
+    files = [list(map(state, side)) for side in trees.locations()]
     data_sets = [
-        [list(map(_state, expanded(own.source))), _texts(*own.cuts), _texts(*own.keys)]
+        [list(map(state, expanded(own.source))), _texts(*own.cuts), _texts(*own.keys)]
         + [{name: new.meaning for name, new in layer} for layer in own.replaced]
         for own in trees.data_sets
     ]
@@ -36,14 +49,13 @@ def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
-def _state(location: Location) -> list[Any]:
+def state_of(tree: Tree) -> list[Any]:
     """The mark tells a file that was made anew or has grown; the time, one that was changed."""
     states = []
-    with opened_tree(anchored(location), str(Path.cwd())) as own:
-        for tree in own.with_friends():
-            path = tree.location.path
-            modified = None if tree.location.is_url else Path(path).stat().st_mtime_ns
-            states.append([path, tree.location.key, *tree.file_mark, modified])
+    for own in tree.with_friends():
+        path = own.location.path
+        modified = None if own.location.is_url else Path(path).stat().st_mtime_ns
+        states.append([path, own.location.key, *own.file_mark, modified])
     return states
 
 

@@ -76,11 +76,14 @@ class StressTests(Plottable):
         return Summary("Stress tests", facts, ["bin", "range", *columns], rows, text_columns=(1,))
 
 
-def stress_test(result: Result, alternatives: Mapping[str, Response] | None = None) -> StressTests:
+def stress_test(
+    result: Result, alternatives: Mapping[str, Response] | None = None, *, independent: bool = False
+) -> StressTests:
     """Unfold other simulations as the data of `result` were, and compare each with its own truth.
 
     Each is first scaled to the data. `alternatives` are their responses, by name. By default they
-    are the stress tests of the result's analysis file, which the result keeps.
+    are the stress tests of the result's analysis file, which the result keeps. With `independent`,
+    they have other events than the result's response, and their own noise is allowed for.
     """
     if not isinstance(result, Result):
         raise UnfoldingError("stress_test takes a result, as unfold gives it.")
@@ -88,7 +91,7 @@ def stress_test(result: Result, alternatives: Mapping[str, Response] | None = No
     others = dict(inputs.alternatives) if alternatives is None else {}
     for name, response in named(alternatives, "alternatives").items():
         with blamed(f"Stress test {name!r}"):
-            others[name] = Alternative(alternative(response, inputs))
+            others[name] = Alternative(alternative(response, inputs), bool(independent))
     if not others:
         raise UnfoldingError(
             'This result keeps no other simulation. Give their responses, as {"Herwig": response}.'

@@ -94,7 +94,7 @@ def run(
     log, cache = [], None
     if cache_path:
         with at(document.where(("cache",))):
-            cache = Cache(cache_path)
+            cache = Cache(cache_path, checks.states)
         cache.fill([*plan.jobs, *checks.jobs], executor, show)
         log.append(cache.summary())
     for table in checks.judge_yields(cache):

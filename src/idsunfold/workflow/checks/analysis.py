@@ -37,13 +37,15 @@ class AnalysisChecks:
     def __init__(self, unfoldings: Mapping[str, Unfolding]) -> None:
         self._unfoldings = unfoldings
         jobs = [job for unfolding in unfoldings.values() for job in unfolding.jobs()]
-        names = NameCheck(jobs)
+        self._inventory = inventory = Inventory()
+        names = NameCheck(jobs, inventory)
         #: Every file of events that will be read.
         self.files = names.files
+        #: What tells whether each tree has changed since an earlier run.
+        self.states = inventory.states
         # A name may be there for the data alone.
         is_blind = any(job.sample.entry.analysis.blind for job in jobs[:1])
         of_names = [] if is_blind else [*names.remarks, *idle_definitions(jobs)]
-        self._inventory = inventory = Inventory()
         #: The pairs of regions whose data have events in common, once those are filled.
         self._overlapping: list[set[Region]] = []
         #: By the name of the spectrum.

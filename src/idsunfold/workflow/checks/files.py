@@ -1,12 +1,16 @@
 """What is known of the files of a sample without reading any event."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from idsunfold.events.fingerprints import state_of
 from idsunfold.events.trees.bookkeeping import Bookkeeping
 from idsunfold.events.trees.files import Sources, anchored, expanded
 from idsunfold.events.trees.opening import opened_tree
+from idsunfold.events.trees.tree import Tree
 from idsunfold.io.locate.sources import Location
 
 #: The generator's weight in NanoAOD.
@@ -25,15 +29,32 @@ class TreeFile(NamedTuple):
 
 
 class Inventory:
-    """It opens each list of trees once."""
+    """Opening a NanoAOD tree takes half a second, so all is noted the first time."""
 
     def __init__(self) -> None:
-        self._known: dict[object, list[TreeFile]] = {}
+        self._lists: dict[object, list[TreeFile]] = {}
+        #: Both by the tree's absolute location.
+        self._files: dict[Location, TreeFile] = {}
+        self.states: dict[Location, list[Any]] = {}
 
     def __call__(self, sources: Sources) -> list[TreeFile]:
-        if sources not in self._known:
-            self._known[sources] = list(map(_tree_file, expanded(sources)))
-        return self._known[sources]
+        if sources not in self._lists:
+            self._lists[sources] = list(map(self._file, expanded(sources)))
+        return self._lists[sources]
+
+    @contextmanager
+    def opened(self, location: Location) -> Iterator[Tree]:
+        place = anchored(location)
+        with opened_tree(place, str(Path.cwd())) as tree:
+            if place not in self._files:
+                self._files[place], self.states[place] = _tree_file(location, tree), state_of(tree)
+            yield tree
+
+    def _file(self, location: Location) -> TreeFile:
+        if anchored(location) not in self._files:
+            with self.opened(location):
+                pass
+        return self._files[anchored(location)]._replace(location=location)
 
     def bookkeeping(self, sources: Sources) -> Bookkeeping | None:
         """Summed over the files, if each has its own."""
@@ -50,8 +71,8 @@ def real_path(location: Location) -> str:
     return location.shown_path if location.is_url else os.path.realpath(location.path)
 
 
-def _tree_file(location: Location) -> TreeFile:
-    with opened_tree(anchored(location), str(Path.cwd())) as tree:
-        path, content = (real_path(location), tree.key), (tree.file_mark, tree.key, tree.entries)
-        names = frozenset(tree.names)
-        return TreeFile(location, path, content, tree.entries, names, tree.bookkeeping())
+def _tree_file(location: Location, tree: Tree) -> TreeFile:
+    path, content = (real_path(location), tree.key), (tree.file_mark, tree.key, tree.entries)
+    return TreeFile(
+        location, path, content, tree.entries, frozenset(tree.names), tree.bookkeeping()
+    )

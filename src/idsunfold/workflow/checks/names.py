@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
 from idsunfold.events.engine import Trees
 from idsunfold.events.language.scope import Compiler, never_found
 from idsunfold.events.program import Program
-from idsunfold.events.trees.files import anchored
-from idsunfold.events.trees.opening import opened_tree
 from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark
+from idsunfold.workflow.checks.files import Inventory
 from idsunfold.workflow.file.document import at
 from idsunfold.workflow.inputs.fill_jobs import FillJob, with_sums_of_weights
 from idsunfold.workflow.inputs.selections import PlacedExpression
@@ -19,7 +17,8 @@ from idsunfold.workflow.inputs.selections import PlacedExpression
 class NameCheck:
     """Making it opens each tree, and refuses an expression with a name that the tree lacks."""
 
-    def __init__(self, jobs: Sequence[FillJob]) -> None:
+    def __init__(self, jobs: Sequence[FillJob], inventory: Inventory) -> None:
+        self._inventory = inventory
         #: Every file that will be read, friends included.
         self.files: set[str] = set()
         self._defaults: dict[str, bool] = {}
@@ -39,9 +38,8 @@ class NameCheck:
 
     def _check(self, locations: Sequence[Location], texts: Sequence[PlacedExpression]) -> None:
         """In row-aligned trees, a branch that one lacks is taken from the other."""
-        home = str(Path.cwd())
         with ExitStack() as stack:
-            trees = [stack.enter_context(opened_tree(anchored(own), home)) for own in locations]
+            trees = [stack.enter_context(self._inventory.opened(own)) for own in locations]
             compilers = [Compiler(Program(), own, self._defaults) for own in (trees, trees[::-1])]
             for text in texts:
                 compiler = compilers[text.is_truth]

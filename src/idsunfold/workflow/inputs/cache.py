@@ -22,6 +22,7 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.histograms.histogram import Histogram
 from idsunfold.histograms.replicas import Replicas
 from idsunfold.io.atomic import check_target, replacing
+from idsunfold.io.locate.sources import Location
 from idsunfold.remarks import Remark, remarks_from, stored_remarks
 from idsunfold.response.migration import Migration, Orientation, Side
 from idsunfold.response.response import Response, migration_of
@@ -35,8 +36,9 @@ _FORMAT = 2
 
 
 class Cache:
-    def __init__(self, path: Path) -> None:
-        self._path, self._kept = path, _read_file(path)
+    def __init__(self, path: Path, states: Mapping[Location, list[Any]] | None = None) -> None:
+        """`states` are those of the trees that have been opened already."""
+        self._path, self._kept, self._states = path, _read_file(path), states
         #: The same for jobs that have the same contents before `factor`.
         self.fingerprints: dict[FillJob, str] = {}
         #: Those of what was filled in this run.
@@ -107,7 +109,7 @@ class Cache:
             ) from error
 
     def _missing(self, jobs: list[FillJob], trees: Trees) -> list[FillJob]:
-        self.fingerprints |= fingerprints({job: job.request for job in jobs}, trees)
+        self.fingerprints |= fingerprints({job: job.request for job in jobs}, trees, self._states)
         missing: dict[str, FillJob] = {}
         for job in jobs:
             if self.fingerprints[job] not in self._kept:

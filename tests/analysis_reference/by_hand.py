@@ -94,6 +94,8 @@ class Unfolding:
         self.reco_edges = [edges_of(each, "reco_edges") for each in self.observables]
         self.truth_edges = [edges_of(each, "edges") for each in self.observables]
         self.luminosity = sum(luminosity(file, year) for year in {year for _, year in regions})
+        #: All those of the spectrum, also if they are unfolded apart.
+        self.years = self.own.get("years", list(file.get("years", ()))) or [""]
         self.is_blind = file.get("blind", False)
         self.nominal = self.inputs(None)
 
@@ -201,6 +203,10 @@ class Unfolding:
         matrix, _, truth = (array[(slice(1, -1),) * array.ndim] for array in self.nominal["signal"])
         return ((matrix.reshape(-1, truth.size).sum(axis=0) <= 0) & (truth.ravel() != 0)).any()
 
+    def has_an_empty_variation(self):
+        changes = (change for own in self.variations().values() for change in own)
+        return not all(self.used(self.response(change)[0]).any() for change in changes)
+
     def luminosity_change(self, change, channel, year):
         if not (change and "luminosity" in change.entry):
             return 0.0
@@ -302,11 +308,10 @@ class Unfolding:
         signal, other = self.file["samples"]["signal"], change and change.entry.get("samples")
         if isinstance(other, dict) and all(change.acts_on(*region) for region in self.regions):
             signal = overlaid(signal, other["signal"])
-        nominal = [Part(self, "signal", listed(signal)[0], *own, None) for own in self.regions]
+        channel = self.regions[0][0]
+        nominal = [Part(self, "signal", listed(signal)[0], channel, y, None) for y in self.years]
         weights = {
-            (part.weights(), definitions_in(part.weights(), part.definitions))
-            for part in nominal
-            if part.region[0] == self.regions[0][0]
+            (part.weights(), definitions_in(part.weights(), part.definitions)) for part in nominal
         }
         return (
             "cross_section" not in str(signal) and "{year}" not in str(signal) and len(weights) == 1
@@ -351,8 +356,8 @@ class Part:
             femtobarns = float(part["cross_section"].removesuffix(" fb"))
             factor *= femtobarns * luminosity(unfolding.file, year) / self.sum_of_weights()
         elif self.is_signal and unfolding.serves_all_years_alike(self.change):
-            years = {year for _, year in unfolding.regions}
-            factor *= luminosity(unfolding.file, year) / (unfolding.luminosity / len(years))
+            total = sum(luminosity(unfolding.file, each) for each in unfolding.years)
+            factor *= luminosity(unfolding.file, year) / total
         return factor
 
     def texts(self, given):

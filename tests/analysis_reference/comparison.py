@@ -41,7 +41,13 @@ def compare(seed, folder):
     try:
         results, said = run(folder)
     except ids.UnfoldingError as error:
-        if "With subdivide" in str(error) and any(p.has_unseen_bins() for p in parts.values()):
+        reasons = {
+            "With subdivide": by_hand.Unfolding.has_unseen_bins,
+            "No event has both": by_hand.Unfolding.has_an_empty_variation,
+        }
+        if any(
+            text in str(error) and any(map(has, parts.values())) for text, has in reasons.items()
+        ):
             return Counter({"analyses": 1, "rightly refused": 1})
         raise
     assert list(results) == [*parts, *file.get("results", ())]

@@ -19,9 +19,11 @@ def add(draw, file):
         tests["stored"] = {"response": STORED_RESPONSE}
 
 
-def _other_files(draw, file, sample):
+def _other_files(draw, file, sample, by_year=0.6):
     is_divided = "years" in file and all(s.get("years") != [] for s in file["spectra"].values())
-    return f"{sample}_{{year}}_a.root" if is_divided and draw.chance(0.6) else f"{sample}_all.root"
+    return (
+        f"{sample}_{{year}}_a.root" if is_divided and draw.chance(by_year) else f"{sample}_all.root"
+    )
 
 
 def _normalized(draw, low, high):
@@ -34,8 +36,10 @@ def _blind(draw, file):
     if "fakes" in samples.get("backgrounds", {}) and draw.chance(0.6):
         parts = [
             {"files": _other_files(draw, file, "ew")} | _normalized(draw, 5, 10),
-            {"files": _other_files(draw, file, "top"), "scale": 0.1, "cut": "u > 0.3"},
+            {"files": _other_files(draw, file, "top", 1), "scale": 0.1, "cut": "u > 0.3"},
         ]
+        if "years" in file and "_all" in parts[1]["files"]:
+            parts[1] |= _normalized(draw, 20, 40)
         samples["when_blind"] = {"fakes": draw.subset(parts)}
 
 

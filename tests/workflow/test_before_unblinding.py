@@ -85,6 +85,18 @@ def test_a_blind_run_needs_no_data_and_has_the_errors_of_counting():
     assert_close(results["s"].covariances["data"], slopes @ np.diag(counts) @ slopes.T)
 
 
+@pytest.mark.parametrize(
+    ("separate", "shares"), [("[]", {"s": 1}), ("year", {"s_a": 0.25, "s_b": 0.75})]
+)
+def test_a_signal_for_all_years_is_expected_once(separate, shares):
+    path = Path(written(f"{{s: {{separate: {separate}}}}}"))
+    text = path.read_text().replace("luminosity: 2 fb-1", "years: {a: 1 fb-1, b: 3 fb-1}")
+    path.write_text(text.replace(SIGNAL, "signal: {files: signal.root, scale: 0.5}"))
+    results, _ = run(path, blind=True)
+    for name, share in shares.items():
+        assert_close(results[name].values, 0.5 * share * spectrum("signal", "true_x"))
+
+
 def test_what_comes_from_data_is_left_out_or_has_a_stand_in():
     Path("data.root").unlink()
     systematics = """[

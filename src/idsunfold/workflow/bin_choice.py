@@ -34,8 +34,8 @@ from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
     in_shares,
+    nominal_shares,
     nominal_templates,
-    year_shares,
 )
 
 
@@ -57,8 +57,7 @@ class _FineUnfolding:
             role: [own for region in regions for own in nominal_templates(entry, role, region)]
             for role in roles
         }
-        signal = templates[RESPONSE]
-        templates[RESPONSE] = in_shares(signal, year_shares(entry, signal))
+        templates[RESPONSE] = in_shares(templates[RESPONSE], nominal_shares(entry, regions))
         return cls(name, entry, {role: own for role, own in templates.items() if own}, left_out)
 
     @property

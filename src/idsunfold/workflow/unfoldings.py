@@ -28,9 +28,9 @@ from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
     in_shares,
+    nominal_shares,
     nominal_templates,
     without_replicas,
-    year_shares,
 )
 from idsunfold.workflow.method_choice import MethodChoice, check_setting
 
@@ -189,7 +189,7 @@ def unfoldings_of(entry: SpectrumEntry) -> Iterator[Unfolding]:
         for role in roles:
             if own := [template for region in regions for template in templates[role, region]]:
                 nominal[role] = own
-        shares = year_shares(entry, nominal[RESPONSE])
+        shares = nominal_shares(entry, regions)
         nominal[RESPONSE] = in_shares(nominal[RESPONSE], shares)
         with collecting() as left_out:
             builder = SystematicsBuilder(entry, regions, nominal, shares)

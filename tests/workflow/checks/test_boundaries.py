@@ -54,11 +54,11 @@ def test_other_files_for_one_of_three_years(run, tree):
     assert "from 1 to 2 times" in said["normalization"]
 
 
-def test_a_common_signal_counts_once_for_each_year_on_average(run):
+def test_a_common_signal_counts_once_in_all(run):
     years = "years: {a: {luminosity: 1 fb-1}, b: {luminosity: 2 fb-1}}\n"
     samples = "samples: {signal: signal.root, data: {files: data.root, cut: '%s'}}\n"
     text = years + samples % '(u < 1 / 3) == ("{year}" == "a")' + "spectra: {s: {}}"
-    assert run(text)[0]["s"].response.truth.values().sum() == pytest.approx(2000)
+    assert run(text)[0]["s"].response.truth.values().sum() == pytest.approx(1000)
 
 
 def test_the_command_says_whether_it_read_trees(run, capsys):

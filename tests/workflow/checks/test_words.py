@@ -305,4 +305,4 @@ def test_another_signal_for_one_year_keeps_that_years_share(tree):
         "spectra: {s: {systematics: [{name: n, years: b, samples: {signal: other.root}}]}}"
     )
     (signal,) = plan.unfoldings["s"].systematics["n"].variations[0].values()
-    assert {own.region.year: own.factor for own in signal} == {"a": 0.5, "b": 1.5}
+    assert {own.region.year: own.factor for own in signal} == {"a": 0.25, "b": 0.75}

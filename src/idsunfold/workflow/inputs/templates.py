@@ -139,8 +139,16 @@ def year_shares(entry: SpectrumEntry, signal: Sequence[Template]) -> dict[str, f
     total = luminosity_of(entry.analysis, generated)
     if not (others and total and all(other == first for other in others)):
         return {}
-    mean = total / len(generated)
-    return {year: entry.luminosity([Region("", year)]) / mean for year in generated}
+    return {year: entry.luminosity([Region("", year)]) / total for year in generated}
+
+
+def nominal_shares(entry: SpectrumEntry, regions: Sequence[Region]) -> dict[str, float]:
+    """Among all the spectrum's years, also where each is unfolded by itself."""
+    if RESPONSE not in entry.samples:
+        return {}
+    channels = {region.channel for region in regions}
+    every = [r for own in entry.unfoldings().values() for r in own if r.channel in channels]
+    return year_shares(entry, [t for r in every for t in nominal_templates(entry, RESPONSE, r)])
 
 
 def in_shares(signal: Sequence[Template], shares: Mapping[str, float]) -> list[Template]:

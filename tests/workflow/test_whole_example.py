@@ -1,5 +1,6 @@
 """The example from trees gives the truth, and all that a paper needs."""
 
+import re
 import tarfile
 import warnings
 
@@ -20,8 +21,6 @@ KINEMATICS = ("pt", "eta", "phi", "mass")
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     analysis = ids.write_examples(tmp_path_factory.mktemp("example"), trees=True)[-1]
-    # The tutorial draws the figures of both results.
-    analysis.write_text(analysis.read_text().replace("[combined, ratio]", "ratio"))
     return analysis.parent, ids.run_analysis(analysis)
 
 
@@ -42,6 +41,13 @@ def test_the_cross_sections_are_the_generated_ones(example):
     assert np.abs(miss / np.sqrt(covariance.diagonal())).max() < 3.5
     assert abs(weights @ miss) / np.sqrt(weights @ truth) < 3
     assert weights @ truth > 0.01**-2
+
+
+def test_the_model_is_the_simulated_cross_section(example):
+    model = example[1]["combined"].predictions["Model"]
+    right = zjet.cross_section(zjet.SIMULATED["signal"][0]).values()
+    areas = np.outer(np.diff(zjet.PT_EDGES), np.diff(zjet.ETA_EDGES))
+    assert (model.values * areas).sum() == pytest.approx((right * areas).sum(), rel=0.015)
 
 
 def test_the_closed_form_is_what_is_generated(example):
@@ -70,7 +76,10 @@ def test_the_closed_form_is_what_is_generated(example):
 def test_the_paper_has_what_the_file_says(example):
     folder, _ = example
     assert (folder / "figures/ratio_spectrum.pdf").read_bytes().startswith(b"%PDF")
-    assert "<img" in (folder / "report.html").read_text("utf-8")
+    report = (folder / "report.html").read_text("utf-8")
+    assert "<img" in report
+    for check in ("closure, reweighted", "coverage", "stress test, harder"):
+        assert re.search(rf"pass(<[^>]*>|\s)*{check}", report)
     assert "electrons over that with muons" in (folder / "tables.tex").read_text("utf-8")
     validator = FullSubmissionValidator()
     with warnings.catch_warnings():
@@ -78,7 +87,8 @@ def test_the_paper_has_what_the_file_says(example):
         warnings.simplefilter("ignore")
         assert validator.validate(archive=str(folder / "hepdata.tar.gz"))
     with tarfile.open(folder / "hepdata.tar.gz") as record:
-        _, table, *_ = yaml.safe_load_all(record.extractfile("submission/submission.yaml"))
+        tables = yaml.safe_load_all(record.extractfile("submission/submission.yaml"))
+        table = next(own for own in tables if "ratio" in own.get("name", ""))
     assert {keyword["name"]: keyword["values"] for keyword in table["keywords"]} == {
         "cmenergies": [13000],
         "reactions": ["P P --> Z0 JET X"],
@@ -98,7 +108,8 @@ def test_each_output_needs_force_to_be_replaced(example, command, kept):
         text = text.replace(f": {name}", f": new_{name}")
     # The systematics would only take time.
     start, paper = text.partition("    systematics:")[0], text.partition("paper:")[2]
-    (folder / "again.yaml").write_text(f"{start}results: {{ratio: jets_ee}}\npaper:{paper}")
+    results = "results: {combined: jets_mumu, ratio: jets_ee}"
+    (folder / "again.yaml").write_text(f"{start}{results}\npaper:{paper}")
     status, _, errors = command("run", folder / "again.yaml")
     assert status == 1
     assert not (folder / "again_histograms.npz").exists()

@@ -1,4 +1,4 @@
-"""The files of a made-up Z+jet measurement: data, simulations, good runs and predictions."""
+"""The files of a made-up Z+jet measurement: data, simulations, good runs and the truth."""
 
 import json
 from collections.abc import Iterator
@@ -52,14 +52,7 @@ def write_zjet(folder: Path, seed: int, overwrite: bool) -> None:
                 file.mktree(tree, branches)
     with replacing(folder / "golden.json", overwrite) as draft:
         draft.write_text(json.dumps({run: [[1, GOOD_SECTIONS]] for run in RUNS.values()}), "utf-8")
-    model = SIMULATED["signal"][0]
-    theory = {"truth": cross_section(NATURE), "model": cross_section(model)}
-    for direction, sign in (("up", 1), ("down", -1)):
-        size, power = model.cross_section * (1 + 0.06 * sign), model.power - 0.15 * sign
-        theory[f"model_{direction}"] = cross_section(
-            model._replace(cross_section=size, power=power)
-        )
-    write_root(folder / "theory.root", theory, overwrite=overwrite)
+    write_root(folder / "theory.root", {"truth": cross_section(NATURE)}, overwrite=overwrite)
 
 
 def cross_section(process: Reaction) -> Hist:

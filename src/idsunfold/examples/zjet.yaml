@@ -65,12 +65,13 @@ spectra:
       - {name: top, normalization: {top: 10%}}
       - {name: diboson, normalization: {diboson: 20%}}
       - {name: luminosity, luminosity: {2017: 2.3%, 2018: 2.5%}}
+    stress_tests: {harder: 1 + 0.002 * max(gen_jets.pt)}
     derived: {groups: {JES: JES *, JER: JER *}, unit: fb, per_bin_width: true}
     predictions:
       Truth: theory.root:truth
       Model:
-        source: theory.root:model
-        systematics: [{name: model, source: "theory.root:model_{direction}"}]
+        sample: signal
+        systematics: [{name: scales, reweight: "LHEScaleWeight[{direction}]", directions: [0, 8]}]
 
 results:
   combined:

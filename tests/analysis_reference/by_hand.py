@@ -284,7 +284,9 @@ class Unfolding:
         named = change and change.entry.get("samples")
         if self.is_blind and any(part.get("from_data") for part in sample):
             sample = given.get("when_blind", {}).get(name, [])
-            change = change if change and "normalization" in change.entry else None
+            change = (
+                change if change and change.entry.keys() & {"normalization", "scales"} else None
+            )
         elif len(sample) > 1 and isinstance(named, dict) and name in named:
             sample = [named[name]]
         for (channel, year), part in product(self.regions, sample):

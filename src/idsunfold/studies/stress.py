@@ -1,10 +1,11 @@
 """Stress tests: other simulations, unfolded as if they were the data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from idsunfold.analysis.gathering import named
 from idsunfold.analysis.toys import generator
@@ -25,6 +26,8 @@ from idsunfold.text.tables import Plottable, Summary, number
 
 #: The toys that give the noise of a simulation to 5%.
 TOYS = 200
+#: How rarely that noise alone may draw a warning.
+FALSE_ALARMS = 0.01
 
 
 class Recovery(NamedTuple):
@@ -118,11 +121,13 @@ def stress_test(
         tests[name] = Recovery(truth, unfolded, np.std(toys, axis=0) if toys else np.zeros(size))
         both = np.hypot(errors, tests[name].noise) * (errors > 0)
         bins = spectrum.binning, spectrum.flow
-        verdicts.append(
-            single_checks.other_closure(
-                f"stress test, {name}", *bins, unfolded - truth, both, remedy
-            )
+        verdict = single_checks.other_closure(
+            f"stress test, {name}", *bins, unfolded - truth, both, remedy
         )
+        if verdict.status in ("warn", "fail") and _is_noise(unfolded - truth, both, toys):
+            finding = f"{verdict.finding}. The noise of this sample can explain that"
+            verdict = verdict._replace(status="pass", finding=finding, advice="")
+        verdicts.append(verdict)
     return StressTests(
         tests,
         result.values.ravel(),
@@ -132,6 +137,18 @@ def stress_test(
         tuple(verdicts),
         spectrum.binning,
         spectrum.flow,
+    )
+
+
+def _is_noise(bias: Array, errors: Array, toys: Sequence[Array]) -> bool:
+    """Whether a sample of this size can be as far off without any bias, overall and in each bin."""
+    if not toys:
+        return False
+    by_chance = np.abs(quotient(np.array(toys) - np.mean(toys, axis=0), errors))
+    sizes = np.abs(quotient(bias, errors))
+    return all(
+        norm(sizes, order) <= np.quantile(norm(by_chance, order, axis=1), 1 - FALSE_ALARMS)
+        for order in (2, np.inf)
     )
 
 

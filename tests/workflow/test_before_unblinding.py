@@ -116,6 +116,33 @@ def test_what_comes_from_data_is_left_out_or_has_a_stand_in():
     assert_close(result.shifts["lumi"][1], 0.02 * result.values)
 
 
+@pytest.mark.parametrize(
+    ("spectrum_", "backgrounds", "more"),
+    [
+        ("{}", "q: {files: data.root, cut: u < 0.1}", ""),
+        ("{}", "q: {files: 'dat*.root:Events', cut: u < 0.1}", ""),
+        ("{}", FAKES, "when_blind: {fakes: {files: ./data.root}}"),
+        ("{systematics: [{name: a, samples: {top: data.root}}]}", TOP, ""),
+        ("{stress_tests: {t: {signal: data.root}}}", "", ""),
+        (
+            "{predictions: {p: {sample: {files: data.root, cross_section: 1 fb, "
+            "sum_of_weights: w}}}}",
+            "",
+            "",
+        ),
+    ],
+)
+def test_a_blind_run_refuses_the_data_under_another_name(spectrum_, backgrounds, more):
+    Path("data.root").write_text("Opening this would give another error.")
+    with pytest.raises(ids.UnfoldingError, match=r"data\.root holds the data"):
+        run(written(f"{{s: {spectrum_}}}", backgrounds, more), blind=True)
+
+
+def test_a_blind_run_takes_simulated_data_for_what_they_are():
+    results, _ = run(written("{s: {}}", TOP, data="[signal.root, top.root]"), blind=True)
+    assert_close(results["s"].values, SCALE * spectrum("signal", "true_x"))
+
+
 def test_every_output_of_a_blind_run_says_expected(command):
     paper = "paper: {hepdata: hep.tar.gz, latex: t.tex, report: r.html, results: r, checks: false}"
     code, out, _ = command(
@@ -197,6 +224,21 @@ def test_the_noise_of_another_sample_is_its_spread():
     response = ids.fill_response("other.root", "x", "true_x", reco_bins=EDGES, weight="w")
     by_hand = ids.stress_test(result, {"other": response}, independent=True)
     assert by_hand.tests["other"].noise == pytest.approx(np.std(misses, 0), rel=0.2)
+
+
+def test_the_noise_of_a_small_sample_is_no_bias_and_another_detector_is():
+    samples = {f"like{n}": events(f"like{n}", 600) for n in range(8)}
+    samples["shifted"] = events("shifted", 600)
+    samples["shifted"]["x"] *= 1.6
+    for name, own in samples.items():
+        with uproot.recreate(f"{name}.root") as file:
+            file.mktree("Events", own)
+    tests = ", ".join(f"{name}: {{signal: {name}.root}}" for name in samples)
+    result = run(written(f"{{s: {{stress_tests: {{{tests}}}}}}}"))[0]["s"]
+    *alike, shifted = ids.stress_test(result).verdicts
+    assert sum(own.status != "pass" for own in alike) <= 1
+    assert any("noise of this sample" in own.finding for own in alike)
+    assert shifted.status == "fail"
 
 
 def test_a_run_ends_with_what_did_not_pass(command):

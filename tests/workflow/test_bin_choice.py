@@ -121,3 +121,15 @@ def test_histograms(command, with_data):
     )
     assert status == 0
     assert yaml.safe_load(out.rpartition("\n\n")[2]) == {"edges": list(study.edges)}
+
+
+def test_the_data_stay_closed_under_another_spelling_and_exclude_is_named(suggest, tmp_path):
+    (tmp_path / "absent.root").write_text("Opening this would be an error.")
+    text = FILE.replace("absent_too.root, from_data: true", "./abs*.root")
+    said = suggest(text.replace("{observables: pt}", "{observables: pt, exclude: [0]}"))[1]
+    assert "the background fake, which comes from data" in said
+    assert "it is not applied here. Check it in pt" in said
+
+
+def test_a_blind_file_names_the_background_that_is_left_out(suggest):
+    assert "the background fake, which comes from data" in suggest(f"{FILE}blind: true")[1]

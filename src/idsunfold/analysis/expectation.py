@@ -21,7 +21,7 @@ def asimov(
 ) -> Hist:
     """The expected data, with the variances of counting. Unfold them to see the expected errors.
 
-    Every output of such a result says "Expected".
+    Every output of such a result says "Expected", unless these data went through a file.
 
     Parameters
     ----------

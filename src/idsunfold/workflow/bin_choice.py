@@ -29,7 +29,9 @@ from idsunfold.workflow.file.entries import RESPONSE, Region, Role, SpectrumEntr
 from idsunfold.workflow.file.schema.analysis import Analysis
 from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.data_files import data_file_of
 from idsunfold.workflow.inputs.fill_jobs import FillJob
+from idsunfold.workflow.inputs.samples import samples_of
 from idsunfold.workflow.inputs.templates import (
     Template,
     added_up,
@@ -51,7 +53,7 @@ class _FineUnfolding:
 
     @classmethod
     def of(cls, name: str, entry: SpectrumEntry, regions: Sequence[Region]) -> "_FineUnfolding":
-        left_out = dict(_unusable_backgrounds(entry))
+        left_out = dict(_unusable_backgrounds(entry, regions))
         roles = [RESPONSE, *(r for r in entry.samples if r.name and r.name not in left_out)]
         templates = {
             role: [own for region in regions for own in nominal_templates(entry, role, region)]
@@ -152,6 +154,12 @@ class BinChoice:
             for key, why in left_out.items()
             if is_normalized
         ]
+        if excluding := [own.name for own in unfoldings if own.entry.section.exclude]:
+            text = (
+                f"it is not applied here. Check it in {', '.join(excluding)}, since new edges "
+                "give the bins other numbers."
+            )
+            footnotes.append(("Exclude", text))
         has_reco_edges = self._analysis.observables[name].reco_edges is not None
         ignored = [*self._analysis.ignore, *chain(*(u.entry.section.ignore for u in unfoldings))]
         known = ignoring(ignored, dict.fromkeys(remarks))
@@ -172,11 +180,17 @@ def _without_extras(analysis: Analysis) -> Analysis:
     return analysis.model_copy(update={"observables": observables, "samples": samples})
 
 
-def _unusable_backgrounds(entry: SpectrumEntry) -> Iterator[tuple[str, str]]:
-    data_files = {file for part in entry.analysis.samples.data or () for file in part.files or ()}
-    for role, parts in entry.samples.items():
-        if role.name and any(p.from_data or data_files.intersection(p.files or ()) for p in parts):
+def _unusable_backgrounds(
+    entry: SpectrumEntry, regions: Sequence[Region]
+) -> Iterator[tuple[str, str]]:
+    for role in entry.samples:
+        samples = (own for region in regions for own in samples_of(entry, role, region, None))
+        if role.name and any(own.section.from_data or data_file_of(own) for own in samples):
             yield role.name, "comes from data"
+    for name in entry.analysis.samples.backgrounds:
+        role, is_dropped = Role("backgrounds", name), name in entry.section.backgrounds
+        if entry.is_hidden(role) and role not in entry.samples and not is_dropped:
+            yield name, "comes from data"
     for name, source in entry.section.backgrounds.items():
         if source is not None:
             yield name, "is a histogram in the present bins"

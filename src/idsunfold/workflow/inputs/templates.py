@@ -25,6 +25,7 @@ from idsunfold.workflow.file.entries import (
 )
 from idsunfold.workflow.inputs.binnings import binnings
 from idsunfold.workflow.inputs.cache import Cache
+from idsunfold.workflow.inputs.data_files import check_blindness
 from idsunfold.workflow.inputs.fill_jobs import FillJob
 from idsunfold.workflow.inputs.loading import Loader, names
 from idsunfold.workflow.inputs.samples import Sample, is_refilled, samples_of
@@ -115,6 +116,7 @@ def _to_fill(
 
 
 def template_of(sample: Sample) -> Template:
+    check_blindness(sample)
     with at(sample.where()):
         job, luminosity = FillJob.of(sample), 1.0
     if sample.section.cross_section is not None:

@@ -284,3 +284,14 @@ def test_the_command_takes_definitions(command, path, tmp_path):
     assert command("fill", path, "--define", "jets = Jet[Jet.pt >= 30]", *flags)[0] == 0
     right = ids.fill_hist(path, "sum(Jet.pt >= 30)", bins=[1, 9]).values()
     assert ids.read_hist(f"{tmp_path}/out.root:data").values() == right
+
+
+def test_a_new_pt_cannot_be_half_of_a_transverse_part(tmp_path):
+    path = tmp_path / "events.root"
+    with uproot.recreate(path) as file:
+        file.mktree("t", {"j_px": np.array([3.0]), "j_py": np.array([4.0])})
+    define = {"j.pt": "2 * hypot(j_px, j_py)"}
+    with pytest.raises(ids.UnfoldingError, match="Define both its pt and its phi"):
+        ids.fill_hist(path, "(j + j).pt", bins=[19, 21], define=define)
+    for remedy in (define | {"j.phi": "atan2(j_py, j_px)"}, {"j": "j * 2"}):
+        assert ids.fill_hist(path, "(j + j).pt", bins=[19, 21], define=remedy).values() == 1

@@ -323,6 +323,13 @@ class Scope:
         names = added | (dict(stored.members) if stored else {})
         if not names:
             return None
+        known = kinematics.stored_as(stored.members if stored else ())
+        if {"px", "py"} <= known.keys() and len({"pt", "phi"} & (added.keys() | known.keys())) == 1:
+            for member in {"pt", "phi"} & added.keys():
+                raise UnfoldingError(
+                    f"{name} is stored with px and py, so its four-vectors would not follow a new "
+                    f"{member}. Define both its pt and its phi, or scale all, as {name} * 1.01."
+                )
         members = {member: partial(self._stored_member, own) for member, own in names.items()}
         has_mass = {"mass", "energy"} & kinematics.stored_as(members).keys()
         if stored and stored.is_xaod and name.endswith("Muons") and not has_mass:

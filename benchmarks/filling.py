@@ -1,15 +1,13 @@
 """The time and memory of filling from a TTree.
 
-    python benchmarks/filling.py [EVENTS] [single|variations]
+    python benchmarks/filling.py [EVENTS]
 
-"single" times `fill_response` against uproot plus hist, and compares its memory for 10 times the
-events. "variations" times one pass for a response and 20 variations against 21 calls, and compares
-its memory for 3 tenths of the events. It writes up to 150 bytes per event to a temporary folder.
+It times `fill_response` against uproot plus hist, and compares its memory for 10 times the events.
+It writes up to 200 bytes per event to a temporary folder.
 """
 
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -21,8 +19,6 @@ import uproot
 from unfolding import hardware, seconds
 
 import idsunfold as ids
-from idsunfold.events.engine import Trees, fill_all
-from idsunfold.events.requests import Request
 
 AXIS = hist.axis.Regular(50, 0, 250)
 BASKET = 100_000
@@ -92,79 +88,6 @@ def single(events):
                 print(f"{count:,} events{how}: peak memory {memory:.0f} MiB")
 
 
-#: A Z+jet measurement in pT and |y|. Half the variations shift pT, and half a scale factor.
-SHIFTS = [{"pt": f"pt_{n}"} for n in range(10)] + [{"sf": f"sf_{n}"} for n in range(10)]
-
-
-def write_analysis(path, events):
-    rng = np.random.default_rng(0)
-    with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
-        for start in range(0, events, BASKET):
-            branches = {
-                "true_pt": rng.exponential(60, BASKET),
-                "true_y": rng.normal(0, 1.5, BASKET),
-            }
-            branches["true_mass"] = rng.normal(91, 8, BASKET)
-            for name in ("pt", "y", "mass"):
-                branches[name] = branches[f"true_{name}"] * rng.normal(1, 0.05, BASKET)
-            branches |= {name: rng.normal(1, 0.1, BASKET) for name in ("w", "sf")}
-            for name, new in (pair for shift in SHIFTS for pair in shift.items()):
-                branches[new] = branches[name] * rng.normal(1, 0.02, BASKET)
-            branches = {name: values.astype("f4") for name, values in branches.items()}
-            if start:
-                file["events"].extend(branches)
-            else:
-                file.mktree("events", branches)
-
-
-def analysis(pt="pt", sf="sf"):
-    return {
-        "reco": [pt, "abs(y)"],
-        "truth": ["true_pt", "abs(true_y)"],
-        "reco_bins": [np.geomspace(20, 500, 11), [0, 0.8, 1.6, 2.4]],
-        "reco_cut": f"{pt} > 20 && abs(mass - 91) < 15",
-        "truth_cut": "true_pt > 20 && abs(true_mass - 91) < 15",
-        "weight": "w",
-        "reco_weight": f"w * {sf}",
-    }
-
-
-def one_pass(path):
-    nominal = Request.response(**analysis())
-    requests = dict(enumerate([nominal, *map(nominal.varied, SHIFTS)]))
-    return list(fill_all(requests, Trees(path)).values())
-
-
-def separate_calls(path):
-    return [ids.fill_response(path, **analysis(**shift)) for shift in [{}, *SHIFTS]]
-
-
-def measured(fill, path):
-    """The matrices, seconds on the clock and of the CPU, and the peak memory."""
-    start = time.perf_counter(), time.process_time()
-    responses = fill(path)
-    clock, cpu = time.perf_counter() - start[0], time.process_time() - start[1]
-    return [response.matrix.values() for response in responses], clock, cpu, peak_memory()
-
-
-def variations(events):
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "events.root")
-        for count, fills in ((events * 3 // 10, [one_pass]), (events, [one_pass, separate_calls])):
-            write_analysis(path, count)
-            runs = [in_a_new_process(measured, fill, path) for fill in fills]
-            for fill, (_, clock, cpu, memory) in zip(fills, runs, strict=True):
-                print(
-                    f"{count:,} events, {fill.__name__}: {clock:.1f} s, {cpu:.1f} s of CPU, "
-                    f"peak memory {memory:.0f} MiB"
-                )
-    once, apart = runs
-    print(f"ratio {once[1] / apart[1]:.2f}, of CPU {once[2] / apart[2]:.2f}")
-    print("equal matrices:", np.array_equal(once[0], apart[0]))
-
-
 if __name__ == "__main__":
     print(hardware())
-    for benchmark in (single, variations):
-        if benchmark.__name__ in sys.argv[2:] or len(sys.argv) < 3:
-            benchmark(int(float(sys.argv[1])) if len(sys.argv) > 1 else 10_000_000)
+    single(int(float(sys.argv[1])) if len(sys.argv) > 1 else 1_000_000)

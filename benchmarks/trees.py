@@ -29,6 +29,8 @@ from idsunfold.workflow.inputs.templates import added_up
 from idsunfold.workflow.plan import Plan
 
 BASKET, SOURCES, WEIGHTS = 50_000, 10, 100
+#: A shared machine's speed varies, so the short tasks take turns.
+TURNS = 5
 EDGES = {
     "leading": [30, 40, 52, 67, 85, 110, 140, 180, 230, 300, 400],
     "ht": [30, 60, 100, 150, 210, 280, 360, 450, 560, 700, 900],
@@ -204,12 +206,15 @@ def shown(name, function, *arguments):
 
 
 def times(folder):
-    bare, one, two = (
-        shown("Reading the branches", reading, folder),
-        shown("idsunfold on one core", ours, folder, 1),
-        shown("idsunfold on two cores", ours, folder, 2),
-    )
-    rest = shown("idsunfold with the histograms kept, so without filling", ours, folder, 1, 0, True)
+    tasks = {
+        "Reading the branches": (reading, folder),
+        "idsunfold on one core": (ours, folder, 1),
+        "idsunfold on two cores": (ours, folder, 2),
+        "idsunfold with the histograms kept, so without filling": (ours, folder, 1, 0, True),
+    }
+    turns = [[shown(name, *task) for name, task in tasks.items()] for _ in range(TURNS)]
+    bare, one, two, rest = np.median(turns, axis=0)
+    print(f"Medians, in this order: {bare:.1f} s, {one:.1f} s, {two:.1f} s, {rest:.1f} s")
     print(f"Over the reading: {two / bare:.2f}. Gain from the second core: {one / two:.2f}")
     print(f"That gain in the filling alone: {(one - rest) / (two - rest):.2f}")
     if find_spec("ROOT"):

@@ -40,3 +40,14 @@ def test_probabilities_need_a_truth():
     with pytest.raises(ids.UnfoldingError, match="Give truth"):
         ids.asimov(response)
     assert_close(ids.asimov(response, histogram([100, 10], EDGES)).values(), [81, 17])
+
+
+def test_with_flow_bins_the_truth_comes_back_too():
+    true = np.random.default_rng(0).uniform(-1, 3, 2000)
+    response = ids.response_from_arrays(true + np.sin(99 * true) / 3, true, reco_bins=EDGES)
+    truth = histogram([50, 100, 200, 900], EDGES, flow=True)
+    expected = ids.asimov(response, truth, flow=True)
+    result = ids.unfold(expected, response, ids.Inversion(), flow=True, toys=0)
+    assert_close(result.values, [50, 100, 200, 900])
+    for draw in (ids.plot.uncertainties, ids.plot.correlation):
+        assert draw(result).ax.get_title("left") == "Expected"

@@ -17,7 +17,11 @@ from idsunfold.results.record.inputs import EXPECTED
 
 
 def asimov(
-    response: Response, truth: object = None, backgrounds: Mapping[str, object] | None = None
+    response: Response,
+    truth: object = None,
+    backgrounds: Mapping[str, object] | None = None,
+    *,
+    flow: bool | None = None,
 ) -> Hist:
     """The expected data, with the variances of counting. Unfold them to see the expected errors.
 
@@ -31,6 +35,8 @@ def asimov(
         The true spectrum in events. By default, that of the response.
     backgrounds
         By name, as in `unfold`. They are added.
+    flow
+        As in `unfold`. With it, the flow bins of `truth` are folded too.
 
     Examples
     --------
@@ -52,7 +58,10 @@ def asimov(
         migration = migration.oriented(histogram.binning, "reco", what)
         if histogram.binning.merging(migration.reco.binning) is None:
             migration = merged_to(histogram.binning, migration, what)
-    reco, values = migration.reco.binning, _signal(migration, true)
+    reco, values = (
+        migration.reco.binning,
+        _signal(migration, true, migration.flow if flow is None else flow),
+    )
     for what, histogram in others.items():
         values = values + histogram.merged(reco, what, "the response's reco side").values
     return replace(
@@ -60,7 +69,7 @@ def asimov(
     ).to_hist()
 
 
-def _signal(migration: Migration, truth: Histogram | None) -> Array:
+def _signal(migration: Migration, truth: Histogram | None, uses_flow: bool) -> Array:
     """In the padded reco bins."""
     if truth is None:
         if migration.probabilities:
@@ -70,7 +79,7 @@ def _signal(migration: Migration, truth: Histogram | None) -> Array:
         return migration.reco.total.values
     truth = truth.merged(migration.truth.binning, "the true spectrum", "the response's truth side")
     reco, values = migration.reco.binning, np.zeros(migration.reco.binning.padded_size)
-    # The bins in range are as `Response.fold` gives them, unless the response uses its flow bins.
-    for flow in dict.fromkeys([True, migration.flow]):
+    # The bins in range are as `Response.fold` gives them, unless the flow bins are in use.
+    for flow in dict.fromkeys([True, bool(uses_flow)]):
         values[reco.bins(flow)] = migration.simulation(flow).fold(truth.used(flow).values[None])[0]
     return values

@@ -17,6 +17,7 @@ from idsunfold.plot.canvas import (
     panels,
     size_points,
 )
+from idsunfold.plot.expected import saying_expected
 from idsunfold.plot.lines import with_markers
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import is_wide
@@ -108,6 +109,7 @@ def checks(study: Checks, *, along: int | str | None = None, ax: Axes | None = N
     return sheet.finish(artists, entries(artists, pulls))
 
 
+@saying_expected
 def stress_tests(
     study: StressTests, *, along: int | str | None = None, ax: Axes | None = None
 ) -> Drawing:

@@ -18,6 +18,7 @@ from idsunfold.plot.canvas import (
     new_axes,
     panels,
 )
+from idsunfold.plot.expected import saying_expected
 from idsunfold.plot.lines import COLOURS
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import (
@@ -96,6 +97,7 @@ def refolding(
     return sheet.finish(artists, artists | off_scale() if any(marks) else artists)
 
 
+@saying_expected
 def background_fluctuations(
     result: Result, *, along: int | str | None = None, ax: Axes | None = None
 ) -> Drawing:
@@ -125,6 +127,7 @@ def background_fluctuations(
     return sheet.finish(artists, artists)
 
 
+@saying_expected
 def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:
     """IDS: the two figures that its stopping rules look at, after each iteration."""
     chi2, change = (
@@ -145,6 +148,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Drawing:
     return Drawing((ax,), artists)
 
 
+@saying_expected
 def regularization(result: Result, *, ax: Axes | None = None) -> Drawing:
     """What chose the strength: the d-vector of SVD, or the L-curve and correlations of Tikhonov."""
     if "d_vector" in provenance_of(result).by_products:

@@ -10,6 +10,7 @@ from idsunfold.core.arrays import Array, quotient
 from idsunfold.errors import UnfoldingError
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, line_style, line_width, new_axes, panels
+from idsunfold.plot.expected import saying_expected
 from idsunfold.plot.matrices import migration_in
 from idsunfold.plot.panel_grid import Sheet
 from idsunfold.plot.ranges import (
@@ -82,6 +83,7 @@ def _fractions(sheet: Sheet, curves: Mapping[str, Array]) -> Drawing:
     return sheet.finish(artists, artists)
 
 
+@saying_expected
 def uncertainties(
     result: Result,
     *,

@@ -15,6 +15,7 @@ from idsunfold.histograms.binning import Binning
 from idsunfold.plot.abscissa import Abscissa
 from idsunfold.plot.canvas import Drawing, fit_text, font_points, label, new_axes, size_points
 from idsunfold.plot.cell_numbers import write_in_cells
+from idsunfold.plot.expected import saying_expected
 from idsunfold.plot.slicing import Slices, axis_name, counterpart
 from idsunfold.plot.text import display
 from idsunfold.response.migration import Migration
@@ -198,6 +199,7 @@ def response(
     )
 
 
+@saying_expected
 def correlation(
     result: Result, *, along: int | str | None = None, ax: Axes | None = None
 ) -> Drawing:
@@ -206,6 +208,7 @@ def correlation(
     return _mesh(ax, side, side, result.correlation, "Correlation", **_SIGNED)
 
 
+@saying_expected
 def smearing(result: Result, *, along: int | str | None = None, ax: Axes | None = None) -> Drawing:
     """`Result.smearing`, with the true bin along x. `along` is as in `response`.
 

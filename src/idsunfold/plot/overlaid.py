@@ -13,6 +13,7 @@ from idsunfold.core.arrays import Array
 from idsunfold.errors import UnfoldingError
 from idsunfold.plot.artists import DATA, Shown
 from idsunfold.plot.canvas import Drawing, fitted_legend, label, legend, new_axes, size_points
+from idsunfold.plot.expected import saying_expected
 from idsunfold.plot.ranges import cut_off, off_scale, set_limits
 from idsunfold.plot.slicing import Slices
 from idsunfold.results.result import Result
@@ -26,6 +27,7 @@ MAX_NAMED_INSIDE = 4
 MAX_STEP = 12
 
 
+@saying_expected
 def overlay(
     result: Result,
     predictions: Mapping[str, object] | None = None,

@@ -51,7 +51,7 @@ def is_wide(values: Array, errors: Array | float = 0.0) -> bool:
     sizes = np.maximum(values, errors)[values > 0]
     if len(sizes) < 2 or not is_positive(values, errors):
         return False
-    return bool(sizes.max() > 100 * np.quantile(sizes, 0.15, method="lower"))
+    return bool(sizes.max() > 40 * np.quantile(sizes, 0.15, method="lower"))
 
 
 def spectrum_limits(values: Array, errors: Array, curves: list[Array], log: bool) -> Limits:

@@ -14,6 +14,7 @@ from idsunfold.errors import UnfoldingError
 from idsunfold.histograms.binning import Binning
 from idsunfold.io.atomic import replacing
 from idsunfold.plot.canvas import Drawing, font_points
+from idsunfold.plot.expected import EXPECTED
 from idsunfold.plot.experiment import Experiment
 from idsunfold.plot.slicing import Slices, best_axis
 from idsunfold.plot.spectra import slices, spectrum
@@ -43,6 +44,8 @@ def drawn(
     # A figure without a canvas makes a new one each time that a text is measured.
     FigureCanvasAgg(figure)
     drawing = draw(ax=figure.add_subplot())
+    if experiment.status.endswith(EXPECTED):
+        drawing.ax.set_title("", loc="left")
     figure.align_ylabels(drawing.axes)
     if experiment.has_label:
         layout.execute(figure)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from idsunfold.arguments import brief
 from idsunfold.errors import UnfoldingError
 from idsunfold.io.atomic import file_stems
+from idsunfold.plot.expected import EXPECTED
 from idsunfold.plot.experiment import Experiment
 from idsunfold.plot.saving import drawn
 from idsunfold.publish.conditions import Energy, luminosity_label
@@ -36,7 +37,7 @@ def each_drawn(
     planned: Mapping[str, tuple[ReportSection, Panel]], look: Experiment
 ) -> Iterator[tuple[str, Figure]]:
     """To be run within the style."""
-    expected = replace(look, status=f"{look.status} Expected".strip())
+    expected = replace(look, status=f"{look.status} {EXPECTED}".strip())
     with progress("Drawing", len(planned)) as advance:
         for file, (section, panel) in planned.items():
             label = expected if record_of(section.result).is_expected else look

@@ -43,7 +43,8 @@ def check_summaries(
     advice: dict[str, str] = {}
     for section in sections:
         if section.stress:
-            yield replace(section.stress._summary(), title=f"Stress tests of {section.name}")
+            table = section.stress._summary()
+            yield replace(table, title=f"{table.title} of {section.name}")
         for verdict in section.rows():
             # A computed result repeats the refolding of its unfoldings.
             is_repeated = is_composite(section.result) and verdict.name == "refolding"

@@ -63,6 +63,8 @@ class StressTests(Plottable):
     verdicts: tuple[Verdict, ...]
     binning: Binning
     flow: bool
+    #: Whether the result's data were expected, and not measured.
+    is_expected: bool
 
     def _summary(self) -> Summary:
         columns = {}
@@ -76,7 +78,8 @@ class StressTests(Plottable):
         ]
         pairs = zip(self.tests, self.verdicts, strict=True)
         facts = [(name, f"{verdict.status}: {verdict.finding}") for name, verdict in pairs]
-        return Summary("Stress tests", facts, ["bin", "range", *columns], rows, text_columns=(1,))
+        title = "Stress tests (Expected)" if self.is_expected else "Stress tests"
+        return Summary(title, facts, ["bin", "range", *columns], rows, text_columns=(1,))
 
 
 def stress_test(
@@ -137,6 +140,7 @@ def stress_test(
         tuple(verdicts),
         spectrum.binning,
         spectrum.flow,
+        provenance_of(result).is_expected,
     )
 
 

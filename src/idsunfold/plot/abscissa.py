@@ -13,7 +13,7 @@ from idsunfold.core.arrays import Array, Indices
 from idsunfold.histograms import axes as axis_tools
 from idsunfold.histograms.binning import Binning
 from idsunfold.plot.canvas import BAND, font_points, label, line_style, line_width, size_points
-from idsunfold.plot.lines import MAX_UNMARKED, Steps, marker_style
+from idsunfold.plot.lines import MAX_UNMARKED, StepLine, marker_style
 from idsunfold.plot.open_bins import name_edges, name_open_bins
 from idsunfold.plot.ranges import Limits
 from idsunfold.plot.text import display
@@ -70,7 +70,7 @@ class Abscissa:
 
     def steps(self, ax: Axes, values: Array, **style: Any) -> Any:
         style = {"linewidth": line_width(), "zorder": 2, "baseline": None, **style}
-        return _added(ax, Steps(values, self.edges, fill=False, **style))
+        return _added(ax, StepLine(values, self.edges, fill=False, **style))
 
     def line(self, ax: Axes, values: Array, number: int, count: int) -> Any:
         """The steps of one of `count` lines."""

@@ -16,7 +16,7 @@ MARKERS = "osD*P>X<"
 MAX_UNMARKED = 4
 
 
-class Steps(StepPatch):
+class StepLine(StepPatch):
     #: In the middles of its bins, if it is one of many lines.
     markers: Line2D | None = None
 
@@ -39,4 +39,4 @@ def with_markers(handle: Any) -> Any:
     """What stands for an artist, or a tuple of them, in a legend."""
     if type(handle) is tuple:
         return tuple(map(with_markers, handle))
-    return (handle, handle.markers) if isinstance(handle, Steps) and handle.markers else handle
+    return (handle, handle.markers) if isinstance(handle, StepLine) and handle.markers else handle

@@ -47,8 +47,10 @@ class StressTests(Plottable):
     ----------
     tests
         By name: its `truth`, what was `unfolded`, and the `noise` of their difference.
-    values, simulated
-        The result, and the truth of its own simulation, scaled to it.
+    values
+        The result's values.
+    simulated
+        The truth of the result's own simulation, scaled to the result.
     errors
         The result's statistical errors, with the method's own uncertainty if it has that.
     total_errors

@@ -10,7 +10,7 @@ from helpers import PROJECT, assert_close
 import idsunfold as ids
 from idsunfold.io.format.folder import FORMAT_VERSION
 from idsunfold.io.format.result_file import result_directories
-from idsunfold.results.result import is_composite, provenance_of
+from idsunfold.results.result import is_composite, provenance_of, record_of
 
 
 def spectrum(histogram):
@@ -77,13 +77,19 @@ def result(stored, version):
         return unfolding(stored)
     if is_composite(stored):
         return numbers(stored)
-    excluded = provenance_of(stored).inputs.excluded
+    inputs = provenance_of(stored).inputs
     return {
         **unfolding(stored),
         **numbers(stored),
         # The matrix is a numerical derivative, whose last digits depend on the machine.
         "smearing": stored.smearing.round(6).tolist(),
-        "excluded": None if excluded is None else excluded.tolist(),
+        "excluded": None if inputs.excluded is None else inputs.excluded.tolist(),
+        "expected": record_of(stored).is_expected,
+        "has_cross_section": inputs.has_cross_section,
+        "stress_tests": {
+            name: [other.migration.cells.values.tolist(), other.is_independent]
+            for name, other in inputs.alternatives.items()
+        },
     }
 
 

@@ -3,13 +3,16 @@
 python tests/formats/make.py
 """
 
+import contextlib
 import json
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
 import hist
 import numpy as np
+import uproot
 
 import idsunfold as ids
 from idsunfold.io.format.folder import FORMAT_VERSION
@@ -19,6 +22,23 @@ sys.path.insert(0, str(HERE.parent))
 
 from helpers import toy  # noqa: E402
 from test_formats import contents  # noqa: E402
+
+BLIND = """
+version: 1
+output: results.root
+years: {2018: 2 fb-1}
+samples:
+  tree: Events
+  data: data.root
+  signal: {files: signal.root, cross_section: 500 fb, sum_of_weights: 3000}
+observables:
+  x: {reco: reco, truth: truth, edges: [0, 0.3, 0.6, 1]}
+spectra:
+  x:
+    observables: [x]
+    systematics: [{name: luminosity, luminosity: 2%}]
+    stress_tests: {harder: 1 + truth}
+"""
 
 
 def plain():
@@ -65,6 +85,19 @@ def channel(seed, method, **options):
     return result.smoothed("jes_1").grouped({"JES": "jes_*"}).with_predictions({"NLO": prediction})
 
 
+def blind():
+    """From an analysis file, with expected data and a stress test."""
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(0, 1, 3000)
+    # Relative paths keep the folder's name out of the file.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        with uproot.recreate("signal.root") as file:
+            file["Events"] = {"truth": truth, "reco": truth + rng.normal(0, 0.05, truth.size)}
+        analysis = Path("analysis.yaml")
+        analysis.write_text(BLIND)
+        return ids.run_analysis(analysis, blind=True)["x"]
+
+
 def everything():
     data, response = filled(
         [hist.axis.Regular(2, 0, 1, name="x"), hist.axis.Variable([0, 0.3, 1], name="y")]
@@ -87,6 +120,7 @@ def everything():
         .normalized(),
         "derived": replicated.cross_section(2).project(0).per_bin_width(),
         "open": ids.unfold(*filled([hist.axis.Variable([0, 0.3, 0.6, np.inf])])),
+        "blind": blind(),
         "flattened": ids.unfold(*four_axes),
         "data": data,
         "response": response,

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 import tarfile
 import warnings
 from pathlib import Path
@@ -136,6 +138,35 @@ def test_a_blind_run_refuses_the_data_under_another_name(spectrum_, backgrounds,
     Path("data.root").write_text("Opening this would give another error.")
     with pytest.raises(ids.UnfoldingError, match=r"data\.root holds the data"):
         run(written(f"{{s: {spectrum_}}}", backgrounds, more), blind=True)
+
+
+@pytest.mark.parametrize(
+    ("division", "known"),
+    [("channel", "channels: {a: {}, b: {}}"), ("year", "years: {a: 1 fb-1, b: 1 fb-1}")],
+)
+def test_a_blind_run_refuses_the_data_of_another_channel_or_year(division, known):
+    Path("data.root").rename("data_b.root")
+    background = f"q: {{files: data_b.root, scale: 0.1, {division}s: a}}"
+    path = Path(written(f"{{s: {{}}}}\n{known}", background, data=f"'data_{{{division}}}.root'"))
+    if division == "year":
+        path.write_text(path.read_text().replace("luminosity: 2 fb-1", ""))
+    with pytest.raises(ids.UnfoldingError, match=r"data_b\.root holds the data"):
+        run(path, blind=True)
+
+
+def test_a_blind_run_does_not_even_look_at_the_first_bytes_of_the_data():
+    script = f"""
+import sys
+import idsunfold
+
+sys.addaudithook(lambda event, details: event == "open" and print(details[0]))
+idsunfold.run_analysis({written("{s: {}}", TOP)!r}, blind=True)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "signal.root" in done.stdout
+    assert "data.root" not in done.stdout
 
 
 def test_a_blind_run_takes_simulated_data_for_what_they_are():

@@ -1,12 +1,13 @@
 """Samples that would read the data's own events, although the file does not call them data."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 
 from idsunfold.errors import UnfoldingError
 from idsunfold.events.trees.files import expanded
 from idsunfold.io.locate.sources import Location
-from idsunfold.workflow.file.entries import DATA, RESPONSE, Role
+from idsunfold.workflow.file.entries import DATA, RESPONSE, Region, Role, SpectrumEntry
 from idsunfold.workflow.inputs.samples import Sample
 
 
@@ -21,32 +22,37 @@ def check_blindness(sample: Sample) -> None:
 
 
 def data_file_of(sample: Sample) -> str | None:
-    """One of its files whose tree the data have too, however the two spell it. None is opened."""
-    samples = sample.entry.analysis.samples
-    data: dict[str, set[str]] = {}
-    for path, tree in _trees_of(sample, DATA):
-        data.setdefault(path, set()).add(tree)
+    """One of its files whose tree the data of any channel or year have too, however spelled."""
+    analysis, own = sample.entry.analysis, list(_trees(sample.trees("tree") or ()))
+    for region in map(Region._make, product(analysis.channels or [""], analysis.years or [""])):
+        data = list(_nominal_trees(sample.entry, DATA, region))
+        found = _shared_file(own, data)
+        # Data that hold the signal's events are a simulation themselves.
+        if found and not _shared_file(_nominal_trees(sample.entry, RESPONSE, region), data):
+            return found
+    return None
 
-    def is_data(location: Location) -> bool:
+
+def _shared_file(locations: Iterable[Location], others: Iterable[Location]) -> str | None:
+    trees: dict[str, set[str]] = {}
+    for path, tree in others:
+        trees.setdefault(path, set()).add(tree)
+    for path, tree in locations:
         # A tree without a name is the file's only one.
-        trees = data.get(location.path, ())
-        return any(tree == location.key or "" in (tree, location.key) for tree in trees)
-
-    found = next((own.path for own in _trees(sample) if is_data(own)), None)
-    # Data that hold the signal's events are a simulation themselves.
-    is_mock = found and samples.signal and any(map(is_data, _trees_of(sample, RESPONSE)))
-    return None if is_mock else found
+        if any(other == tree or "" in (other, tree) for other in trees.get(path, ())):
+            return path
+    return None
 
 
-def _trees_of(beside: Sample, role: Role) -> Iterator[Location]:
-    """Of the nominal data or signal, in the region of another sample."""
-    for number, part in enumerate(getattr(beside.entry.analysis.samples, role.sample) or ()):
-        place = ("samples", role.sample, number)
-        yield from _trees(Sample(beside.entry, role, beside.region, None, part, place))
+def _nominal_trees(entry: SpectrumEntry, role: Role, region: Region) -> Iterator[Location]:
+    """Of the data or the signal. No file is opened."""
+    for number, part in enumerate(getattr(entry.analysis.samples, role.sample) or ()):
+        sample = Sample(entry, role, region, None, part, ("samples", role.sample, number))
+        yield from _trees(sample.trees("tree", may_open=False) or ())
 
 
-def _trees(sample: Sample) -> Iterator[Location]:
-    for source in sample.trees("tree") or ():
+def _trees(sources: Iterable[str]) -> Iterator[Location]:
+    for source in sources:
         try:
             locations = expanded(source)
         except UnfoldingError:

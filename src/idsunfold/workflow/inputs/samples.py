@@ -87,10 +87,11 @@ class Sample:
         with at(self.entry.where_is(("define",))):
             return shared_definitions(named)
 
-    def trees(self, key: str) -> tuple[str, ...] | None:
+    def trees(self, key: str, may_open: bool = True) -> tuple[str, ...] | None:
         """The sources of its ``tree`` or its ``truth_tree``.
 
         A systematic's tree comes first, then the one after a file's name, then the sample's.
+        Only by opening a file is it known to be Parquet, and so to have no tree.
         """
         tree = ""
         for section, place in (
@@ -102,10 +103,12 @@ class Sample:
         if self.variation and (text := getattr(self.variation.section, key)):
             return self.in_files(self.filled(text, (*self.variation.place, key)))
         if key == "tree":
-            return self.in_files(tree, unless_named=True)
+            return self.in_files(tree, unless_named=True, may_open=may_open)
         return self.in_files(tree) if tree else None
 
-    def in_files(self, key: str, unless_named: bool = False) -> tuple[str, ...]:
+    def in_files(
+        self, key: str, unless_named: bool = False, may_open: bool = True
+    ) -> tuple[str, ...]:
         """The source of one object in each of its files."""
         document, sources = self.entry.document, []
         for text in self.section.files or ():
@@ -116,7 +119,7 @@ class Sample:
                 escaped = replace(document, path=Path(glob.escape(str(document.path))))
                 path = locate(escaped.source(text)).path
             # A Parquet file has one table, and needs no tree. Any other key is refused later.
-            is_named = unless_named and (own or names_parquet(path))
+            is_named = unless_named and (own or (may_open and names_parquet(path)))
             sources.append(str(Location(path, own if is_named else key)))
         return tuple(sources)
 
